@@ -1,0 +1,57 @@
+//! Numbers that must not mix.
+
+use std::{fmt, ops::Add};
+
+use serde::{Deserialize, Serialize};
+
+macro_rules! number {
+    ($(#[$doc:meta])* $name:ident($inner:ty)) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[serde(transparent)]
+        pub struct $name(pub $inner);
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+    };
+}
+
+number! {
+    /// A node's number, unique in its network. The lower one wins every tie.
+    NodeId(u32)
+}
+number! {
+    /// One of a node's links: its position in [`Vertex::links`](crate::Vertex::links).
+    Port(u32)
+}
+number! {
+    /// A step of the synchronous model, counted from 0 in each run.
+    Round(u64)
+}
+number! {
+    /// One run of the protocol on one set of links. Any change starts a later one.
+    Epoch(u64)
+}
+
+impl Port {
+    /// The position as an index.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl Round {
+    /// Later than any round.
+    pub const NEVER: Self = Self(u64::MAX);
+}
+
+impl Add<u64> for Round {
+    type Output = Self;
+
+    fn add(self, rounds: u64) -> Self {
+        Self(self.0.saturating_add(rounds))
+    }
+}

@@ -1,0 +1,48 @@
+//! The byte encoding of everything on a link: bincode's standard, variable-length integers.
+//!
+//! Golden tests fix the bytes, so the library behind this module can be replaced.
+
+use bincode::{config, enc::write::SizeWriter};
+use serde::{Serialize, de::DeserializeOwned};
+
+/// Both ends of a link must speak the same version.
+pub const VERSION: u16 = 1;
+
+/// The longest encoded frame.
+pub const MAX_FRAME_BYTES: usize = 16 * 1024;
+
+// bincode charges each integer at its full width, so the limit is above the frame's own length.
+const DECODE_LIMIT: usize = 16 * MAX_FRAME_BYTES;
+
+/// Bytes that are not a value of the expected type.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("undecodable frame: {0}")]
+pub struct DecodeError(String);
+
+/// Appends the encoding of `value`.
+pub fn encode(value: &impl Serialize, out: &mut Vec<u8>) {
+    bincode::serde::encode_into_std_write(value, out, config::standard())
+        .expect("wire types hold only integers and sequences of known length");
+}
+
+/// The length of the encoding of `value`.
+#[inline]
+pub fn encoded_len(value: &impl Serialize) -> usize {
+    let mut size = SizeWriter::default();
+    bincode::serde::encode_into_writer(value, &mut size, config::standard())
+        .expect("wire types hold only integers and sequences of known length");
+    size.bytes_written
+}
+
+/// Decodes one value that fills `bytes`.
+pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, DecodeError> {
+    let limited = config::standard().with_limit::<DECODE_LIMIT>();
+    match bincode::serde::decode_from_slice(bytes, limited) {
+        Ok((value, used)) if used == bytes.len() => Ok(value),
+        Ok((_, used)) => Err(DecodeError(format!("{} bytes left over", bytes.len() - used))),
+        Err(cause) => Err(DecodeError(cause.to_string())),
+    }
+}
+
+#[cfg(test)]
+mod tests;
