@@ -1,0 +1,85 @@
+//! Turns a draft into a connected graph whose costs cannot overflow.
+
+use std::cmp::Reverse;
+
+use mrct_units::Weight;
+
+use crate::{
+    Graph, Loaded, Node, Position,
+    attributes::Role,
+    draft::{Draft, DraftNode},
+    error::{Place, Result, count, list},
+    geo, terminals, weights,
+};
+
+pub(crate) fn build(mut draft: Draft) -> Result<Loaded> {
+    let (links, weight) = weights::weigh(&mut draft)?;
+    let mut nodes: Vec<Node> = draft.nodes.iter().map(node_from).collect();
+    terminals::assign(&draft, &mut nodes)?;
+    let mut graph = Graph::new(nodes, links);
+    if draft.nodes.iter().any(|node| node.is_group) {
+        let is_real = |&node: &usize| !draft.nodes[node].is_group || !graph.neighbours(node).is_empty();
+        graph = graph.subgraph(&(0..graph.nodes.len()).filter(is_real).collect::<Vec<_>>());
+    }
+    if graph.nodes.is_empty() {
+        return Place::File.fail("the file holds no nodes");
+    }
+    graph = connected(graph, &mut draft)?;
+    if graph.terminals().next().is_none() {
+        return Place::File.fail("no node is a terminal; name some with --terminals");
+    }
+    if weight == weights::GEO {
+        graph = geo::weigh(&graph, &mut draft.warnings)?;
+    }
+    check_range(&graph)?;
+    Ok(Loaded { graph, weight, notes: draft.notes, warnings: draft.warnings })
+}
+
+fn node_from(node: &DraftNode) -> Node {
+    let label =
+        [Role::Label, Role::Name].into_iter().filter_map(|role| node.values.get(role)).find(|&label| label != node.id);
+    Node { label: label.map(str::to_owned), position: Position::of(node), ..Node::new(&node.id) }
+}
+
+fn connected(graph: Graph, draft: &mut Draft) -> Result<Graph> {
+    const PARTS_SHOWN: usize = 5;
+    let parts = graph.components();
+    if parts.len() == 1 {
+        return Ok(graph);
+    }
+    let names = |part: &[usize]| list(part.iter().map(|&node| graph.nodes[node].id.as_str()));
+    if !draft.options.largest_component {
+        let mut shown: Vec<_> = parts
+            .iter()
+            .take(PARTS_SHOWN)
+            .map(|part| format!("{} ({})", count(part.len(), "node"), names(part)))
+            .collect();
+        shown.extend((parts.len() > PARTS_SHOWN).then(|| "...".to_owned()));
+        let (total, shown) = (parts.len(), shown.join("; "));
+        return Place::File.fail(format!(
+            "the graph is disconnected, in {total} parts: {shown}; pass --largest-component to keep the largest"
+        ));
+    }
+    let dropped = parts[1..].concat();
+    let lost: Vec<usize> = dropped.iter().copied().filter(|&node| graph.nodes[node].demand > 0).collect();
+    if draft.options.terminals.is_some() && !lost.is_empty() {
+        return Place::File.fail(format!("--terminals names {}, outside the largest component", names(&lost)));
+    }
+    draft.notes.push(format!(
+        "kept the largest component and dropped {}: {}",
+        count(dropped.len(), "node"),
+        names(&dropped)
+    ));
+    Ok(graph.subgraph(&parts[0]))
+}
+
+/// No path has more than n - 1 links, so the heaviest n - 1 bound every distance in every tree.
+fn check_range(graph: &Graph) -> Result<()> {
+    let mut weights: Vec<Weight> = graph.links().iter().map(|link| link.weight).collect();
+    weights.sort_unstable_by_key(|&weight| Reverse(weight));
+    if weights.into_iter().take(graph.nodes.len() - 1).sum::<Weight>() > Weight::MAX {
+        return Place::File
+            .fail(format!("a path could weigh more than {}, so costs would overflow; use a larger unit", Weight::MAX));
+    }
+    Ok(())
+}

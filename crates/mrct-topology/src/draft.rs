@@ -1,0 +1,208 @@
+//! What a reader has found, before any choice is made.
+
+use std::{borrow::Cow, collections::HashMap};
+
+use unicode_normalization::UnicodeNormalization;
+
+use crate::{
+    DecimalMark, Options,
+    attributes::{LinkValues, NodeValues, Role, weight_rank},
+    error::{Place, Result, quote},
+    limits::{MAX_LINKS, MAX_NODES, MAX_VALUE_BYTES},
+    numbers::is_number,
+};
+
+/// How many attribute names are remembered for messages and as possible weights.
+const MAX_NAMES: usize = 16;
+
+#[derive(Debug)]
+pub(crate) struct DraftNode {
+    pub id: String,
+    pub values: NodeValues,
+    /// Its declaration, or else its first mention.
+    pub place: Place,
+    pub declared: bool,
+    /// A box that a drawing program puts around nodes; it is a node only if it has links.
+    pub is_group: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct DraftLink {
+    pub ends: [usize; 2],
+    pub values: LinkValues,
+    pub place: Place,
+}
+
+#[derive(Debug)]
+pub(crate) struct Draft<'a> {
+    pub options: &'a Options,
+    /// In the order in which the file first names them.
+    pub nodes: Vec<DraftNode>,
+    pub links: Vec<DraftLink>,
+    index: HashMap<String, usize>,
+    /// The link attributes that are kept, as the file first spells them.
+    pub weight_names: Vec<String>,
+    /// Other link attributes that held a number.
+    pub numeric_names: Vec<String>,
+    /// The file's own list.
+    pub terminals: Option<Vec<(String, Place)>>,
+    pub usual_decimal: DecimalMark,
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+/// Text that looks the same is the same, however its accents are composed.
+pub(crate) fn canonical(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() { Cow::Borrowed(text) } else { Cow::Owned(text.nfc().collect()) }
+}
+
+pub(crate) fn same_name(a: &str, b: &str) -> bool {
+    a.eq_ignore_ascii_case(b) || (!a.is_ascii() && canonical(a).to_lowercase() == canonical(b).to_lowercase())
+}
+
+fn bounded(text: &str, place: Place) -> Result<&str> {
+    if text.len() > MAX_VALUE_BYTES {
+        return place.fail(format!("{} is longer than the limit of {MAX_VALUE_BYTES} bytes", quote(text)));
+    }
+    Ok(text)
+}
+
+impl<'a> Draft<'a> {
+    pub fn new(options: &'a Options) -> Self {
+        Self {
+            options,
+            nodes: Vec::new(),
+            links: Vec::new(),
+            index: HashMap::new(),
+            weight_names: Vec::new(),
+            numeric_names: Vec::new(),
+            terminals: None,
+            usual_decimal: DecimalMark::Point,
+            notes: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+
+    pub fn find(&self, id: &str) -> Option<usize> {
+        self.index.get(&*canonical(id)).copied()
+    }
+
+    /// The node's number, which its first mention fixes.
+    pub fn mention(&mut self, id: &str, place: Place) -> Result<usize> {
+        if let Some(node) = self.find(bounded(id, place)?) {
+            return Ok(node);
+        }
+        if id.is_empty() {
+            return place.fail("a node's id is empty");
+        }
+        if self.nodes.len() == MAX_NODES {
+            return place.fail(format!("more nodes than the limit of {MAX_NODES}"));
+        }
+        self.index.insert(canonical(id).into_owned(), self.nodes.len());
+        self.nodes.push(DraftNode {
+            id: id.to_owned(),
+            values: NodeValues::default(),
+            place,
+            declared: false,
+            is_group: false,
+        });
+        Ok(self.nodes.len() - 1)
+    }
+
+    pub fn declare(&mut self, id: &str, values: NodeValues, place: Place) -> Result<usize> {
+        let number = self.mention(id, place)?;
+        let node = &mut self.nodes[number];
+        if node.declared {
+            return place.fail(format!("node {} is declared twice", quote(id)));
+        }
+        (node.declared, node.values, node.place) = (true, values, place);
+        Ok(number)
+    }
+
+    /// For formats that list their nodes: a link to any other is a slip.
+    pub fn require_declarations(&self) -> Result<()> {
+        match self.nodes.iter().find(|node| !node.declared) {
+            Some(node) => node.place.fail(format!("a link names node {}, which is not declared", quote(&node.id))),
+            None => Ok(()),
+        }
+    }
+
+    pub fn link(&mut self, ends: [&str; 2], values: LinkValues, place: Place) -> Result<()> {
+        let ends = [self.mention(ends[0], place)?, self.mention(ends[1], place)?];
+        self.join(ends, values, place)
+    }
+
+    pub fn join(&mut self, ends: [usize; 2], values: LinkValues, place: Place) -> Result<()> {
+        if self.links.len() == MAX_LINKS {
+            return place.fail(format!("more links than the limit of {MAX_LINKS}"));
+        }
+        self.links.push(DraftLink { ends, values, place });
+        Ok(())
+    }
+
+    /// Keeps a node's attribute in `values` if anything uses it.
+    pub fn node_value(&self, values: &mut NodeValues, name: &str, value: &str, place: Place) -> Result<()> {
+        let (name, value) = (name.trim(), value.trim());
+        if name.len() > MAX_VALUE_BYTES || value.is_empty() {
+            return Ok(());
+        }
+        let is_demand = self.options.demand.as_ref().is_some_and(|demand| same_name(demand, name));
+        for role in Role::of(name).into_iter().chain(is_demand.then_some(Role::Demand)) {
+            // A label is only decoration, so one that holds a whole page is dropped.
+            if role != Role::Label || value.len() <= MAX_VALUE_BYTES {
+                values.set(role, bounded(value, place)?.into());
+            }
+        }
+        Ok(())
+    }
+
+    /// Keeps a link's attribute in `values` if it may be the weight.
+    pub fn link_value(&mut self, values: &mut LinkValues, name: &str, value: &str, place: Place) -> Result<()> {
+        let (name, value) = (name.trim(), value.trim());
+        if name.len() > MAX_VALUE_BYTES || value.is_empty() {
+            return Ok(());
+        }
+        let Some(key) = self.weight_key(name) else {
+            let is_new = self.numeric_names.len() < MAX_NAMES && !self.numeric_names.iter().any(|known| known == name);
+            if is_new && !is_bookkeeping(name) && is_number(value) {
+                self.numeric_names.push(name.to_owned());
+            }
+            return Ok(());
+        };
+        if values.get(key).is_some_and(|earlier| earlier != value) {
+            return place.fail(format!("the link has two different values of {}", quote(name)));
+        }
+        values.set(key, bounded(value, place)?.into());
+        Ok(())
+    }
+
+    /// The values of a link whose only attribute is its weight.
+    pub fn sole_weight(&mut self, value: &str, place: Place) -> Result<LinkValues> {
+        let mut values = LinkValues::default();
+        self.link_value(&mut values, "weight", value, place)?;
+        Ok(values)
+    }
+
+    /// The key under which the link attribute `name` is kept, if it is.
+    pub fn weight_key(&mut self, name: &str) -> Option<usize> {
+        if let Some(key) = self.weight_names.iter().position(|known| same_name(known, name)) {
+            return Some(key);
+        }
+        let wanted = match &self.options.weight {
+            Some(asked) => same_name(asked, name),
+            None => self.weight_names.len() < MAX_NAMES && weight_rank(name).is_some(),
+        };
+        wanted.then(|| {
+            self.weight_names.push(name.to_owned());
+            self.weight_names.len() - 1
+        })
+    }
+}
+
+/// Whether an attribute of this name only numbers the links.
+pub(crate) fn is_bookkeeping(name: &str) -> bool {
+    let name = name.to_lowercase();
+    let last_word = name.rsplit(|c: char| !c.is_alphanumeric()).find(|word| !word.is_empty()).unwrap_or("");
+    ["", "id", "linkid", "edgeid", "suid", "key", "index", "no", "nr", "number", "row"].contains(&last_word)
+        || name.starts_with("unnamed")
+}

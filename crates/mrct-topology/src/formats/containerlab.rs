@@ -1,0 +1,100 @@
+//! containerlab topologies. Attributes come from a node's or a link's `labels` and `vars`.
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::entries::Entries;
+use crate::{
+    attributes::{LinkValues, NodeValues},
+    draft::Draft,
+    error::{Place, Result, count},
+    limits::MAX_DEPTH,
+};
+
+/// Ends that stand for something outside the lab.
+const OUTSIDE: [&str; 3] = ["host", "mgmt-net", "macvlan"];
+
+#[derive(Deserialize)]
+struct Lab {
+    topology: Topology,
+}
+
+#[derive(Deserialize)]
+struct Topology {
+    nodes: Entries<Option<Item>>,
+    links: Option<Vec<Item>>,
+}
+
+#[derive(Default, Deserialize)]
+struct Item {
+    endpoints: Option<Vec<Value>>,
+    labels: Option<Entries<Value>>,
+    vars: Option<Entries<Value>>,
+}
+
+impl Item {
+    fn attributes(&self) -> impl Iterator<Item = (&str, String)> {
+        self.labels.iter().chain(&self.vars).flat_map(|map| &map.0).map(|(key, value)| (key.as_str(), scalar(value)))
+    }
+}
+
+fn scalar(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
+    }
+}
+
+pub(super) fn recognise(text: &str) -> bool {
+    text.lines().any(|line| {
+        line.strip_prefix("topology:").is_some_and(|rest| rest.trim().is_empty() || rest.trim().starts_with(['#', '{']))
+    })
+}
+
+pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
+    // Aliases may repeat parts of the file, but not without bound.
+    let items = 4 * text.len() + 10_000;
+    let options = serde_saphyr::options! {
+        budget: serde_saphyr::budget! { max_depth: MAX_DEPTH, max_nodes: items, max_events: 2 * items, max_total_scalar_bytes: 4 * items },
+        strict_booleans: true,
+        with_snippet: false,
+    };
+    let Lab { topology } = serde_saphyr::from_str_with_options(text, options)
+        .map_err(|cause| Place::File.problem(format!("not a containerlab topology: {cause}")))?;
+    for (id, node) in topology.nodes.0 {
+        let mut values = NodeValues::default();
+        for (key, value) in node.unwrap_or_default().attributes() {
+            let name = match key {
+                "graph-geoCoordinateLat" | "topoViewer-geoCoordinateLat" => "latitude",
+                "graph-geoCoordinateLng" | "topoViewer-geoCoordinateLng" => "longitude",
+                other => other,
+            };
+            draft.node_value(&mut values, name, &value, Place::File)?;
+        }
+        draft.declare(&id, values, Place::File)?;
+    }
+    let mut outside = 0;
+    for (index, link) in topology.links.iter().flatten().enumerate() {
+        let place = Place::Link(index + 1);
+        let node_of = |end: &Value| {
+            end.get("node").map_or_else(|| scalar(end).split(':').next().unwrap_or("").to_owned(), scalar)
+        };
+        let ends: Option<Vec<String>> = link.endpoints.as_ref().map(|ends| ends.iter().map(node_of).collect());
+        let is_outside = |end: &String| OUTSIDE.contains(&end.as_str()) && draft.find(end).is_none();
+        match ends.as_deref() {
+            Some([a, b]) if !is_outside(a) && !is_outside(b) => {
+                let mut values = LinkValues::default();
+                link.attributes().try_for_each(|(key, value)| draft.link_value(&mut values, key, &value, place))?;
+                draft.link([a, b], values, place)?;
+            }
+            // A link with a single `endpoint` leads to the host, a tunnel or nowhere.
+            Some([_, _]) | None => outside += 1,
+            Some(_) => return place.fail("a link needs exactly two endpoints"),
+        }
+    }
+    if outside > 0 {
+        draft.notes.push(format!("left out {} with an end outside the lab", count(outside, "link")));
+    }
+    draft.require_declarations()
+}

@@ -1,0 +1,233 @@
+//! GraphML, with yEd's labels and geometry. Entities that a document defines are never expanded.
+
+use std::collections::HashMap;
+
+use quick_xml::{
+    Reader,
+    escape::resolve_predefined_entity,
+    events::{BytesStart, Event},
+};
+
+use crate::{
+    attributes::{LinkValues, NodeValues},
+    draft::Draft,
+    error::{Place, Result, quote},
+    limits::MAX_DEPTH,
+};
+
+pub(super) fn recognise(text: &str) -> bool {
+    ["<?xml", "<graphml", "<!--", "<!DOCTYPE"].iter().any(|start| text.trim_start().starts_with(start))
+}
+
+/// An open element.
+enum Element {
+    Root,
+    Key {
+        name: String,
+        domain: String,
+    },
+    Default,
+    Graph,
+    Node {
+        number: usize,
+    },
+    Edge {
+        ends: [String; 2],
+        values: LinkValues,
+        place: Place,
+    },
+    Data {
+        name: String,
+    },
+    /// A caption inside yEd's graphics.
+    Caption,
+    Foreign,
+}
+
+#[derive(Default)]
+struct Document {
+    open: Vec<Element>,
+    /// The text of the innermost data, default or caption.
+    content: String,
+    names: HashMap<String, String>,
+    node_defaults: NodeValues,
+    link_defaults: LinkValues,
+    has_graph: bool,
+}
+
+pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
+    let mut reader = Reader::from_str(text);
+    reader.config_mut().expand_empty_elements = true;
+    let mut document = Document::default();
+    loop {
+        let place = Place::Byte(reader.buffer_position() as usize);
+        let malformed = |cause: &dyn std::fmt::Display| place.problem(format!("malformed XML: {cause}"));
+        let wants_text =
+            matches!(document.open.last(), Some(Element::Data { .. } | Element::Default | Element::Caption));
+        match reader.read_event().map_err(|cause| malformed(&cause))? {
+            Event::Start(tag) => document.start(&tag, draft, place)?,
+            Event::End(_) => document.end(draft, place)?,
+            Event::Text(part) if wants_text => document.content += &String::from_utf8_lossy(&part),
+            Event::CData(part) if wants_text => document.content += &String::from_utf8_lossy(&part),
+            Event::GeneralRef(reference) if wants_text => {
+                let name = String::from_utf8_lossy(&reference);
+                match (
+                    reference.resolve_char_ref().map_err(|cause| malformed(&cause))?,
+                    resolve_predefined_entity(&name),
+                ) {
+                    (Some(character), _) => document.content.push(character),
+                    (None, Some(replacement)) => document.content += replacement,
+                    (None, None) => {
+                        return place.fail(format!(
+                            "the entity {} is not one of XML's own, and others are not expanded",
+                            quote(&name)
+                        ));
+                    }
+                }
+            }
+            Event::Eof if document.open.is_empty() => break,
+            Event::Eof => return place.fail("an element is not closed; is the file cut off?"),
+            _ => {}
+        }
+    }
+    // Keys belong before the graph, but not every writer puts them there.
+    for node in &mut draft.nodes {
+        let own = std::mem::replace(&mut node.values, document.node_defaults.clone());
+        node.values.overlay(&own);
+    }
+    for link in &mut draft.links {
+        let own = std::mem::replace(&mut link.values, document.link_defaults.clone());
+        link.values.overlay(&own);
+    }
+    draft.require_declarations()
+}
+
+type Attributes = HashMap<String, String>;
+
+fn attributes(tag: &BytesStart, place: Place) -> Result<Attributes> {
+    let mut found = Attributes::new();
+    // The reader's own check for repeated attributes takes quadratic time.
+    for attribute in tag.attributes().with_checks(false) {
+        let attribute = attribute.map_err(|cause| place.problem(format!("malformed XML: {cause}")))?;
+        let value = attribute
+            .unescape_value()
+            .map_err(|cause| place.problem(format!("{cause}; only XML's own entities are expanded")))?;
+        let name = String::from_utf8_lossy(attribute.key.as_ref()).into_owned();
+        if found.insert(name, value.trim().to_owned()).is_some() {
+            return place.fail("malformed XML: an attribute is repeated");
+        }
+    }
+    Ok(found)
+}
+
+impl Document {
+    fn start(&mut self, tag: &BytesStart, draft: &mut Draft, place: Place) -> Result<()> {
+        if self.open.len() == MAX_DEPTH {
+            return place.fail(format!("elements nest deeper than the limit of {MAX_DEPTH}"));
+        }
+        let name = String::from_utf8_lossy(tag.local_name().into_inner());
+        let attributes = attributes(tag, place)?;
+        let required =
+            |key: &str| attributes.get(key).cloned().ok_or_else(|| place.problem(format!("<{name}> has no {key}")));
+        let element = match (self.open.last(), &*name) {
+            (None, "graphml") => Element::Root,
+            (None, _) => return place.fail(format!("this XML is not GraphML: it starts with {}", quote(&name))),
+            (Some(Element::Root), "key") => {
+                let id = required("id")?;
+                let name = attributes.get("attr.name").unwrap_or(&id).clone();
+                if name.len() <= crate::limits::MAX_VALUE_BYTES {
+                    let domain = attributes.get("for").map_or("all", String::as_str);
+                    self.names.insert(format!("{domain} {id}"), name.clone());
+                }
+                Element::Key { name, domain: attributes.get("for").cloned().unwrap_or_default() }
+            }
+            (Some(Element::Key { .. }), "default") => Element::Default,
+            (Some(Element::Root), "graph") if self.has_graph => {
+                return place.fail("a second graph; a file may hold only one");
+            }
+            (Some(Element::Root | Element::Edge { .. }), "graph") => {
+                self.has_graph = true;
+                Element::Graph
+            }
+            (Some(Element::Node { number }), "graph") => {
+                draft.nodes[*number].is_group = true;
+                Element::Graph
+            }
+            (Some(Element::Graph), "node") => {
+                Element::Node { number: draft.declare(&required("id")?, NodeValues::default(), place)? }
+            }
+            (Some(Element::Graph), "edge") => {
+                // Some writers put the weight beside the ends, not in a data element.
+                let mut values = LinkValues::default();
+                let mut extras: Vec<_> =
+                    attributes.iter().filter(|(key, _)| !["source", "target"].contains(&key.as_str())).collect();
+                extras.sort();
+                extras.into_iter().try_for_each(|(key, value)| draft.link_value(&mut values, key, value, place))?;
+                Element::Edge { ends: [required("source")?, required("target")?], values, place }
+            }
+            (Some(Element::Graph), "hyperedge") => return place.fail("a hyperedge is not a link between two nodes"),
+            (Some(owner @ (Element::Node { .. } | Element::Edge { .. })), "data") => {
+                // Cytoscape gives a node's key and an edge's key the same id.
+                let (key, domain) =
+                    (required("key")?, if matches!(owner, Element::Node { .. }) { "node" } else { "edge" });
+                let name = [domain, "all", "node", "edge"]
+                    .iter()
+                    .find_map(|domain| self.names.get(&format!("{domain} {key}")));
+                Element::Data { name: name.cloned().unwrap_or(key) }
+            }
+            (_, "NodeLabel" | "EdgeLabel") => Element::Caption,
+            (_, "Geometry") => {
+                ["x", "y"]
+                    .into_iter()
+                    .filter_map(|axis| Some((axis, attributes.get(axis)?)))
+                    .try_for_each(|(axis, value)| self.assign(axis, value, draft, place))?;
+                Element::Foreign
+            }
+            _ => Element::Foreign,
+        };
+        if !matches!(element, Element::Foreign) {
+            self.content.clear();
+        }
+        self.open.push(element);
+        Ok(())
+    }
+
+    fn end(&mut self, draft: &mut Draft, place: Place) -> Result<()> {
+        let closed = self.open.pop();
+        if matches!(closed, Some(Element::Foreign)) {
+            return Ok(());
+        }
+        let content = std::mem::take(&mut self.content);
+        match (closed, self.open.last()) {
+            (Some(Element::Data { name }), _) => self.assign(&name, &content, draft, place),
+            (Some(Element::Caption), _) => self.assign("label", &content, draft, place),
+            (Some(Element::Edge { ends: [source, target], values, place }), _) => {
+                draft.link([&source, &target], values, place)
+            }
+            (Some(Element::Default), Some(Element::Key { name, domain })) => {
+                if ["node", "all", ""].contains(&domain.as_str()) {
+                    draft.node_value(&mut self.node_defaults, name, &content, place)?;
+                }
+                if ["edge", "all", ""].contains(&domain.as_str()) {
+                    draft.link_value(&mut self.link_defaults, name, &content, place)?;
+                }
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Gives an attribute to the innermost node or edge.
+    fn assign(&mut self, name: &str, value: &str, draft: &mut Draft, place: Place) -> Result<()> {
+        match self.open.iter_mut().rfind(|element| matches!(element, Element::Node { .. } | Element::Edge { .. })) {
+            Some(Element::Node { number }) => {
+                let mut values = std::mem::take(&mut draft.nodes[*number].values);
+                draft.node_value(&mut values, name, value, place)?;
+                draft.nodes[*number].values = values;
+                Ok(())
+            }
+            Some(Element::Edge { values, .. }) => draft.link_value(values, name, value, place),
+            _ => Ok(()),
+        }
+    }
+}

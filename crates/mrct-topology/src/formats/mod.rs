@@ -1,0 +1,101 @@
+//! One reader a format, and how to tell them apart.
+
+mod containerlab;
+mod dimacs;
+mod dot;
+mod entries;
+mod gml;
+mod graphml;
+mod json;
+mod lines;
+mod sndlib;
+mod steinlib;
+mod table;
+
+use crate::{draft::Draft, error::Result};
+
+/// A kind of topology file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// Graph Modelling Language.
+    Gml,
+    /// GraphML.
+    Graphml,
+    /// Graphviz's language.
+    Dot,
+    /// CSV, TSV or an edge list.
+    Table,
+    /// networkx node-link, NetJSON NetworkGraph or Cytoscape JSON.
+    Json,
+    /// SNDlib's native format.
+    Sndlib,
+    /// SteinLib's STP, as PACE 2018 uses it too.
+    Steinlib,
+    /// The DIMACS challenges' graphs.
+    Dimacs,
+    /// A containerlab topology.
+    Containerlab,
+}
+
+impl Format {
+    /// Every name that `--format` takes, which are also the extensions that hint at a format.
+    pub const NAMES: [(&str, Self); 20] = [
+        ("gml", Self::Gml),
+        ("graphml", Self::Graphml),
+        ("dot", Self::Dot),
+        ("gv", Self::Dot),
+        ("csv", Self::Table),
+        ("tsv", Self::Table),
+        ("edgelist", Self::Table),
+        ("edges", Self::Table),
+        ("json", Self::Json),
+        ("node-link", Self::Json),
+        ("netjson", Self::Json),
+        ("cyjs", Self::Json),
+        ("sndlib", Self::Sndlib),
+        ("steinlib", Self::Steinlib),
+        ("stp", Self::Steinlib),
+        ("pace", Self::Steinlib),
+        ("dimacs", Self::Dimacs),
+        ("containerlab", Self::Containerlab),
+        ("yaml", Self::Containerlab),
+        ("yml", Self::Containerlab),
+    ];
+
+    /// The format of this name, in any case.
+    pub fn named(name: &str) -> Option<Self> {
+        Self::NAMES.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|&(_, format)| format)
+    }
+
+    /// Content decides. The extension only chooses whose error a broken file gets.
+    pub(crate) fn detect(name: &str, text: &str) -> Self {
+        let by_extension =
+            name.trim_end_matches(".gz").rsplit_once('.').and_then(|(_, extension)| Self::named(extension));
+        let recognisers: [(fn(&str) -> bool, Self); 8] = [
+            (graphml::recognise, Self::Graphml),
+            (json::recognise, Self::Json),
+            (steinlib::recognise, Self::Steinlib),
+            (sndlib::recognise, Self::Sndlib),
+            (dot::recognise, Self::Dot),
+            (gml::recognise, Self::Gml),
+            (dimacs::recognise, Self::Dimacs),
+            (containerlab::recognise, Self::Containerlab),
+        ];
+        let by_content = recognisers.into_iter().find(|(recognise, _)| recognise(text)).map(|(_, format)| format);
+        by_content.or(by_extension).unwrap_or(Self::Table)
+    }
+
+    pub(crate) fn read(self, text: &str, draft: &mut Draft) -> Result<()> {
+        match self {
+            Self::Gml => gml::read(text, draft),
+            Self::Graphml => graphml::read(text, draft),
+            Self::Dot => dot::read(text, draft),
+            Self::Table => table::read(text, draft),
+            Self::Json => json::read(text, draft),
+            Self::Sndlib => sndlib::read(text, draft),
+            Self::Steinlib => steinlib::read(text, draft),
+            Self::Dimacs => dimacs::read(text, draft),
+            Self::Containerlab => containerlab::read(text, draft),
+        }
+    }
+}

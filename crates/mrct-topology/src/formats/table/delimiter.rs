@@ -1,0 +1,60 @@
+//! Finds what separates a table's columns.
+
+use std::collections::BTreeMap;
+
+use super::{
+    header,
+    rows::{self, BLANKS, Row},
+};
+use crate::{Options, numbers::is_number};
+
+/// Rows that decide the delimiter and the layout.
+pub(super) const SAMPLE_ROWS: usize = 200;
+
+/// The delimiter under which the first rows look most like links; the earlier one if two tie.
+pub(super) fn detect(text: &str, options: &Options) -> char {
+    let stated = options.delimiter.map(char::from).or_else(|| declared(text));
+    let candidates = [BLANKS, '|', ',', ';', '\t'].into_iter();
+    stated.or_else(|| candidates.max_by_key(|&delimiter| plausibility(text, delimiter, options))).unwrap_or(BLANKS)
+}
+
+/// Excel reads, and some programs write, a first line like `sep=;`.
+pub(super) fn declared(text: &str) -> Option<char> {
+    let mut rest = text.lines().next()?.trim_matches('"').strip_prefix("sep=")?.chars();
+    rest.next().filter(|_| rest.next().is_none())
+}
+
+/// The commonest number of cells, and the share of rows in percent that have it.
+pub(super) fn usual_width<'a>(rows: impl Iterator<Item = &'a Row<'a>>) -> (usize, usize) {
+    let mut counts = BTreeMap::<usize, usize>::new();
+    rows.for_each(|row| *counts.entry(row.cells.len()).or_default() += 1);
+    let total: usize = counts.values().sum();
+    counts.into_iter().max_by_key(|&(_, count)| count).map_or((0, 0), |(width, count)| (width, 100 * count / total))
+}
+
+fn plausibility(text: &str, delimiter: char, options: &Options) -> usize {
+    let mut remaining = SAMPLE_ROWS;
+    let sample: Vec<Row> = (rows::split(text, delimiter).map_while(Result::ok))
+        .take_while(|row| {
+            remaining -= usize::from(!row.remark);
+            remaining > 0
+        })
+        .take(50 * SAMPLE_ROWS)
+        .collect();
+    let header = sample.iter().position(|row| header::named_ends(row, options).is_some());
+    let data = || sample[header.map_or(0, |index| index + 1)..].iter().filter(|row| !row.remark);
+    let (width, regularity) = usual_width(data());
+    if width < 2 {
+        return 0;
+    }
+    let with_weight =
+        data().filter(|row| row.dictionary.is_some() || row.cells.iter().skip(2).any(|cell| is_number(cell))).count();
+    let shape = match width {
+        _ if 2 * with_weight >= data().count() => 100,
+        2 => 50,
+        _ => 25,
+    };
+    // Where another delimiter was meant, splitting at blanks leaves it at the edge of a cell.
+    let leftovers = delimiter == BLANKS && data().flat_map(Row::filled).any(|cell| cell.ends_with([',', ';', '|']));
+    (regularity + shape + if header.is_some() { 200 } else { 0 }) / if leftovers { 4 } else { 1 }
+}

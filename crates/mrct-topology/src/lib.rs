@@ -1,0 +1,57 @@
+//! Reads a topology file into a [`Graph`].
+//!
+//! [`load`] decodes the bytes, tells the [`Format`], has its reader fill a draft of nodes, links and
+//! attributes, and only then applies the [`Options`]: which weight, which terminals, which component.
+//! So every format follows the same rules and gives the same messages.
+
+mod attributes;
+mod build;
+mod draft;
+mod error;
+mod formats;
+pub mod generate;
+mod geo;
+mod graph;
+pub mod limits;
+mod numbers;
+mod options;
+mod terminals;
+mod text;
+mod weights;
+
+use std::io::Read;
+
+pub use error::Error;
+pub use formats::Format;
+pub use geo::Position;
+pub use graph::{Graph, Link, Node};
+pub use options::{DecimalMark, Options};
+pub use terminals::split_names;
+pub use text::read_text;
+
+/// A graph, and what the user should know about how it was read.
+#[derive(Clone, Debug)]
+pub struct Loaded {
+    /// Connected, and within [`limits`].
+    pub graph: Graph,
+    /// The attribute that gave the weights, or `hops` or `geo`.
+    pub weight: String,
+    /// Choices that were made for the user.
+    pub notes: Vec<String>,
+    /// Signs that the file may not mean what was read.
+    pub warnings: Vec<String>,
+}
+
+/// Reads a topology. `name` appears in messages, and its extension hints at the format.
+pub fn load(name: &str, source: impl Read, options: &Options) -> Result<Loaded, Error> {
+    let (text, warning) = read_text(name, source, options.encoding.as_deref())?;
+    let mut draft = draft::Draft::new(options);
+    draft.warnings.extend(warning);
+    let format = options.format.unwrap_or_else(|| Format::detect(name, &text));
+    let read = if text.trim().is_empty() {
+        Err(error::Place::File.problem("the file is empty"))
+    } else {
+        format.read(&text, &mut draft).and_then(|()| build::build(draft))
+    };
+    read.map_err(|problem| problem.locate(name, &text))
+}
