@@ -1,0 +1,69 @@
+//! A picture of a tree, and a self-contained page about it.
+
+mod drawing;
+mod layout;
+
+use drawing::{Drawing, OURS, THEIRS};
+use mrct_topology::Graph;
+use serde_json::json;
+
+use crate::{
+    Comparison, ShortestPaths, Tree,
+    export::markup,
+    result::{RunResult, named},
+};
+
+/// The tree on its network, as an SVG file.
+pub fn picture(title: &str, graph: &Graph, tree: &Tree, prune: bool) -> String {
+    let drawing = Drawing::new(graph, tree);
+    drawing.svg(title, &drawing.tree_layer("mrct", tree, OURS, prune), false)
+}
+
+/// One HTML page that needs no network.
+pub fn page(title: &str, graph: &Graph, result: &RunResult, tree: &Tree, comparison: &Comparison) -> String {
+    let (drawing, bridged) = (Drawing::new(graph, tree), ShortestPaths::as_bridges_do(graph, 0).tree);
+    let prune = result.pruned == Some(true);
+    let layers = drawing.tree_layer("mrct", tree, OURS, prune) + &drawing.tree_layer("stp", &bridged, THEIRS, prune);
+    let map = drawing.svg(title, &(layers + "<path id=\"route-edge\"/><path id=\"route\"/>\n"), true);
+
+    let uplinks =
+        |tree: &Tree| tree.uplinks.iter().map(|&(parent, weight)| json!([parent, weight.to_f64()])).collect::<Vec<_>>();
+    let names: Vec<String> = graph.nodes.iter().map(|node| named(&node.id, node.label.as_deref())).collect();
+    // Without a "<", nothing in the data can end its script element.
+    let data =
+        json!({ "names": names, "mrct": uplinks(tree), "stp": uplinks(&bridged) }).to_string().replace('<', "\\u003c");
+
+    let findings: String =
+        comparison.findings().iter().map(|finding| format!("<li>{}</li>", markup(finding))).collect();
+    let mut phases = vec![["phase", "rounds", "messages"].map(String::from).into()];
+    let active = result.phases.iter().filter(|phase| phase.messages > 0);
+    phases.extend(active.map(|phase| vec![phase.phase.clone(), phase.rounds.to_string(), phase.messages.to_string()]));
+    phases.push(vec!["total".to_owned(), result.rounds.to_string(), result.messages.to_string()]);
+    let RunResult { nodes, links, terminals, routing_cost, .. } = result;
+    format!(
+        include_str!("page.html"),
+        title = markup(title),
+        facts = markup(&format!(
+            "{nodes} nodes, {links} links, {terminals} terminals. Weight: {}. Routing cost: {routing_cost}.",
+            result.weight.as_deref().unwrap_or("given")
+        )),
+        findings = findings,
+        map = map,
+        comparison = table(&comparison.cells()),
+        phases = table(&phases),
+        data = data,
+        style = include_str!("page.css"),
+        script = include_str!("page.js"),
+    )
+}
+
+fn table(rows: &[Vec<String>]) -> String {
+    let row = |(index, cells): (usize, &Vec<String>)| {
+        let tag = if index == 0 { "th" } else { "td" };
+        format!(
+            "<tr>{}</tr>\n",
+            cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", markup(cell))).collect::<String>()
+        )
+    };
+    format!("<table>\n{}</table>", rows.iter().enumerate().map(row).collect::<String>())
+}

@@ -1,0 +1,303 @@
+//! Members, cables and connections, advanced one random event at a time.
+
+use std::{
+    collections::{BTreeMap, VecDeque},
+    num::NonZeroU32,
+};
+
+use fastrand::Rng;
+use mrct_proto::{Epoch, Frame, Link, Member, Misconduct, NodeId, Round, Settings, Vertex, wire};
+use mrct_units::Weight;
+
+/// A network under simulation. Nodes are numbered from 0.
+#[derive(Debug)]
+pub struct World {
+    settings: Settings,
+    hosts: Vec<Host>,
+    cables: Vec<Cable>,
+    /// By node, its cables, each with the side at which the node is.
+    incident: Vec<Vec<(usize, usize)>>,
+}
+
+#[derive(Debug)]
+struct Host {
+    demand: u32,
+    /// Kept after a crash, because the ports of a dead daemon stay as they were.
+    member: Member,
+    alive: bool,
+    frozen: bool,
+    unpolled: bool,
+}
+
+#[derive(Debug)]
+struct Cable {
+    ends: [usize; 2],
+    weight: Weight,
+    delay: NonZeroU32,
+    cut: bool,
+    /// Counts the connections made over it.
+    connection: u64,
+    connected: bool,
+    /// By side, the connection that the node there believes in.
+    believed: [Option<u64>; 2],
+    /// By side, what is on its way there.
+    in_flight: [VecDeque<Parcel>; 2],
+}
+
+#[derive(Debug)]
+enum Parcel {
+    Frame(Vec<u8>),
+    Reweigh(Weight),
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Event {
+    Poll(usize),
+    Connect(usize),
+    /// The node at this side of a cable catches up with the connection's state.
+    Notice(usize, usize),
+    Deliver(usize, usize),
+}
+
+fn id(node: usize) -> NodeId {
+    NodeId(node as u32)
+}
+
+impl World {
+    /// Every node started and no connection made yet.
+    pub fn new(vertices: &[Vertex]) -> Self {
+        let settings = vertices.first().map(|vertex| vertex.settings).unwrap_or_default();
+        let host = |vertex: &Vertex| Host {
+            demand: vertex.demand,
+            member: Member::new(vertex.id, vertex.demand, settings),
+            alive: true,
+            frozen: false,
+            unpolled: true,
+        };
+        let mut world = Self {
+            settings,
+            hosts: vertices.iter().map(host).collect(),
+            cables: Vec::new(),
+            incident: vec![Vec::new(); vertices.len()],
+        };
+        for vertex in vertices {
+            for link in vertex.links().iter().filter(|link| vertex.id < link.peer) {
+                let ends = [vertex.id.0 as usize, link.peer.0 as usize];
+                (0..2).for_each(|side| world.incident[ends[side]].push((world.cables.len(), side)));
+                let Link { weight, delay, .. } = *link;
+                let (believed, in_flight) = Default::default();
+                world.cables.push(Cable {
+                    ends,
+                    weight,
+                    delay,
+                    cut: false,
+                    connection: 0,
+                    connected: false,
+                    believed,
+                    in_flight,
+                });
+            }
+        }
+        world
+    }
+
+    /// The running nodes, each with its demand.
+    pub fn members(&self) -> impl Iterator<Item = (usize, u32, &Member)> {
+        self.hosts
+            .iter()
+            .enumerate()
+            .filter(|(_, host)| host.alive && !host.frozen)
+            .map(|(node, host)| (node, host.demand, &host.member))
+    }
+
+    /// The links that are connected, with their weights.
+    pub fn live_links(&self) -> impl Iterator<Item = ([usize; 2], Weight)> {
+        self.cables.iter().filter(|cable| cable.connected).map(|cable| (cable.ends, cable.weight))
+    }
+
+    /// The links that both ends let traffic cross, counting cut cables and dead or frozen nodes.
+    pub fn open_links(&self) -> impl Iterator<Item = [usize; 2]> {
+        let passes = |from: usize, to| self.hosts[from].member.open_links().contains(&id(to));
+        self.cables.iter().map(|cable| cable.ends).filter(move |&[a, b]| passes(a, b) && passes(b, a))
+    }
+
+    /// Whether the open links hold a cycle.
+    pub fn has_loop(&self) -> bool {
+        let mut merged = BTreeMap::new();
+        self.open_links().any(|ends| {
+            let [a, b] = ends.map(|node| std::iter::successors(Some(node), |node| merged.get(node).copied()).last());
+            a == b || a.zip(b).is_some_and(|(a, b)| merged.insert(a, b).is_some())
+        })
+    }
+
+    /// Makes one thing happen, chosen at random. Returns false if nothing can.
+    pub fn step(&mut self, rng: &mut Rng) -> Result<bool, Misconduct> {
+        let Some(event) = rng.choice(self.events()) else { return Ok(false) };
+        match event {
+            Event::Poll(node) => self.poll(node)?,
+            Event::Connect(cable) => {
+                let cable = &mut self.cables[cable];
+                (cable.connected, cable.connection) = (true, cable.connection + 1);
+            }
+            Event::Notice(cable, side) => self.notice(cable, side),
+            Event::Deliver(cable, side) => {
+                for _ in 0..rng.usize(1..4) {
+                    self.deliver(cable, side)?;
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    fn is_running(&self, node: usize) -> bool {
+        self.hosts[node].alive && !self.hosts[node].frozen
+    }
+
+    fn events(&self) -> Vec<Event> {
+        let polls = (0..self.hosts.len()).filter(|&node| self.is_running(node) && self.hosts[node].unpolled);
+        let mut events: Vec<Event> = polls.map(Event::Poll).collect();
+        for (index, cable) in self.cables.iter().enumerate() {
+            if !cable.connected && !cable.cut && cable.ends.iter().all(|&node| self.is_running(node)) {
+                events.push(Event::Connect(index));
+            }
+            for side in (0..2).filter(|&side| self.is_running(cable.ends[side])) {
+                if cable.believed[side] != cable.connected.then_some(cable.connection) {
+                    events.push(Event::Notice(index, side));
+                } else if !cable.in_flight[side].is_empty() {
+                    events.push(Event::Deliver(index, side));
+                }
+            }
+        }
+        events
+    }
+
+    fn poll(&mut self, node: usize) -> Result<(), Misconduct> {
+        let (host, mut frames) = (&mut self.hosts[node], Vec::new());
+        host.member.poll(Round::NEVER, &mut frames)?;
+        host.unpolled = host.member.refine();
+        for (peer, frame) in frames {
+            let mut bytes = Vec::new();
+            wire::encode(&frame, &mut bytes);
+            let towards_peer = |&&(cable, side): &&(usize, usize)| id(self.cables[cable].ends[1 - side]) == peer;
+            if let Some(&(cable, side)) = self.incident[node].iter().find(towards_peer) {
+                self.cables[cable].send(side, Parcel::Frame(bytes));
+            }
+        }
+        Ok(())
+    }
+
+    fn notice(&mut self, cable: usize, side: usize) {
+        let cable = &mut self.cables[cable];
+        let host = &mut self.hosts[cable.ends[side]];
+        host.unpolled = true;
+        host.member.handle_link_down(id(cable.ends[1 - side]));
+        cable.believed[side] = cable.connected.then_some(cable.connection);
+        if cable.connected {
+            host.member.handle_link_up(cable.link_from(side, cable.weight));
+        }
+    }
+
+    fn deliver(&mut self, cable: usize, side: usize) -> Result<(), Misconduct> {
+        let cable = &mut self.cables[cable];
+        let host = &mut self.hosts[cable.ends[side]];
+        host.unpolled = true;
+        match cable.in_flight[side].pop_front() {
+            Some(Parcel::Frame(bytes)) => {
+                let frame: Frame = wire::decode(&bytes).expect("this process encoded it");
+                host.member.handle_frame(id(cable.ends[1 - side]), frame, Epoch(u64::MAX))?;
+            }
+            Some(Parcel::Reweigh(weight)) => host.member.handle_link_up(cable.link_from(side, weight)),
+            None => {}
+        }
+        Ok(())
+    }
+
+    /// The number of cables.
+    pub fn cables(&self) -> usize {
+        self.cables.len()
+    }
+
+    /// Cuts a cable, or repairs it.
+    pub fn set_cut(&mut self, cable: usize, cut: bool) {
+        self.cables[cable].cut = cut;
+        if cut {
+            self.cables[cable].disconnect();
+        }
+    }
+
+    /// Changes a connected link's weight as measurement does: one end decides and tells the other.
+    pub fn reweigh(&mut self, cable: usize, weight: Weight) {
+        let owner = self.cables[cable].ends[1];
+        if self.is_running(owner) && self.cables[cable].believed == [Some(self.cables[cable].connection); 2] {
+            let cable = &mut self.cables[cable];
+            cable.weight = weight;
+            cable.send(1, Parcel::Reweigh(weight));
+            self.hosts[owner].member.handle_link_up(cable.link_from(1, weight));
+            self.hosts[owner].unpolled = true;
+        }
+    }
+
+    /// Ends a node's process.
+    pub fn kill(&mut self, node: usize) {
+        self.hosts[node].alive = false;
+        self.disconnect(node);
+    }
+
+    /// Starts a node afresh, killing it first if need be.
+    pub fn restart(&mut self, node: usize) {
+        self.kill(node);
+        let demand = self.hosts[node].demand;
+        self.hosts[node] = Host {
+            demand,
+            member: Member::new(id(node), demand, self.settings),
+            alive: true,
+            frozen: false,
+            unpolled: true,
+        };
+        self.incident[node].iter().for_each(|&(cable, side)| self.cables[cable].believed[side] = None);
+    }
+
+    /// Stops a node where it is, or lets it go on.
+    pub fn set_frozen(&mut self, node: usize, frozen: bool) {
+        self.hosts[node].frozen = frozen;
+    }
+
+    /// Lets the keepalives of every frozen node run out.
+    pub fn expire_keepalives(&mut self) {
+        for node in 0..self.hosts.len() {
+            if self.hosts[node].frozen {
+                self.disconnect(node);
+            }
+        }
+    }
+
+    /// Reloads a running node's config with another demand.
+    pub fn set_demand(&mut self, node: usize, demand: u32) {
+        if self.is_running(node) {
+            let host = &mut self.hosts[node];
+            (host.demand, host.unpolled) = (demand, true);
+            host.member.reconfigure(demand, self.settings);
+        }
+    }
+
+    fn disconnect(&mut self, node: usize) {
+        self.incident[node].iter().for_each(|&(cable, _)| self.cables[cable].disconnect());
+    }
+}
+
+impl Cable {
+    fn link_from(&self, side: usize, weight: Weight) -> Link {
+        Link { peer: id(self.ends[1 - side]), weight, delay: self.delay }
+    }
+
+    fn send(&mut self, from: usize, parcel: Parcel) {
+        if self.connected && self.believed[from] == Some(self.connection) {
+            self.in_flight[1 - from].push_back(parcel);
+        }
+    }
+
+    fn disconnect(&mut self) {
+        self.connected = false;
+        self.in_flight = Default::default();
+    }
+}

@@ -1,0 +1,13 @@
+//! Drives many `mrct_proto` nodes in one process.
+//!
+//! [`simulate`] runs one agreement on every core, with the same rounds and messages as over TCP.
+//! [`faults`] runs the daemon's epoch logic through seeded schedules of failures.
+
+mod engine;
+pub mod faults;
+mod memory;
+mod partition;
+mod shard;
+
+pub use engine::{Progress, SimulationError, simulate};
+pub use memory::estimate_bytes;
