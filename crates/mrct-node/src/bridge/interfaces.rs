@@ -1,0 +1,130 @@
+//! What the routing netlink protocol tells of interfaces, and does to them.
+
+use std::{io, net::IpAddr};
+
+use rustix::net::RecvFlags;
+use tokio::sync::{mpsc, watch};
+
+use super::netlink::{ACK, Attributes, REQUEST, Socket, attribute, message, messages, u32_at};
+use crate::daemon::Event;
+
+// From linux/rtnetlink.h, linux/if_link.h, linux/if.h and linux/socket.h.
+const RTM_GETLINK: u16 = 18;
+const RTM_SETLINK: u16 = 19;
+const RTM_GETROUTE: u16 = 26;
+const RTMGRP_LINK: u32 = 1;
+const RTA_DST: u16 = 1;
+const RTA_OIF: u16 = 4;
+const IFLA_IFNAME: u16 = 3;
+const IFLA_MASTER: u16 = 10;
+const IFLA_PROTINFO: u16 = 12;
+const IFLA_LINKINFO: u16 = 18;
+const IFLA_CARRIER_CHANGES: u16 = 35;
+const IFLA_INFO_KIND: u16 = 1;
+const IFLA_INFO_DATA: u16 = 2;
+const IFLA_BR_STP_STATE: u16 = 5;
+const IFLA_BRPORT_FLUSH: u16 = 24;
+const IFF_UP: u32 = 0x1;
+const IFF_LOWER_UP: u32 = 0x1_0000;
+const AF_INET: u8 = 2;
+const AF_BRIDGE: u8 = 7;
+const AF_INET6: u8 = 10;
+const IFINFOMSG_BYTES: usize = 16;
+const RTMSG_BYTES: usize = 12;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Interface {
+    pub index: u32,
+    pub master: Option<u32>,
+    pub is_up: bool,
+    pub has_carrier: bool,
+    /// Shows a flap that was over before anyone looked.
+    pub carrier_changes: u32,
+    pub is_bridge: bool,
+    pub runs_stp: bool,
+}
+
+pub(super) struct Interfaces(Socket);
+
+impl Interfaces {
+    pub fn open() -> io::Result<Self> {
+        Socket::open(None, 0).map(Self)
+    }
+
+    pub fn get(&self, name: &str) -> io::Result<Option<Interface>> {
+        let request =
+            message(RTM_GETLINK, REQUEST | ACK, &[0; IFINFOMSG_BYTES], &Attributes::default().text(IFLA_IFNAME, name));
+        let answer = match self.0.request(&request) {
+            Err(cause) if cause.raw_os_error() == Some(rustix::io::Errno::NODEV.raw_os_error()) => return Ok(None),
+            answer => answer?,
+        };
+        let attributes = answer.get(IFINFOMSG_BYTES..).unwrap_or_default();
+        let number = |bytes, kind| u32_at(attribute(bytes, kind)?, 0);
+        let info = attribute(attributes, IFLA_LINKINFO).unwrap_or_default();
+        let is_bridge = attribute(info, IFLA_INFO_KIND) == Some(b"bridge\0");
+        let flags = u32_at(&answer, 8).unwrap_or(0);
+        Ok(u32_at(&answer, 4).map(|index| Interface {
+            index,
+            master: number(attributes, IFLA_MASTER),
+            is_up: flags & IFF_UP != 0,
+            has_carrier: flags & IFF_LOWER_UP != 0,
+            carrier_changes: number(attributes, IFLA_CARRIER_CHANGES).unwrap_or(0),
+            is_bridge,
+            runs_stp: is_bridge
+                && attribute(info, IFLA_INFO_DATA)
+                    .and_then(|data| number(data, IFLA_BR_STP_STATE))
+                    .is_some_and(|state| state != 0),
+        }))
+    }
+
+    /// Forgets the addresses that the bridge learned on one port.
+    pub fn flush(&self, port: u32) -> io::Result<()> {
+        let header = [[AF_BRIDGE, 0, 0, 0], port.to_ne_bytes(), [0; 4], [0; 4]].concat();
+        let attributes = Attributes::default().nest(IFLA_PROTINFO, Attributes::default().bytes(IFLA_BRPORT_FLUSH, &[]));
+        self.0.request(&message(RTM_SETLINK, REQUEST | ACK, &header, &attributes)).map(drop)
+    }
+
+    /// The interface by which packets to `address` leave.
+    pub fn route(&self, address: IpAddr) -> Option<u32> {
+        let (family, octets) = match address {
+            IpAddr::V4(address) => (AF_INET, address.octets().to_vec()),
+            IpAddr::V6(address) => (AF_INET6, address.octets().to_vec()),
+        };
+        let mut header = [0; RTMSG_BYTES];
+        (header[0], header[1]) = (family, 8 * octets.len() as u8);
+        let answer = self
+            .0
+            .request(&message(RTM_GETROUTE, REQUEST | ACK, &header, &Attributes::default().bytes(RTA_DST, &octets)))
+            .ok()?;
+        u32_at(attribute(answer.get(RTMSG_BYTES..)?, RTA_OIF)?, 0)
+    }
+}
+
+/// The interfaces worth waking for: by name, and by index in case one is renamed.
+pub(super) type Watched = Vec<(String, Option<u32>)>;
+
+/// Tells the daemon whenever something happens to a watched interface.
+pub(super) fn watch(watched: watch::Receiver<Watched>, events: mpsc::Sender<Event>) -> io::Result<()> {
+    let socket = Socket::open(None, RTMGRP_LINK)?;
+    let concerns_us = move |payload: &[u8]| {
+        let name = payload
+            .get(IFINFOMSG_BYTES..)
+            .and_then(|attributes| attribute(attributes, IFLA_IFNAME)?.strip_suffix(&[0]));
+        let is_watched =
+            watched.borrow().iter().any(|(own, index)| name == Some(own.as_bytes()) || *index == u32_at(payload, 4));
+        // The bridge's own notices, which every flush causes, repeat nothing that matters.
+        is_watched && payload.first() != Some(&AF_BRIDGE)
+    };
+    let listen = move || {
+        loop {
+            // An error means that notices were lost, so it is a reason to look too.
+            let matters = socket
+                .receive(RecvFlags::empty())
+                .map_or(true, |datagram| messages(&datagram).any(|(_, payload)| concerns_us(payload)));
+            if matters && events.blocking_send(Event::Interfaces).is_err() {
+                return;
+            }
+        }
+    };
+    std::thread::Builder::new().name("interfaces".to_owned()).spawn(listen).map(drop)
+}

@@ -1,0 +1,244 @@
+//! Lets a Linux bridge's traffic cross only the tree's links.
+
+mod filter;
+mod interfaces;
+mod netlink;
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    io,
+    net::IpAddr,
+    time::Duration,
+};
+
+use filter::Filter;
+use interfaces::{Interface, Interfaces, Watched};
+use mrct_proto::{Epoch, Member, NodeId};
+use mrct_units::Cost;
+use tokio::{
+    sync::{mpsc, watch},
+    time::Instant,
+};
+
+use crate::{Config, daemon::Event};
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum BridgeError {
+    #[error("there is no bridge {0}; make it with: ip link add {0} type bridge")]
+    NoBridge(String),
+    #[error("{0} is not a bridge")]
+    NotABridge(String),
+    #[error("bridge {0} runs the kernel's STP; turn that off with: ip link set {0} type bridge stp_state 0")]
+    StpOn(String),
+    #[error("there is no interface {0} to be a port of bridge {1}")]
+    NoPort(String, String),
+    #[error("{0} is not a port of bridge {1}; add it with: ip link set {0} master {1}")]
+    NotAPort(String, String),
+    #[error("not permitted to filter bridge {0}: that needs CAP_NET_ADMIN, and that no other mrct node drives it")]
+    Denied(String),
+    #[error("cannot filter bridge {0}: {1}; does the kernel have nftables for bridges (CONFIG_NF_TABLES_BRIDGE)?")]
+    Filter(String, io::Error),
+    #[error("cannot read the interfaces: {0}")]
+    Interfaces(#[from] io::Error),
+}
+
+struct BridgePort {
+    name: String,
+    /// As last seen; `None` unless it was a port of the bridge, with carrier.
+    live: Option<Interface>,
+}
+
+/// Dropping it closes every port.
+pub(crate) struct Bridge {
+    name: String,
+    ports: BTreeMap<NodeId, BridgePort>,
+    /// Ports that a reload took out of the config while they were still in the bridge. They stay closed.
+    retired: BTreeSet<String>,
+    interfaces: Interfaces,
+    /// Absent in a dry run.
+    filter: Option<Filter>,
+    watched: watch::Sender<Watched>,
+    open: BTreeSet<NodeId>,
+    lease: Duration,
+    renewed: Instant,
+    /// The tree for which addresses were last flushed.
+    flushed: Option<(Epoch, Cost)>,
+}
+
+/// Whether packets to `address` would leave by one of these interfaces.
+pub(crate) fn routes_through(address: IpAddr, names: [&str; 2]) -> bool {
+    let Ok(interfaces) = Interfaces::open() else { return false };
+    let exit = interfaces.route(address);
+    names
+        .iter()
+        .any(|name| interfaces.get(name).is_ok_and(|found| found.is_some_and(|found| Some(found.index) == exit)))
+}
+
+impl Bridge {
+    /// Checks the bridge and its ports, and closes them all.
+    pub fn open(name: &str, config: &Config, dry_run: bool, events: mpsc::Sender<Event>) -> Result<Self, BridgeError> {
+        let filter = (!dry_run)
+            .then(|| Filter::open(name))
+            .transpose()
+            .map_err(|cause| BridgeError::Filter(name.to_owned(), cause))?;
+        let mut bridge = Self {
+            name: name.to_owned(),
+            ports: BTreeMap::new(),
+            retired: BTreeSet::new(),
+            interfaces: Interfaces::open()?,
+            filter,
+            watched: watch::Sender::new(Vec::new()),
+            open: BTreeSet::new(),
+            lease: Duration::ZERO,
+            renewed: Instant::now(),
+            flushed: None,
+        };
+        interfaces::watch(bridge.watched.subscribe(), events)?;
+        bridge.reconfigure(config)?;
+        Ok(bridge)
+    }
+
+    /// Takes on a config's ports.
+    pub fn reconfigure(&mut self, config: &Config) -> Result<(), BridgeError> {
+        let bridge = self.check_bridge()?.ok_or_else(|| BridgeError::NoBridge(self.name.clone()))?;
+        let mut ports = BTreeMap::new();
+        for (peer, name) in config.links.iter().filter_map(|link| Some((link.peer, link.port.clone()?))) {
+            let live = match (self.ports.get(&peer).filter(|known| known.name == name), self.interfaces.get(&name)?) {
+                (Some(known), _) => known.live,
+                (None, None) => return Err(BridgeError::NoPort(name, self.name.clone())),
+                (None, Some(port)) if port.master != Some(bridge.index) => {
+                    return Err(BridgeError::NotAPort(name, self.name.clone()));
+                }
+                (None, port) => live(port, Some(bridge)),
+            };
+            ports.insert(peer, BridgePort { name, live });
+        }
+        for former in self.ports.values().filter(|former| ports.values().all(|port| port.name != former.name)) {
+            // Opening it could close a loop, so the operator must take it out of the bridge first.
+            if self.interfaces.get(&former.name)?.is_some_and(|port| port.master == Some(bridge.index)) {
+                self.retired.insert(former.name.clone());
+            }
+        }
+        self.open
+            .retain(|peer| ports.get(peer).zip(self.ports.get(peer)).is_some_and(|(new, old)| new.name == old.name));
+        self.ports = ports;
+        // Shorter than the time after which the neighbours give a frozen node up.
+        self.lease = config.timers.dead_after * 2 / 3;
+        self.update_watched(Some(bridge));
+        self.log(
+            "closing the ports that the tree does not use",
+            self.ports.keys().filter(|peer| !self.open.contains(peer)),
+        );
+        self.install()
+    }
+
+    fn check_bridge(&self) -> Result<Option<Interface>, BridgeError> {
+        match self.interfaces.get(&self.name)? {
+            Some(bridge) if !bridge.is_bridge => Err(BridgeError::NotABridge(self.name.clone())),
+            Some(bridge) if bridge.runs_stp => Err(BridgeError::StpOn(self.name.clone())),
+            bridge => Ok(bridge),
+        }
+    }
+
+    fn update_watched(&self, bridge: Option<Interface>) {
+        let ports = self.ports.values().map(|port| (port.name.clone(), port.live.map(|live| live.index)));
+        self.watched.send_replace(ports.chain([(self.name.clone(), bridge.map(|bridge| bridge.index))]).collect());
+    }
+
+    pub fn has_carrier(&self, peer: NodeId) -> bool {
+        self.ports.get(&peer).is_some_and(|port| port.live.is_some())
+    }
+
+    /// The links whose port has changed since the last look, and whether each has carrier now.
+    pub fn carrier_changes(&mut self) -> Result<Vec<(NodeId, bool)>, BridgeError> {
+        let bridge = self.check_bridge()?;
+        let mut changes = Vec::new();
+        for (&peer, port) in &mut self.ports {
+            let now = live(self.interfaces.get(&port.name)?, bridge);
+            if std::mem::replace(&mut port.live, now) != now {
+                changes.push((peer, now.is_some()));
+            }
+        }
+        self.update_watched(bridge);
+        Ok(changes)
+    }
+
+    /// Brings the ports in line with what the protocol has decided, and renews their lease when due.
+    pub fn follow(&mut self, member: &Member) -> Result<(), BridgeError> {
+        let wanted = member.open_links();
+        if *wanted != self.open || self.renewal_due().is_some_and(|due| due <= Instant::now()) {
+            self.log("closing ports", self.open.difference(wanted));
+            self.log("opening ports", wanted.difference(&self.open));
+            self.open.clone_from(wanted);
+            self.renew()?;
+        }
+        // Even where no port changed, hosts may now lie in another direction.
+        let tree = member.served().map(|served| (served.epoch, served.outcome.summary.cost));
+        if std::mem::replace(&mut self.flushed, tree) != tree {
+            self.log("flushing learned addresses", self.ports.keys());
+            for port in self.ports.values().filter_map(|port| port.live).filter(|_| self.filter.is_some()) {
+                // This fails only if the port has just left the bridge, which flushes it too.
+                let _ = self.interfaces.flush(port.index);
+            }
+        }
+        Ok(())
+    }
+
+    /// Renewal goes on while no port is open, as it also restores a table that someone removed.
+    pub fn renewal_due(&self) -> Option<Instant> {
+        self.filter.as_ref().map(|_| self.renewed + self.lease / 3)
+    }
+
+    fn names<'a>(&'a self, peers: impl Iterator<Item = &'a NodeId>) -> Vec<&'a str> {
+        peers.filter_map(|peer| self.ports.get(peer)).map(|port| port.name.as_str()).collect()
+    }
+
+    fn renew(&mut self) -> Result<(), BridgeError> {
+        self.renewed = Instant::now();
+        match self.filter.as_ref().map(|filter| filter.lease(&self.names(self.open.iter()), self.lease)) {
+            Some(Err(cause)) => {
+                tracing::warn!(bridge = self.name, %cause, "the filter was tampered with; installing it again");
+                self.install()
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn install(&self) -> Result<(), BridgeError> {
+        let Some(filter) = &self.filter else { return Ok(()) };
+        let mut ports = self.names(self.ports.keys());
+        ports.extend(self.retired.iter().map(String::as_str));
+        filter.install(&ports, &self.names(self.open.iter()), self.lease).map_err(|cause| match cause.kind() {
+            io::ErrorKind::PermissionDenied => BridgeError::Denied(self.name.clone()),
+            _ => BridgeError::Filter(self.name.clone(), cause),
+        })
+    }
+
+    fn log<'a>(&'a self, action: &str, peers: impl Iterator<Item = &'a NodeId>) {
+        let ports = self.names(peers);
+        if !ports.is_empty() {
+            tracing::info!(
+                bridge = self.name,
+                ?ports,
+                "{}{action}",
+                if self.filter.is_none() { "dry run: would be " } else { "" }
+            );
+        }
+    }
+}
+
+fn live(port: Option<Interface>, bridge: Option<Interface>) -> Option<Interface> {
+    let bridge = bridge.filter(|bridge| bridge.is_up)?;
+    port.filter(|port| port.master == Some(bridge.index) && port.is_up && port.has_carrier)
+}
+
+impl Drop for Bridge {
+    fn drop(&mut self) {
+        if !self.open.is_empty() {
+            self.log("closing ports", self.open.iter());
+            self.open.clear();
+            // If this fails, the leases still run out.
+            let _ = self.renew();
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! Netlink messages and a socket for them.
+//!
+//! The crates for nftables either link a C library or are GPL, and the few routing requests here use
+//! the same encoding, so both go through this module.
+
+use std::{io, os::fd::OwnedFd, time::Duration};
+
+use rustix::net::{
+    AddressFamily, Protocol, RecvFlags, SendFlags, SocketFlags, SocketType, bind,
+    netlink::SocketAddrNetlink,
+    recv, send, socket_with,
+    sockopt::{Timeout, set_socket_timeout},
+};
+
+pub(super) const REQUEST: u16 = 0x1;
+pub(super) const ACK: u16 = 0x4;
+pub(super) const CREATE: u16 = 0x400;
+pub(super) const APPEND: u16 = 0x800;
+const NLMSG_ERROR: u16 = 2;
+const NESTED: u16 = 0x8000;
+const HEADER_BYTES: usize = 16;
+
+/// Attributes under construction.
+#[derive(Clone, Default)]
+pub(super) struct Attributes(Vec<u8>);
+
+impl Attributes {
+    pub fn bytes(mut self, kind: u16, value: &[u8]) -> Self {
+        self.0.extend((4 + value.len() as u16).to_ne_bytes());
+        self.0.extend(kind.to_ne_bytes());
+        self.0.extend(value);
+        self.0.resize(self.0.len().next_multiple_of(4), 0);
+        self
+    }
+
+    pub fn text(self, kind: u16, value: &str) -> Self {
+        self.bytes(kind, &[value.as_bytes(), &[0]].concat())
+    }
+
+    /// nftables wants its numbers in network order.
+    pub fn be32(self, kind: u16, value: u32) -> Self {
+        self.bytes(kind, &value.to_be_bytes())
+    }
+
+    pub fn nest(self, kind: u16, inner: Self) -> Self {
+        self.bytes(kind | NESTED, &inner.0)
+    }
+}
+
+/// The value of the attribute `kind` among those in `bytes`.
+pub(super) fn attribute(mut bytes: &[u8], kind: u16) -> Option<&[u8]> {
+    loop {
+        let &[a, b, c, d] = bytes.first_chunk()?;
+        let length = usize::from(u16::from_ne_bytes([a, b]));
+        let value = bytes.get(4..length)?;
+        if u16::from_ne_bytes([c, d]) & !NESTED == kind {
+            return Some(value);
+        }
+        bytes = bytes.get(length.next_multiple_of(4)..)?;
+    }
+}
+
+pub(super) fn u32_at(bytes: &[u8], offset: usize) -> Option<u32> {
+    bytes.get(offset..)?.first_chunk().map(|&chunk| u32::from_ne_bytes(chunk))
+}
+
+pub(super) fn message(kind: u16, flags: u16, header: &[u8], attributes: &Attributes) -> Vec<u8> {
+    let length = (HEADER_BYTES + header.len() + attributes.0.len()) as u32;
+    [&length.to_ne_bytes()[..], &kind.to_ne_bytes(), &flags.to_ne_bytes(), &[0; 8], header, &attributes.0].concat()
+}
+
+/// The kind and payload of each message in a datagram.
+pub(super) fn messages(mut bytes: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
+    std::iter::from_fn(move || {
+        let length = u32_at(bytes, 0)? as usize;
+        let (payload, kind) = (bytes.get(HEADER_BYTES..length)?, u16::from_ne_bytes(*bytes.get(4..)?.first_chunk()?));
+        bytes = bytes.get(length.next_multiple_of(4)..).unwrap_or_default();
+        Some((kind, payload))
+    })
+}
+
+pub(super) struct Socket(OwnedFd);
+
+impl Socket {
+    /// `None` is the routing protocol. `groups` is a mask of the notifications wanted.
+    pub fn open(protocol: Option<Protocol>, groups: u32) -> io::Result<Self> {
+        let socket = socket_with(AddressFamily::NETLINK, SocketType::RAW, SocketFlags::CLOEXEC, protocol)?;
+        set_socket_timeout(&socket, Timeout::Send, Some(Duration::from_secs(1)))?;
+        bind(&socket, &SocketAddrNetlink::new(0, groups))?;
+        Ok(Self(socket))
+    }
+
+    /// The next datagram.
+    pub fn receive(&self, flags: RecvFlags) -> io::Result<Vec<u8>> {
+        let mut datagram = Vec::with_capacity(32 << 10);
+        recv(&self.0, rustix::buffer::spare_capacity(&mut datagram), flags)?;
+        Ok(datagram)
+    }
+
+    /// Sends messages and returns the first error, or else the payload of the answer, if there is one.
+    /// The kernel has queued all its answers by the time that `send` returns.
+    pub fn request(&self, request: &[u8]) -> io::Result<Vec<u8>> {
+        send(&self.0, request, SendFlags::empty())?;
+        let mut outcome = Err(io::Error::other("the kernel did not answer"));
+        let (mut answer, mut failed) = (Vec::new(), false);
+        while let Ok(datagram) = self.receive(RecvFlags::DONTWAIT) {
+            for (kind, payload) in messages(&datagram) {
+                match (kind, u32_at(payload, 0).map_or(0, u32::cast_signed)) {
+                    _ if failed => {}
+                    (NLMSG_ERROR, 0) => outcome = Ok(()),
+                    (NLMSG_ERROR, code) => (outcome, failed) = (Err(io::Error::from_raw_os_error(-code)), true),
+                    _ => answer = payload.to_vec(),
+                }
+            }
+        }
+        outcome.map(|()| answer)
+    }
+}

@@ -1,0 +1,86 @@
+//! The rules that a config must keep beyond its types.
+
+use std::{collections::HashSet, net::SocketAddr};
+
+use mrct_units::MAX_DEMAND;
+
+use super::{Config, LinkConfig, RunConfig, Timers};
+
+fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Result<(), String> {
+    if holds { Ok(()) } else { Err(otherwise()) }
+}
+
+/// The links must be in order of peer.
+pub(super) fn check(config: &Config) -> Result<(), String> {
+    check_address("listen", &config.listen)?;
+    config.http.as_ref().map_or(Ok(()), |address| check_address("http", address))?;
+    require(config.effective_demand() <= MAX_DEMAND, || format!("demand is above the limit of {MAX_DEMAND}"))?;
+    let (least, most) = RunConfig::EPSILON.into_inner();
+    require(config.run.epsilon.is_none_or(|epsilon| RunConfig::EPSILON.contains(&epsilon)), || {
+        format!("run.epsilon must be from {least} to {most}")
+    })?;
+    require(config.run.round_time <= *Timers::RANGE.end(), || "run.round_time must be at most 1day".to_owned())?;
+    let Timers { dead_after, handshake, on_change } = config.timers;
+    for (name, time) in [("dead_after", dead_after), ("handshake", handshake), ("on_change", on_change)] {
+        require(Timers::RANGE.contains(&time), || format!("timers.{name} must be from 30ms to 1day"))?;
+    }
+    config.bridge.as_ref().map_or(Ok(()), |name| check_interface("bridge", name))?;
+    if let Some(pair) = config.links.windows(2).find(|pair| pair[0].peer == pair[1].peer) {
+        return Err(format!("there are two links to node {}; keep the lighter", pair[0].peer));
+    }
+    let mut ports = HashSet::new();
+    for link in &config.links {
+        check_link(config, link)
+            .and_then(|()| {
+                require(link.port.as_ref().is_none_or(|port| ports.insert(port)), || {
+                    "another link has the same port".to_owned()
+                })
+            })
+            .map_err(|cause| format!("link to node {}: {cause}", link.peer))?;
+    }
+    Ok(())
+}
+
+fn check_link(config: &Config, link: &LinkConfig) -> Result<(), String> {
+    require(link.peer != config.id, || "that is this node's own id".to_owned())?;
+    match &link.address {
+        Some(address) => check_address("address", address)?,
+        None => {
+            require(link.peer > config.id, || "it needs an address, because the higher id dials the lower".to_owned())?
+        }
+    }
+    match (&config.bridge, &link.port) {
+        (Some(_), Some(port)) => check_interface("port", port),
+        (Some(_), None) => Err("it needs a port, because the node has a bridge".to_owned()),
+        (None, Some(_)) => Err("it has a port, but the node has no bridge".to_owned()),
+        (None, None) => Ok(()),
+    }
+}
+
+fn check_address(field: &str, address: &str) -> Result<(), String> {
+    let is_host_name = |host: &str| {
+        !host.is_empty()
+            && host.len() < 254
+            && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte))
+    };
+    let port = address.parse::<SocketAddr>().ok().map(|address| address.port());
+    let port = port.or_else(|| address.split_once(':').filter(|(host, _)| is_host_name(host))?.1.parse().ok());
+    require(port.is_some_and(|port| port > 0), || {
+        format!("{field} {address:?} is not like \"192.0.2.1:7400\", \"[2001:db8::1]:7400\" or \"host:7400\"")
+    })
+}
+
+fn check_interface(field: &str, name: &str) -> Result<(), String> {
+    let is_valid =
+        (1..16).contains(&name.len()) && name.bytes().all(|byte| byte.is_ascii_graphic() && !b"/:".contains(&byte));
+    require(is_valid, || {
+        format!("{field} {name:?} is not an interface name, which has 1 to 15 characters and no blank, slash or colon")
+    })
+}
+
+impl Config {
+    /// Checks a config that was built and not loaded.
+    pub fn check(&self) -> Result<(), String> {
+        check(self)
+    }
+}

@@ -1,0 +1,108 @@
+//! Takes incoming connections as far as a proved and matching hello, and hands them to their link.
+
+use std::{
+    collections::BTreeMap,
+    net::SocketAddr,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+    time::Duration,
+};
+
+use mrct_proto::NodeId;
+use tokio::{
+    net::{TcpListener, TcpStream},
+    sync::{mpsc, watch},
+    time::timeout,
+};
+
+use super::{Hello, LinkError, Packet, Terms, codec::Channel, handshake, packet::Preamble};
+use crate::admission::{self, Admission};
+
+/// Unproved connections allowed beyond one for each link.
+const STRANGERS: usize = 128;
+
+/// A connection for a link's task, or why one that claimed to be its peer was turned away.
+pub(crate) type Caller = Result<(Channel, Hello), LinkError>;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Entry {
+    pub terms: Arc<Terms>,
+    pub callers: mpsc::Sender<Box<Caller>>,
+}
+
+/// Who may connect.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Directory {
+    pub id: NodeId,
+    pub patience: Duration,
+    pub links: BTreeMap<NodeId, Entry>,
+}
+
+pub(crate) async fn listen(
+    listener: TcpListener,
+    directory: watch::Receiver<Arc<Directory>>,
+    rejected: Arc<AtomicU64>,
+) {
+    let mut admission = Admission::new();
+    loop {
+        let (stream, from) = admission::accept(|| listener.accept()).await;
+        let (directory, counter) = (directory.borrow().clone(), rejected.clone());
+        let limit = STRANGERS + directory.links.len();
+        let task = async move {
+            let mut claimed = None;
+            let Err(cause) = timeout(directory.patience, admit(stream, from, &directory, &mut claimed))
+                .await
+                .unwrap_or(Err(LinkError::SlowHandshake))
+            else {
+                return;
+            };
+            let count = counter.fetch_add(1, Ordering::Relaxed) + 1;
+            match claimed {
+                Some(entry) => drop(entry.callers.try_send(Box::new(Err(cause)))),
+                // Ever more rarely, so that strangers cannot fill the log.
+                None if count <= 8 || count.is_power_of_two() => {
+                    tracing::warn!(%from, %cause, count, "turned a connection away")
+                }
+                None => tracing::debug!(%from, %cause, "turned a connection away"),
+            }
+        };
+        if admission.spawn(limit, task).await {
+            rejected.fetch_add(1, Ordering::Relaxed);
+        }
+    }
+}
+
+async fn admit<'a>(
+    stream: TcpStream,
+    from: SocketAddr,
+    directory: &'a Directory,
+    claimed: &mut Option<&'a Entry>,
+) -> Result<(), LinkError> {
+    let mut channel = Channel::new(stream)?;
+    let prologue = channel.reader.frame().await?;
+    let theirs = Preamble::decode(&prologue);
+    let caller = theirs.as_ref().ok().filter(|theirs| theirs.to == directory.id && theirs.from > directory.id);
+    *claimed = caller.and_then(|theirs| directory.links.get(&theirs.from));
+    if !matches!(theirs, Err(LinkError::Stranger)) {
+        // Even a refusal gets a preamble, so that the other end can name both values.
+        let to = theirs.as_ref().map_or(NodeId(0), |theirs| theirs.from);
+        let keyed = claimed.is_some_and(|entry| entry.terms.key.is_some());
+        channel.writer.queue(Preamble { from: directory.id, to, keyed, known: claimed.is_some() }.encode())?;
+    }
+    let (Ok(theirs), Some(entry)) = (&theirs, *claimed) else {
+        channel.writer.flush().await?;
+        let (Preamble { from, to, .. }, id) = (theirs?, directory.id);
+        return Err(LinkError::Mismatch(format!(
+            "mismatch: node {from} asks for a link to node {to}, but this is node {id} and has no such link"
+        )));
+    };
+    let hello = handshake::authenticate(&mut channel, &prologue, *theirs, entry.terms.key).await?;
+    if let Err(mismatch) = entry.terms.hello.check(&hello) {
+        channel.send(&Packet::Hello(entry.terms.hello)).await?;
+        return Err(mismatch);
+    }
+    handshake::check_path(&entry.terms, from)?;
+    entry.callers.send(Box::new(Ok((channel, hello)))).await.map_err(|_| LinkError::Dropped)
+}

@@ -1,0 +1,123 @@
+//! What a node reports about itself.
+
+use mrct_proto::{Epoch, NodeId, Outcome, Phase, Round};
+use mrct_units::{Cost, Weight};
+use serde::{Deserialize, Serialize};
+
+/// A node's state at one moment. Nodes appear by name, except in `id` fields and within `tree`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Status {
+    /// See [`Status::FORMAT`].
+    pub format: u32,
+    /// The node's name.
+    pub node: String,
+    /// How far the current epoch has got.
+    pub state: State,
+    /// The current epoch.
+    pub epoch: Epoch,
+    /// Nodes in the tree that it serves.
+    pub nodes: Option<u32>,
+    /// That tree's cost.
+    pub routing_cost: Option<Cost>,
+    /// Its neighbours in that tree.
+    pub tree_neighbours: Vec<String>,
+    /// The node's number.
+    pub id: NodeId,
+    /// Its label.
+    pub label: Option<String>,
+    /// How many terminals it counts as.
+    pub demand: u32,
+    /// What started the current epoch.
+    pub reason: String,
+    /// How long ago that was.
+    pub epoch_age_seconds: f64,
+    /// The phase of the current epoch's run.
+    pub phase: Phase,
+    /// The round that it has reached.
+    pub round: Round,
+    /// The neighbour that holds it at the barrier.
+    pub waiting_for: Option<String>,
+    /// Why the config on disk is not the one in force.
+    pub config_error: Option<String>,
+    /// The tree that it serves, in full.
+    pub tree: Option<Outcome>,
+    /// Its links.
+    pub links: Vec<LinkStatus>,
+    /// Totals since it started.
+    pub counters: Counters,
+}
+
+impl Status {
+    /// The version of the format. Fields may be added without changing it.
+    pub const FORMAT: u32 = 1;
+}
+
+/// How far an epoch has got.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum State {
+    /// It has no tree yet. That of an earlier epoch may still be served.
+    Computing,
+    /// The paper's tree is served, and a better one may follow.
+    Refining,
+    /// The tree is final.
+    Agreed,
+}
+
+/// One link.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LinkStatus {
+    /// The peer's name.
+    pub peer: String,
+    /// The peer's number.
+    pub id: NodeId,
+    /// What the link is doing.
+    pub state: LinkState,
+    /// Null while a measured link is down.
+    pub weight: Option<Weight>,
+    /// The bridge port that it stands for.
+    pub port: Option<String>,
+    /// Why it is down.
+    pub detail: Option<String>,
+    /// How often it has gone down.
+    pub failures: u64,
+}
+
+/// What a link is doing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LinkState {
+    /// Not connected.
+    Down,
+    /// Connected, and closed to traffic.
+    Blocked,
+    /// Connected, and open for traffic at this end.
+    Forwarding,
+}
+
+/// Totals since the node started.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Counters {
+    /// Trees taken into service.
+    pub trees: u64,
+    /// Protocol frames, which leaves out keepalives.
+    pub frames_sent: u64,
+    /// Likewise.
+    pub frames_received: u64,
+    /// Incoming connections that did not become a link.
+    pub connections_rejected: u64,
+    /// Times that a neighbour broke the protocol.
+    pub violations: u64,
+}
+
+impl std::fmt::Display for State {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(["computing", "refining", "agreed"][*self as usize])
+    }
+}
+
+impl std::fmt::Display for LinkState {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(["down", "blocked", "forwarding"][*self as usize])
+    }
+}
