@@ -1,0 +1,44 @@
+//! `mrct compare`.
+
+use mrct_analysis::Comparison;
+
+use super::simulate::{Resources, agree};
+use crate::{
+    console::{self, printable, table},
+    failure::Result,
+    input::Topology,
+    output::Outputs,
+    plan::Plan,
+};
+
+/// Show our tree beside 802.1D's and the other usual choices
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  mrct compare net.gml --weight dist
+  mrct compare lab.clab.yml --report lab.html")]
+pub struct Args {
+    #[command(flatten)]
+    outputs: Outputs,
+
+    #[command(flatten)]
+    resources: Resources,
+
+    #[command(flatten)]
+    topology: Topology,
+}
+
+pub fn execute(args: &Args) -> Result<()> {
+    args.outputs.check(&args.topology)?;
+    let plan = Plan::new(&args.topology)?;
+    let agreed = agree(&plan, &args.resources, args.topology.prune)?;
+    let comparison = Comparison::new(&plan.graph, &agreed.tree);
+    let written = args.outputs.write_files(&args.topology, &plan, &agreed, Some(&comparison));
+    let text = if args.topology.json {
+        console::to_json(&comparison)?
+    } else {
+        let findings: String = comparison.findings().iter().map(|finding| printable(finding) + "\n").collect();
+        format!("{}\n{findings}", table(&comparison.cells(), "llrrrrr"))
+    };
+    written.and(console::print(&text))
+}

@@ -1,0 +1,12 @@
+//! One module a subcommand.
+
+pub mod collect;
+pub mod compare;
+pub mod deploy;
+pub mod generate;
+pub mod manual;
+pub mod node;
+pub mod run;
+pub mod simulate;
+pub mod status;
+pub mod verify;

@@ -1,0 +1,115 @@
+//! `mrct simulate`.
+
+use std::{fs, num::NonZeroUsize};
+
+use indicatif::{HumanBytes, HumanCount};
+use mrct_node::RunConfig;
+use mrct_proto::Phase;
+use mrct_sim::Progress;
+
+use crate::{
+    assemble::{Agreed, assemble_plan},
+    console,
+    failure::{Failure, Result, cannot},
+    input::Topology,
+    output::Outputs,
+    plan::Plan,
+};
+
+/// Run the same protocol in one process: the same tree, rounds and messages, much sooner
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  mrct simulate net.graphml --weight geo --report net.html
+  mrct simulate huge.gr --epsilon 0.5 --json > result.json
+  mrct generate grid --nodes 400 | mrct simulate - --delay weight --no-refine")]
+pub struct Args {
+    #[command(flatten)]
+    outputs: Outputs,
+
+    #[command(flatten)]
+    resources: Resources,
+
+    #[command(flatten)]
+    topology: Topology,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Resources {
+    /// Threads to use; the result is the same for any number [default: one a core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+
+    /// Refuse a job that would need more memory, in MiB [default: what is available]
+    #[arg(long, value_name = "MIB")]
+    max_memory: Option<u64>,
+}
+
+pub fn execute(args: &Args) -> Result<()> {
+    args.outputs.check(&args.topology)?;
+    let plan = Plan::new(&args.topology)?;
+    args.outputs.deliver(&args.topology, &plan, &agree(&plan, &args.resources, args.topology.prune)?)
+}
+
+pub fn agree(plan: &Plan, resources: &Resources, prune: bool) -> Result<Agreed> {
+    check_memory(
+        plan,
+        resources.max_memory.map(|mebibytes| mebibytes.saturating_mul(1 << 20)).or_else(available_memory),
+    )?;
+    if let Some(threads) = resources.threads {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads.get().min(1024))
+            .build_global()
+            .map_err(cannot("start the threads"))?;
+    }
+    // Each root's offer crosses each link both ways, and its sum crosses each link of its tree.
+    let expected = u64::from(plan.roots()) * (2 * plan.graph.links().len() + plan.graph.nodes.len()) as u64;
+    let bar = console::progress_bar(expected);
+    let report = |Progress { phase, traffic }| {
+        bar.set_position(if phase < Phase::Agree {
+            traffic.total_messages().min(expected - expected / 50)
+        } else {
+            expected
+        });
+        bar.set_message(format!("{phase}: {} messages", HumanCount(traffic.total_messages())));
+    };
+    let outcomes = mrct_sim::simulate(plan.vertices(), report).map_err(Failure::run)?;
+    assemble_plan(plan, &outcomes, prune)
+}
+
+fn check_memory(plan: &Plan, limit: Option<u64>) -> Result<()> {
+    let need = |run: &RunConfig| {
+        mrct_sim::estimate_bytes(
+            plan.graph.nodes.len() as u64,
+            plan.graph.links().len() as u64,
+            plan.roots_with(run).into(),
+        )
+    };
+    let Some(limit) = limit.filter(|&limit| need(&plan.run) > limit) else { return Ok(()) };
+    let with = |epsilon| RunConfig { epsilon: Some(epsilon), delay_is_weight: false, ..plan.run.clone() };
+    let fitting = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0]
+        .into_iter()
+        .find(|&epsilon| need(&with(epsilon)) <= limit);
+    let delay = if plan.run.delay_is_weight { " with --delay auto" } else { "" };
+    let remedy = fitting.map_or("no --epsilon would make it fit".to_owned(), |epsilon| {
+        format!("--epsilon {epsilon}{delay} would fit, with {} roots", plan.roots_with(&with(epsilon)))
+    });
+    let (roots, need, limit) = (plan.roots(), HumanBytes(need(&plan.run)), HumanBytes(limit));
+    Err(Failure::Input(format!("{roots} roots need about {need} of memory, and {limit} is available; {remedy}")))
+}
+
+/// The least of what the host has free and what this process's own limits allow.
+fn available_memory() -> Option<u64> {
+    let number = |path: String| fs::read_to_string(path).ok()?.trim().parse::<u64>().ok();
+    let meminfo = fs::read_to_string("/proc/meminfo").unwrap_or_default();
+    let free = meminfo
+        .lines()
+        .find_map(|line| line.strip_prefix("MemAvailable:")?.trim_end_matches("kB").trim().parse::<u64>().ok());
+    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let own_groups = groups.lines().filter_map(|line| line.splitn(3, ':').nth(2)).chain([""]);
+    let caps = own_groups.flat_map(|group| {
+        [format!("/sys/fs/cgroup{group}/memory.max"), format!("/sys/fs/cgroup/memory{group}/memory.limit_in_bytes")]
+    });
+    let address_space = rustix::process::getrlimit(rustix::process::Resource::As).current;
+    caps.filter_map(number).chain(free.map(|kibibytes| kibibytes << 10)).chain(address_space).min()
+}

@@ -1,0 +1,125 @@
+//! `mrct status`.
+
+use std::{
+    io::{self, IsTerminal},
+    path::PathBuf,
+    thread,
+    time::Duration,
+};
+
+use mrct_analysis::result::named;
+use mrct_node::{QueryError, State, Status, query_status};
+
+use crate::{
+    console::{self, table},
+    failure::{Failure, Result},
+};
+
+const WATCH_INTERVAL: Duration = Duration::from_millis(250);
+
+/// Ask a running node what it holds
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  mrct status --config /etc/mrct/nodes/3.toml --watch
+  mrct status --config 3.toml --json | jq .tree_neighbours")]
+pub struct Args {
+    /// The config that the node runs from
+    #[arg(long, short, value_name = "F")]
+    config: PathBuf,
+
+    /// Print one line of JSON
+    #[arg(long)]
+    json: bool,
+
+    /// Keep running, and print again whenever something changes
+    #[arg(long)]
+    watch: bool,
+
+    /// A health check: print only the state, and fail unless the current epoch has a tree
+    #[arg(long, conflicts_with_all = ["watch", "json"])]
+    check: bool,
+}
+
+pub fn execute(args: &Args) -> Result<()> {
+    if args.watch {
+        return watch(args);
+    }
+    let status = query_status(&args.config).map_err(failure)?;
+    match (args.check, status.state) {
+        (false, _) => show(&status, args.json),
+        (true, State::Computing) => Err(Failure::Run(format!("epoch {} has no tree yet", status.epoch))),
+        (true, state) => console::print(&format!("{state}\n")),
+    }
+}
+
+fn failure(cause: QueryError) -> Failure {
+    if matches!(cause, QueryError::Config(_)) { Failure::input(cause) } else { Failure::run(cause) }
+}
+
+fn watch(args: &Args) -> Result<()> {
+    let mut last = None;
+    loop {
+        let answer = match query_status(&args.config) {
+            Err(cause @ QueryError::Config(_)) if last.is_none() => return Err(failure(cause)),
+            answer => answer.map_err(|cause| cause.to_string()),
+        };
+        let essence = Some(answer.clone().map(|status| Status {
+            epoch_age_seconds: 0.0,
+            counters: Default::default(),
+            ..status
+        }));
+        if essence != last {
+            if !args.json {
+                console::print(if io::stdout().is_terminal() { "\x1b[H\x1b[2J" } else { "\n" })?;
+            }
+            match &answer {
+                Ok(status) => show(status, args.json)?,
+                Err(cause) => console::tell("warning", cause),
+            }
+            last = essence;
+        }
+        thread::sleep(WATCH_INTERVAL);
+    }
+}
+
+fn show(status: &Status, json: bool) -> Result<()> {
+    if json {
+        return console::print_json_line(status);
+    }
+    let progress = match (status.state, &status.waiting_for) {
+        (State::Agreed, _) => String::new(),
+        (_, Some(peer)) => format!(": {}, round {}, waiting for {peer}", status.phase, status.round),
+        (_, None) => format!(": {}, round {}", status.phase, status.round),
+    };
+    let mut facts = vec![
+        ("node", named(&status.node, status.label.as_deref())),
+        ("state", format!("{}{progress}", status.state)),
+        ("epoch", format!("{}, for {:.1} s", status.epoch, status.epoch_age_seconds)),
+        ("last change", status.reason.clone()),
+    ];
+    if let Some(summary) = status.tree.as_ref().map(|tree| tree.summary) {
+        let bound = summary.lower_bound.map_or(String::new(), |bound| format!(" (lower bound {bound})"));
+        facts.push((
+            "tree",
+            format!("{} nodes, {} terminals, rooted at id {}", summary.nodes, summary.terminals, summary.root),
+        ));
+        facts.push(("routing cost", format!("{}{bound}", summary.cost)));
+    }
+    facts.extend(status.config_error.clone().map(|cause| ("config not reloaded", cause)));
+    let parent = status.tree.as_ref().and_then(|tree| tree.parent);
+    let mut links = vec![["link to", "state", "weight", "port", "note"].map(String::from).into()];
+    links.extend(status.links.iter().map(|link| {
+        let note = link.detail.clone().or_else(|| (parent == Some(link.id)).then(|| "towards the root".to_owned()));
+        let weight = link.weight.map(|weight| weight.to_string());
+        vec![
+            link.peer.clone(),
+            link.state.to_string(),
+            weight.unwrap_or_default(),
+            link.port.clone().unwrap_or("-".to_owned()),
+            note.unwrap_or_default(),
+        ]
+    }));
+    let facts: Vec<_> = facts.into_iter().map(|(name, value)| vec![name.to_owned(), value]).collect();
+    console::print(&format!("{}\n{}", table(&facts, "ll"), table(&links, "llrll")))
+}

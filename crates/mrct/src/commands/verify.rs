@@ -1,0 +1,73 @@
+//! `mrct verify`.
+
+use std::path::PathBuf;
+
+use mrct_analysis::result::{self, RunResult};
+use serde::Deserialize;
+
+use crate::{
+    console,
+    failure::{Failure, Result},
+    input::{self, Topology},
+};
+
+/// Check a result centrally, with none of the protocol's code
+///
+/// It checks that the result is a tree of this graph, and recomputes its cost and its bound. Give it
+/// the same --weight, --terminals and --demand as the run.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Example:
+  mrct run net.gml --weight dist --json > result.json
+  mrct verify net.gml result.json --weight dist")]
+pub struct Args {
+    #[command(flatten)]
+    topology: Topology,
+
+    /// The result, or - for standard input
+    #[arg(value_name = "RESULT.json")]
+    result: PathBuf,
+}
+
+pub fn execute(args: &Args) -> Result<()> {
+    let result = read(args)?;
+    let loaded = args.topology.load()?;
+    let verdict = mrct_analysis::verify(&loaded.graph, &result, args.topology.prune);
+    if args.topology.json {
+        let problem = verdict.as_ref().err().map(ToString::to_string);
+        console::print(&console::to_json(
+            &serde_json::json!({ "format": 1, "valid": verdict.is_ok(), "problem": problem }),
+        )?)?;
+    }
+    if let Err(flaw) = verdict {
+        let other_weight = result.weight.filter(|weight| !weight.eq_ignore_ascii_case(&loaded.weight));
+        let hint = other_weight.map_or(String::new(), |weight| format!("; the result was made with --weight {weight}"));
+        return Err(Failure::Run(format!("{}: {flaw}{hint}", input::name_of(&args.result))));
+    }
+    let bound = result.lower_bound.map_or("no bound is claimed".to_owned(), |bound| format!("lower bound {bound}"));
+    if args.topology.json {
+        return Ok(());
+    }
+    console::print(&format!(
+        "ok: a tree of {} links, routing cost {}, {bound}\n",
+        result.tree.len(),
+        result.routing_cost
+    ))
+}
+
+fn read(args: &Args) -> Result<RunResult> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        format: u32,
+    }
+
+    let (name, text) = (input::name_of(&args.result), input::read_text(&args.result, None)?);
+    let malformed = |cause| Failure::Input(format!("{name}: not a result: {cause}"));
+    match serde_json::from_str(&text).map_err(malformed)? {
+        Versioned { format: result::FORMAT } => serde_json::from_str(&text).map_err(malformed),
+        Versioned { format } => Err(Failure::Input(format!(
+            "{name}: format {format} is not known; this mrct reads format {}",
+            result::FORMAT
+        ))),
+    }
+}

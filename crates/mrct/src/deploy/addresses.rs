@@ -1,0 +1,99 @@
+//! Where each node can be reached.
+
+use std::{
+    collections::HashMap,
+    net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener},
+    path::Path,
+};
+
+use mrct_node::Config;
+use mrct_topology::Graph;
+
+use super::NodeFiles;
+use crate::{
+    failure::{Failure, Result},
+    input,
+};
+
+/// `host` with `port`, unless it has one.
+pub fn with_port(host: &str, port: u16) -> String {
+    match host.trim_matches(['[', ']']).parse::<IpAddr>() {
+        Ok(address) => SocketAddr::new(address, port).to_string(),
+        Err(_) if host.contains(':') => host.to_owned(),
+        Err(_) => format!("{host}:{port}"),
+    }
+}
+
+/// What a node that is reached at `address` listens on. A name may stand for any of the host's addresses.
+pub fn listen_address(address: &str) -> String {
+    match address.rsplit_once(':') {
+        Some((host, port)) if address.parse::<SocketAddr>().is_err() && host != "localhost" => {
+            format!("0.0.0.0:{port}")
+        }
+        _ => address.to_owned(),
+    }
+}
+
+/// Reads lines of a node's id or label and then its address.
+pub fn from_file(path: &Path, graph: &Graph, port: u16) -> Result<Vec<String>> {
+    let mut numbers: HashMap<&str, Option<usize>> = HashMap::new();
+    for (number, node) in graph.nodes.iter().enumerate() {
+        numbers.entry(node.name()).and_modify(|ambiguous| *ambiguous = None).or_insert(Some(number));
+    }
+    numbers.extend(graph.nodes.iter().enumerate().map(|(number, node)| (node.id.as_str(), Some(number))));
+
+    let (name, text) = (input::name_of(path), input::read_text(path, None)?);
+    let mut addresses = vec![None; graph.nodes.len()];
+    let is_gap = |c: char| c.is_whitespace() || ",;=\"".contains(c);
+    let lines = text
+        .lines()
+        .map(|line| line.trim_matches(is_gap))
+        .enumerate()
+        .filter(|(_, line)| !line.is_empty() && !line.starts_with('#'));
+    for (position, (index, line)) in lines.enumerate() {
+        let refuse = |cause: String| Err(Failure::Input(format!("{name}, line {}: {cause}", index + 1)));
+        let Some((node, address)) = line.rsplit_once(is_gap) else {
+            return refuse("expected a node and then its address".to_owned());
+        };
+        let node = node.trim_matches(is_gap);
+        match numbers.get(node) {
+            Some(&Some(number)) if addresses[number].is_none() => addresses[number] = Some(with_port(address, port)),
+            Some(Some(_)) => return refuse(format!("node {node:?} already has an address")),
+            Some(None) => return refuse(format!("several nodes have the label {node:?}; name one by its id")),
+            None if position == 0 && ["address", "host", "ip"].contains(&address.to_lowercase().as_str()) => {}
+            None => return refuse(format!("{node:?} is no node's id or label")),
+        }
+    }
+    let required = |(address, node): (Option<String>, &mrct_topology::Node)| {
+        address.ok_or_else(|| Failure::Input(format!("{name}: node {:?} has no address", node.id)))
+    };
+    addresses.into_iter().zip(&graph.nodes).map(required).collect()
+}
+
+/// Loopback ports: from `first` on if that is given. Otherwise those that the nodes already have in
+/// `directory`, and free ones below the range from which the kernel gives ports to connections.
+pub fn on_loopback(nodes: usize, first: Option<u16>, directory: &Path) -> Result<Vec<String>> {
+    let address = |port: u16| SocketAddr::from((Ipv4Addr::LOCALHOST, port));
+    let too_many = || Failure::Input(format!("there are not {nodes} ports to be had"));
+    if let Some(first) = first {
+        let ports: Vec<String> = (first..=u16::MAX).take(nodes).map(|port| address(port).to_string()).collect();
+        return if ports.len() == nodes { Ok(ports) } else { Err(too_many()) };
+    }
+    let earlier = |node| {
+        Config::load(&NodeFiles::config_path(directory, node))
+            .ok()?
+            .listen
+            .parse()
+            .ok()
+            .filter(|listen: &SocketAddr| listen.ip().is_loopback())
+    };
+    let kept: Vec<Option<SocketAddr>> = (0..nodes).map(earlier).collect();
+    let start = fastrand::u16(10_000..30_000);
+    let mut free = (start..32_768)
+        .chain(10_000..start)
+        .map(address)
+        .filter(|candidate| !kept.contains(&Some(*candidate)) && TcpListener::bind(candidate).is_ok());
+    kept.iter()
+        .map(|kept| kept.or_else(|| free.next()).map(|address| address.to_string()).ok_or_else(too_many))
+        .collect()
+}

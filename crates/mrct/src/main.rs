@@ -1,0 +1,68 @@
+//! The `mrct` command.
+
+mod assemble;
+mod commands;
+mod console;
+mod delays;
+mod deploy;
+mod failure;
+mod input;
+mod output;
+mod plan;
+mod summary;
+mod testbed;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use commands::{collect, compare, generate, manual, node, run, simulate, status, verify};
+
+/// Nodes that agree on a spanning tree of least routing cost
+#[derive(Debug, Parser)]
+#[command(
+    version,
+    max_term_width = 100,
+    after_help = "\
+Examples:
+  mrct run net.gml --weight dist       one process a node, over TCP on this machine
+  mrct compare net.gml                 what the tree gains over 802.1D's
+  mrct deploy systemd net.gml --out d  configs, keys and a unit for real hosts
+
+Exit status: 0 done, 1 the run or check failed, 2 bad usage or bad input."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    Run(run::Args),
+    Simulate(simulate::Args),
+    Compare(compare::Args),
+    Verify(verify::Args),
+    Generate(generate::Args),
+    Deploy(commands::deploy::Args),
+    Node(node::Args),
+    Status(status::Args),
+    Collect(collect::Args),
+    Completions(manual::CompletionsArgs),
+    Man(manual::ManArgs),
+}
+
+fn main() -> ExitCode {
+    let done = match Cli::parse().command {
+        Command::Run(args) => run::execute(&args),
+        Command::Simulate(args) => simulate::execute(&args),
+        Command::Compare(args) => compare::execute(&args),
+        Command::Verify(args) => verify::execute(&args),
+        Command::Generate(args) => generate::execute(&args),
+        Command::Deploy(args) => commands::deploy::execute(&args),
+        Command::Node(args) => node::execute(&args),
+        Command::Status(args) => status::execute(&args),
+        Command::Collect(args) => collect::execute(&args),
+        Command::Completions(args) => manual::completions(&args),
+        Command::Man(args) => manual::man(&args),
+    };
+    done.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+}

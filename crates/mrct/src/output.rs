@@ -1,0 +1,92 @@
+//! Where a result goes: standard output, `--output` files and the `--report` page.
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
+
+use mrct_analysis::{Comparison, export, report};
+
+use crate::{
+    assemble::Agreed,
+    console,
+    failure::{Failure, Result, cannot},
+    input::{self, Topology},
+    plan::Plan,
+    summary,
+};
+
+const KINDS: [&str; 7] = ["json", "csv", "dot", "gv", "graphml", "svg", "gml"];
+
+#[derive(Debug, clap::Args)]
+pub struct Outputs {
+    /// Also write the tree to FILE, as .json, .csv, .dot, .graphml, .gml or .svg; may be repeated
+    #[arg(long, short, value_name = "FILE")]
+    output: Vec<PathBuf>,
+
+    /// Also write one HTML page that draws the tree and compares it with the alternatives
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+}
+
+pub fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
+pub fn write(path: &Path, content: &str) -> Result<()> {
+    fs::write(path, content).map_err(cannot(format!("write {}", path.display())))
+}
+
+impl Outputs {
+    /// Finds before the run what would lose its result, or the input, afterwards.
+    pub fn check(&self, topology: &Topology) -> Result<()> {
+        let refuse = |path: &Path, cause: &str| Err(Failure::Input(format!("{}: {cause}", path.display())));
+        for path in self.output.iter().chain(&self.report) {
+            if path.parent().is_some_and(|parent| !parent.as_os_str().is_empty() && !parent.is_dir()) {
+                return refuse(path, "there is no such directory");
+            }
+            if path.canonicalize().is_ok_and(|path| topology.file.canonicalize().is_ok_and(|input| input == path)) {
+                return refuse(path, "this would overwrite the topology");
+            }
+        }
+        match self.output.iter().find(|path| !KINDS.contains(&extension(path).as_str())) {
+            Some(path) => refuse(path, "--output needs a name that ends in .json, .csv, .dot, .graphml, .gml or .svg"),
+            None => Ok(()),
+        }
+    }
+
+    /// Writes the files. The comparison is computed here unless the caller has it.
+    pub fn write_files(
+        &self,
+        topology: &Topology,
+        plan: &Plan,
+        agreed: &Agreed,
+        comparison: Option<&Comparison>,
+    ) -> Result<()> {
+        let (graph, Agreed { result, tree }) = (&plan.graph, agreed);
+        let title = topology.file.file_name().map_or_else(String::new, |name| input::name_of(Path::new(name)));
+        for path in &self.output {
+            let sheet = export::Sheet::of_tree(graph, tree, topology.prune);
+            let content = match extension(path).as_str() {
+                "json" => console::to_json(result)?,
+                "svg" => report::picture(&title, graph, tree, topology.prune),
+                other => export::by_extension(other, &sheet).unwrap_or_default(),
+            };
+            write(path, &content)?;
+        }
+        let Some(path) = &self.report else { return Ok(()) };
+        let page = |comparison: &Comparison| write(path, &report::page(&title, graph, result, tree, comparison));
+        comparison.map_or_else(|| page(&Comparison::new(graph, tree)), page)
+    }
+
+    pub fn deliver(&self, topology: &Topology, plan: &Plan, agreed: &Agreed) -> Result<()> {
+        // The result is printed even if a file cannot be written, and the other way round.
+        let written = self.write_files(topology, plan, agreed, None);
+        let printed = console::print(&if topology.json {
+            console::to_json(&agreed.result)?
+        } else {
+            summary::render(&agreed.result)
+        });
+        written.and(printed)
+    }
+}
