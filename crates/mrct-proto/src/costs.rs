@@ -3,7 +3,7 @@
 //! Each link carries its roots in descending order of `(distance, hops, root)`, which is growth run
 //! backwards. Both ends know that order, so a node waits only for the sums that it is owed.
 
-use std::{cmp::Reverse, ops::Range};
+use std::ops::Range;
 
 use mrct_units::Cost;
 
@@ -56,8 +56,8 @@ impl Costs {
     /// Sends the sums of the trees in which this node is a leaf.
     pub fn start(grown: Trees, settled: Settled, sender: &mut Sender<impl Outbox>) -> Self {
         let (vertex, Trees { routes, marks, .. }) = (sender.vertex, grown);
-        let mut order: Vec<u32> = (0..routes.len() as u32).rev().collect();
-        order.sort_by_key(|&slot| Reverse(routes[slot as usize].priority()));
+        let mut order: Vec<_> = routes.iter().zip(0u32..).map(|(route, slot)| (route.priority(), slot)).collect();
+        order.sort_unstable_by_key(|&((distance, tie), _)| u128::from(distance) << 64 | u128::from(tie));
 
         // The group after the last port holds this node's own tree.
         let ports = vertex.links().len();
@@ -76,7 +76,7 @@ impl Costs {
         let mut subtrees: Vec<Subtree> = routes.iter().map(|_| leaf()).collect();
         let mut to_receive = vec![Vec::new(); ports];
         let mut bound = Cost(0);
-        for slot in order {
+        for (_, slot) in order.into_iter().rev() {
             let route = &routes[slot as usize];
             let place = &mut to_send[group(route.parent)].end;
             trees[*place] = Tree { root: route.root, parent: route.parent, slot };

@@ -25,6 +25,7 @@ mod quiet;
 mod refine;
 mod sampling;
 mod sender;
+mod slots;
 mod synchronizer;
 mod trees;
 mod vertex;

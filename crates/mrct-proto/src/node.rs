@@ -3,7 +3,7 @@
 use std::mem;
 
 use crate::{
-    Fault, Message, Outbox, Outcome, Phase, Port, Round, Summary, Traffic, Vertex, Violation,
+    Fault, Message, Outbox, Outcome, Phase, Port, Round, Signal, Summary, Traffic, Vertex, Violation,
     agreement::{Agreement, Decision},
     costs::Costs,
     inbox::{self, Arrival},
@@ -75,6 +75,23 @@ impl Node {
             (Message::Tally(message), _) => self.tallies.push(Arrival { round, port, message }),
             (Message::Step(message), _) => self.refinement.handle(&self.vertex, sent, Arrival { round, port, message }),
         }
+    }
+
+    /// Draws into the cache what the next `advance` will read. Unlike the work itself, these reads
+    /// do not wait for one another, so doing this for several nodes first hides most of the latency.
+    #[inline]
+    pub fn prefetch(&self) {
+        let mut seen = self.traffic.messages[Phase::Grow as usize] ^ self.lane.idle_from().0;
+        seen ^= self.vertex.links().first().map_or(0, |link| link.weight.0);
+        if let State::Lockstep(lockstep) = &self.state {
+            seen ^= lockstep.trees.touch_queue();
+            for arrival in &lockstep.inbox {
+                if let Signal::Offer(offer) = &arrival.message {
+                    seen ^= lockstep.trees.touch(offer.root);
+                }
+            }
+        }
+        std::hint::black_box(seen);
     }
 
     /// Does all that can be done, given that every signal arriving before `until` has been handed over.

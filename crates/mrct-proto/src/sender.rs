@@ -73,20 +73,24 @@ impl<O: Outbox> Sender<'_, O> {
         }
     }
 
-    /// Sends on every link in `round`, which must be idle. The messages must be of one phase and length.
+    /// Sends on every link but `skipped` in `round`, which must be idle. The messages must be of one phase and length.
     /// Returns the round in which the last of them arrives.
     #[inline]
-    pub fn broadcast(&mut self, round: Round, message: impl Fn(Port) -> Message) -> Round {
+    pub fn broadcast(&mut self, round: Round, skipped: Option<Port>, message: impl Fn(Port) -> Message) -> Round {
         debug_assert!(self.lane.idle_from <= round);
         self.lane.floor = round + 1;
         self.lane.idle_from = round + 1;
         let mut last_arrival = round;
-        for port in self.vertex.ports() {
+        for port in self.vertex.ports().filter(|&port| Some(port) != skipped) {
             last_arrival = last_arrival.max(round + self.vertex.link(port).rounds());
             self.out.send(port, round, message(port));
         }
         if last_arrival > round {
-            self.count(&message(Port(0)), self.vertex.links().len() as u64, last_arrival);
+            self.count(
+                &message(Port(0)),
+                (self.vertex.links().len() - usize::from(skipped.is_some())) as u64,
+                last_arrival,
+            );
         }
         last_arrival
     }

@@ -1,12 +1,12 @@
 //! The delayed BFS trees of all roots, grown at once by Lenzen and Peleg's priority.
 
-use std::{cmp::Reverse, collections::BinaryHeap, hash::BuildHasher};
+use std::{cmp::Reverse, collections::BinaryHeap};
 
-use foldhash::fast::FixedState;
-use hashbrown::HashTable;
 use mrct_units::{MAX_DEMAND, Weight};
 
-use crate::{Fault, NodeId, Outbox, Port, Round, Signal, Vertex, Violation, message::Offer, sender::Sender};
+use crate::{
+    Fault, NodeId, Outbox, Port, Round, Signal, Vertex, Violation, message::Offer, sender::Sender, slots::Slots,
+};
 
 /// The most trees that a node keeps, which bounds its memory whatever its neighbours claim.
 pub const MAX_ROOTS: usize = 1 << 18;
@@ -31,16 +31,31 @@ impl Route {
     }
 }
 
-/// A row of bits for each route: one a port, set for a child, and a last one, set while unsent.
+/// A row of bits for each route: one a port, set for a neighbour that is no child, then the flags.
+///
+/// An offer is of no use to the sender's own parent, so the parent is not told: a neighbour that
+/// has offered nothing is a child. It is told only if it may have heard otherwise before.
 #[derive(Debug)]
 pub(crate) struct Marks {
     words: Vec<u64>,
     ports: usize,
 }
 
+#[derive(Clone, Copy)]
+enum Flag {
+    Unsent,
+    SentBefore,
+    /// The parent has changed since the last offer.
+    Moved,
+}
+
 impl Marks {
+    fn row_bits(&self) -> usize {
+        self.ports + 3
+    }
+
     fn locate(&self, slot: u32, column: usize) -> (usize, u64) {
-        let bit = slot as usize * (self.ports + 1) + column;
+        let bit = slot as usize * self.row_bits() + column;
         (bit / 64, 1 << (bit % 64))
     }
 
@@ -53,14 +68,14 @@ impl Marks {
         former
     }
 
-    fn replace_unsent(&mut self, slot: u32, value: bool) -> bool {
-        self.replace(slot, self.ports, value)
+    fn replace_flag(&mut self, slot: u32, flag: Flag, value: bool) -> bool {
+        self.replace(slot, self.ports + flag as usize, value)
     }
 
     pub fn children(&self, slot: u32) -> impl Iterator<Item = Port> + '_ {
         (0..self.ports as u32).map(Port).filter(move |port| {
             let (word, mask) = self.locate(slot, port.index());
-            self.words[word] & mask != 0
+            self.words[word] & mask == 0
         })
     }
 }
@@ -70,7 +85,7 @@ pub(crate) struct Trees {
     /// In order of first hearing, which keeps the routes still in flux close together in memory.
     pub routes: Vec<Route>,
     pub marks: Marks,
-    slots: HashTable<u32>,
+    slots: Slots,
     /// May hold entries that a better offer has since outdated.
     queue: BinaryHeap<Reverse<((u64, u64), u32)>>,
     unsent: usize,
@@ -78,16 +93,12 @@ pub(crate) struct Trees {
     pub last_arrival: Round,
 }
 
-fn hash(root: NodeId) -> u64 {
-    FixedState::default().hash_one(root.0)
-}
-
 impl Trees {
     pub fn new(vertex: &Vertex) -> Self {
         Self {
             routes: Vec::new(),
             marks: Marks { words: Vec::new(), ports: vertex.links().len() },
-            slots: HashTable::new(),
+            slots: Slots::new(),
             queue: BinaryHeap::new(),
             unsent: 0,
             last_arrival: Round(0),
@@ -96,7 +107,7 @@ impl Trees {
 
     /// Makes this node a root.
     pub fn plant(&mut self, vertex: &Vertex) {
-        if self.slot_of(vertex.id).is_none() {
+        if self.slot_of(vertex.id).is_none() && self.routes.len() < MAX_ROOTS {
             let (root, demand) = (vertex.id, vertex.demand);
             self.insert(Route { distance: Weight(0), hops: 0, root, parent: NO_PARENT, demand });
         }
@@ -115,6 +126,9 @@ impl Trees {
             Some(slot) => {
                 let held = &mut self.routes[slot as usize];
                 if (route.priority(), port) < (held.priority(), held.parent) {
+                    if port != held.parent {
+                        self.marks.replace_flag(slot, Flag::Moved, true);
+                    }
                     *held = Route { demand: held.demand, ..route };
                     self.enqueue(slot);
                 }
@@ -127,27 +141,41 @@ impl Trees {
                 self.insert(route)
             }
         };
-        self.marks.replace(slot, port.index(), offer.to_parent);
+        self.marks.replace(slot, port.index(), !offer.to_parent);
         Ok(())
     }
 
     #[inline]
     fn slot_of(&self, root: NodeId) -> Option<u32> {
-        self.slots.find(hash(root), |&slot| self.routes[slot as usize].root == root).copied()
+        self.slots.find(root, |slot| self.routes[slot as usize].root)
+    }
+
+    /// Reads what handling an offer for `root` will, and returns a number that depends on it all.
+    #[inline]
+    pub fn touch(&self, root: NodeId) -> u64 {
+        let slot = self.slots.guess(root).min(self.routes.len().saturating_sub(1) as u32);
+        let marks = self.marks.words.get(self.marks.locate(slot, 0).0).copied().unwrap_or(0);
+        marks ^ self.routes.get(slot as usize).map_or(0, |route| route.distance.0 ^ u64::from(route.demand))
+    }
+
+    /// Likewise for sending the next offer.
+    #[inline]
+    pub fn touch_queue(&self) -> u64 {
+        self.queue.peek().map_or(0, |&Reverse((_, slot))| slot.into())
     }
 
     fn insert(&mut self, route: Route) -> u32 {
         let slot = self.routes.len() as u32;
         self.routes.push(route);
         let routes = &self.routes;
-        self.slots.insert_unique(hash(route.root), slot, |&slot| hash(routes[slot as usize].root));
-        self.marks.words.resize((routes.len() * (self.marks.ports + 1)).div_ceil(64), 0);
+        self.slots.push(slot, |slot| routes[slot as usize].root);
+        self.marks.words.resize((routes.len() * self.marks.row_bits()).div_ceil(64), 0);
         self.enqueue(slot);
         slot
     }
 
     fn enqueue(&mut self, slot: u32) {
-        self.unsent += usize::from(!self.marks.replace_unsent(slot, true));
+        self.unsent += usize::from(!self.marks.replace_flag(slot, Flag::Unsent, true));
         self.queue.push(Reverse((self.routes[slot as usize].priority(), slot)));
         // Otherwise a neighbour that improves its offers for ever would grow the queue for ever.
         if self.queue.len() > 4 * self.routes.len() + 64 {
@@ -160,19 +188,23 @@ impl Trees {
         self.unsent > 0
     }
 
-    /// Offers the least unsent route to every neighbour.
+    /// Offers the least unsent route to the neighbours.
     #[inline]
     pub fn send_next(&mut self, round: Round, sender: &mut Sender<impl Outbox>) {
         while let Some(Reverse((priority, slot))) = self.queue.pop() {
             let route = self.routes[slot as usize];
-            if route.priority() != priority || !self.marks.replace_unsent(slot, false) {
+            if route.priority() != priority || !self.marks.replace_flag(slot, Flag::Unsent, false) {
                 continue;
             }
             self.unsent -= 1;
             let Route { root, demand, distance, hops, parent } = route;
-            self.last_arrival = sender.broadcast(round, |port| {
+            let moved = self.marks.replace_flag(slot, Flag::Moved, false);
+            let must_tell_parent = self.marks.replace_flag(slot, Flag::SentBefore, true) && moved;
+            let skipped = Some(parent).filter(|_| parent != NO_PARENT && !must_tell_parent);
+            let arrival = sender.broadcast(round, skipped, |port| {
                 Signal::Offer(Offer { root, demand, distance, hops, to_parent: port == parent }).into()
             });
+            self.last_arrival = self.last_arrival.max(arrival);
             return;
         }
     }

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use crate::{
     partition::partition,
-    shard::{Address, Mail, Shard},
+    shard::{Address, Shard},
 };
 
 /// Below this many messages a step is cheaper than waking other threads for it.
@@ -50,16 +50,16 @@ pub fn simulate(
     rayon::scope(|_| {
         let (mut window, mut reported) = (0, Instant::now());
         loop {
-            if shards.iter().map(Shard::workload).sum::<usize>() < PARALLEL_WORKLOAD {
+            if shards.iter().map(|shard| shard.workload(window)).sum::<usize>() < PARALLEL_WORKLOAD {
                 shards.iter_mut().try_for_each(|shard| shard.step(window))?;
             } else {
                 shards.par_iter_mut().try_for_each(|shard| shard.step(window))?;
             }
             exchange_mail(&mut shards);
-            let is_busy = |shard: &Shard| shard.is_busy() || !shard.incoming.iter().all(Mail::has_only_signals);
+
             match shards.iter().filter_map(Shard::next_window).min() {
                 Some(next) => window = next,
-                None if shards.iter().any(is_busy) => {}
+                None if shards.iter().any(|shard| shard.workload(window) > 0) => {}
                 None => return Ok(()),
             }
             if reported.elapsed() > REPORT_EVERY {

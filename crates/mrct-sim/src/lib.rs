@@ -3,6 +3,7 @@
 //! [`simulate`] runs one agreement on every core, with the same rounds and messages as over TCP.
 //! [`faults`] runs the daemon's epoch logic through seeded schedules of failures.
 
+mod calendar;
 mod engine;
 pub mod faults;
 mod memory;

@@ -1,10 +1,17 @@
 //! The nodes that one thread runs, and the mail between them.
 
-use std::{collections::BTreeMap, mem};
+use std::mem;
 
-use mrct_proto::{Message, Node, Outbox, Port, Round, Signal};
+use mrct_proto::{Message, Node, Outbox, Port, Round};
 
-use crate::SimulationError;
+use crate::{
+    SimulationError,
+    calendar::{Calendar, Letter},
+};
+
+/// Nodes whose memory is fetched together.
+const GROUP: usize = 16;
+const NO_LETTER: u32 = u32::MAX;
 
 /// The far end of a link.
 #[derive(Clone, Copy, Debug)]
@@ -15,40 +22,37 @@ pub(crate) struct Address {
     pub delay: u32,
 }
 
-/// Messages for one shard. Signals are by far the most and the smallest, so they have their own list.
+/// Messages for one shard.
 #[derive(Debug, Default)]
 pub(crate) struct Mail {
-    signals: Vec<(Address, Round, Signal)>,
+    /// Each with the window in which it arrives.
+    signals: Vec<(u64, Letter)>,
+    /// These need no barrier, so they are handed over at once.
     others: Vec<(Address, Round, Message)>,
 }
 
-impl Mail {
-    pub fn len(&self) -> usize {
-        self.signals.len() + self.others.len()
-    }
-
-    pub fn has_only_signals(&self) -> bool {
-        self.others.is_empty()
-    }
-}
-
 struct Post<'a> {
+    shard: u32,
+    window_length: u64,
     addresses: &'a [Address],
+    calendar: &'a mut Calendar,
     outgoing: &'a mut [Mail],
-    first_signal: &'a mut Round,
+    first_abroad: &'a mut Option<u64>,
 }
 
 impl Outbox for Post<'_> {
     #[inline(always)]
-    fn send(&mut self, port: Port, round: Round, message: Message) {
+    fn send(&mut self, port: Port, sent: Round, message: Message) {
         let address = self.addresses[port.index()];
         let mail = &mut self.outgoing[address.shard as usize];
-        match message {
-            Message::Signal(signal) => {
-                *self.first_signal = (*self.first_signal).min(round + address.delay.into());
-                mail.signals.push((address, round, signal));
-            }
-            _ => mail.others.push((address, round, message)),
+        let Message::Signal(signal) = message else { return mail.others.push((address, sent, message)) };
+        let window = (sent + address.delay.into()).0 / self.window_length;
+        let letter = Letter { node: address.node, port: address.port, sent, signal };
+        if address.shard == self.shard {
+            self.calendar.page(window).letters.push(letter);
+        } else {
+            *self.first_abroad = Some(self.first_abroad.map_or(window, |first| first.min(window)));
+            mail.signals.push((window, letter));
         }
     }
 }
@@ -59,123 +63,140 @@ pub(crate) struct Shard {
     index: usize,
     window_length: u64,
     pub nodes: Vec<Node>,
-    /// Every node's links, one node after another; `first_address` says where each starts.
+    /// Every node's links, one node after another.
     addresses: Vec<Address>,
-    first_address: Vec<usize>,
-    /// By node, the window in which it must next run.
-    due: Vec<u64>,
-    /// The nodes to run in each window. An entry counts only while `due` agrees.
-    calendar: BTreeMap<u64, Vec<u32>>,
-    /// Nodes with mail that needs no barrier.
+    /// By node.
+    desks: Vec<Desk>,
+    calendar: Calendar,
+    /// The nodes to run next.
     ready: Vec<u32>,
-    is_ready: Vec<bool>,
     /// By shard.
     pub incoming: Vec<Mail>,
     pub outgoing: Vec<Mail>,
-    /// When the first of the signals in `outgoing` arrives.
-    first_signal: Round,
+    /// The first window in which a signal in `outgoing` arrives.
+    first_abroad: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Desk {
+    first_address: u32,
+    /// The head of the chain of this window's letters for the node.
+    first_letter: u32,
+    is_ready: bool,
+    /// The window for which it last set an alarm.
+    alarm: u64,
 }
 
 impl Shard {
     pub fn new(index: usize, shards: usize, window_length: u64, nodes: Vec<Node>, addresses: Vec<Address>) -> Self {
-        let degrees = nodes.iter().map(|node| node.vertex().links().len());
+        let degrees = nodes.iter().map(|node| node.vertex().links().len() as u32);
         let starts = degrees.scan(0, |end, degree| Some(mem::replace(end, *end + degree)));
         let mailboxes = || (0..shards).map(|_| Mail::default()).collect();
         Self {
             index,
             window_length,
-            first_address: starts.collect(),
+            desks: starts
+                .map(|first_address| Desk { first_address, first_letter: NO_LETTER, is_ready: true, alarm: 0 })
+                .collect(),
             addresses,
-            due: vec![0; nodes.len()],
-            calendar: BTreeMap::from([(0, (0..nodes.len() as u32).collect())]),
-            ready: Vec::new(),
-            is_ready: vec![false; nodes.len()],
+            calendar: Calendar::default(),
+            ready: (0..nodes.len() as u32).collect(),
             nodes,
             incoming: mailboxes(),
             outgoing: mailboxes(),
-            first_signal: Round::NEVER,
+            first_abroad: None,
         }
     }
 
-    /// The first window in which something here, or sent from here, may need to run.
+    /// The first window in which a signal for this shard or from it arrives, or an alarm rings.
     pub fn next_window(&self) -> Option<u64> {
-        let in_flight = (self.first_signal < Round::NEVER).then(|| self.first_signal.0 / self.window_length);
-        self.calendar.keys().next().copied().into_iter().chain(in_flight).min()
+        self.calendar.first_window().into_iter().chain(self.first_abroad).min()
     }
 
-    pub fn is_busy(&self) -> bool {
-        !self.ready.is_empty()
-    }
-
-    /// About how many messages the next step will handle.
-    pub fn workload(&self) -> usize {
-        let scheduled = self.calendar.values().next().map_or(0, Vec::len);
-        self.incoming.iter().map(Mail::len).sum::<usize>() + 4 * (scheduled + self.ready.len())
+    /// About how many messages the step for `window` will handle.
+    pub fn workload(&self, window: u64) -> usize {
+        let mail: usize = self.incoming.iter().map(|mail| mail.signals.len() + mail.others.len()).sum();
+        mail + 4 * self.ready.len() + self.calendar.workload(window)
     }
 
     /// Delivers the mail, and runs every node that has work up to the end of `window`.
     pub fn step(&mut self, window: u64) -> Result<(), SimulationError> {
-        self.first_signal = Round::NEVER;
+        self.first_abroad = None;
         for source in 0..self.incoming.len() {
             let mut mail = mem::take(&mut self.incoming[source]);
             self.deliver(&mut mail);
             self.incoming[source] = mail;
         }
-        let until = Round((window + 1).saturating_mul(self.window_length));
-        let mut batch = self.calendar.remove(&window).unwrap_or_default();
-        batch.retain(|&node| self.due[node as usize] == window);
-        batch.append(&mut self.ready);
+        let page = self.calendar.take(window);
+        page.alarms.iter().for_each(|&node| self.wake(node));
+        let mut next_letter = vec![NO_LETTER; page.letters.len()];
+        for (index, letter) in page.letters.iter().enumerate().rev() {
+            next_letter[index] = mem::replace(&mut self.desks[letter.node as usize].first_letter, index as u32);
+            self.wake(letter.node);
+        }
+
+        let mut batch = mem::take(&mut self.ready);
         // In order of address, so that memory is walked one way.
         batch.sort_unstable();
-        batch.dedup();
-        for node in batch {
-            self.run(node, until)?;
+        for group in batch.chunks(GROUP) {
+            group.iter().for_each(|&node| self.nodes[node as usize].prefetch());
+            for &node in group {
+                let mut index = mem::replace(&mut self.desks[node as usize].first_letter, NO_LETTER) as usize;
+                while let Some(letter) = page.letters.get(index) {
+                    self.nodes[node as usize].handle_message(letter.port, letter.sent, Message::Signal(letter.signal));
+                    index = next_letter[index] as usize;
+                }
+            }
+            group.iter().for_each(|&node| self.nodes[node as usize].prefetch());
+            group.iter().try_for_each(|&node| self.run(node, window))?;
         }
         Ok(())
     }
 
-    fn run(&mut self, number: u32, until: Round) -> Result<(), SimulationError> {
-        let index = number as usize;
-        let node = &mut self.nodes[index];
-        let addresses = &self.addresses[self.first_address[index]..];
-        let post = &mut Post { addresses, outgoing: &mut self.outgoing, first_signal: &mut self.first_signal };
+    #[inline]
+    fn wake(&mut self, node: u32) {
+        if !mem::replace(&mut self.desks[node as usize].is_ready, true) {
+            self.ready.push(node);
+        }
+    }
+
+    fn run(&mut self, number: u32, window: u64) -> Result<(), SimulationError> {
+        let (node, desk) = (&mut self.nodes[number as usize], &mut self.desks[number as usize]);
+        let until = Round((window + 1).saturating_mul(self.window_length));
+        let post = &mut Post {
+            shard: self.index as u32,
+            window_length: self.window_length,
+            addresses: &self.addresses[desk.first_address as usize..],
+            calendar: &mut self.calendar,
+            outgoing: &mut self.outgoing,
+            first_abroad: &mut self.first_abroad,
+        };
         let mut advanced = node.advance(until, post);
         if advanced.is_ok() && node.refine() {
             advanced = node.advance(until, post);
         }
         advanced.map_err(|fault| SimulationError::Violation(node.vertex().link(fault.port).peer, fault.violation))?;
-        let next_round = node.next_round();
-        self.is_ready[index] = false;
-        self.due[index] = u64::MAX;
-        if let Some(round) = next_round.filter(|&round| round < Round::NEVER) {
-            self.schedule(number, round);
+        desk.is_ready = false;
+        let alarm = node.next_round().filter(|&round| round < Round::NEVER).map(|round| round.0 / self.window_length);
+        if let Some(alarm) = alarm.filter(|&alarm| mem::replace(&mut desk.alarm, alarm) != alarm) {
+            self.calendar.page(alarm).alarms.push(number);
         }
         // Mail within the shard is delivered while it is still in the cache.
-        let mut local = mem::take(&mut self.outgoing[self.index]);
-        self.deliver(&mut local);
-        self.outgoing[self.index] = local;
+        if !self.outgoing[self.index].others.is_empty() {
+            let mut local = mem::take(&mut self.outgoing[self.index]);
+            self.deliver(&mut local);
+            self.outgoing[self.index] = local;
+        }
         Ok(())
     }
 
     fn deliver(&mut self, mail: &mut Mail) {
-        for (address, sent, signal) in mail.signals.drain(..) {
-            self.nodes[address.node as usize].handle_message(address.port, sent, Message::Signal(signal));
-            self.schedule(address.node, sent + address.delay.into());
+        for (window, letter) in mail.signals.drain(..) {
+            self.calendar.page(window).letters.push(letter);
         }
         for (address, sent, message) in mail.others.drain(..) {
             self.nodes[address.node as usize].handle_message(address.port, sent, message);
-            if !mem::replace(&mut self.is_ready[address.node as usize], true) {
-                self.ready.push(address.node);
-            }
-        }
-    }
-
-    #[inline]
-    fn schedule(&mut self, node: u32, round: Round) {
-        let due = &mut self.due[node as usize];
-        if round.0 < due.saturating_mul(self.window_length) {
-            *due = round.0 / self.window_length;
-            self.calendar.entry(*due).or_default().push(node);
+            self.wake(address.node);
         }
     }
 }

@@ -35,7 +35,7 @@ pub fn clique(nodes: usize) -> Graph {
 pub fn grid(nodes: usize, width: usize) -> Graph {
     let placed = (0..nodes).map(|node| node_at(node, (node % width) as f64 * 100.0, (node / width) as f64 * 100.0));
     let earlier = |node: usize| {
-        [(node % width > 0).then(|| node - 1), node.checked_sub(width)]
+        [(!node.is_multiple_of(width)).then(|| node - 1), node.checked_sub(width)]
             .into_iter()
             .flatten()
             .map(move |peer| [peer, node])

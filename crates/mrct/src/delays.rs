@@ -51,18 +51,22 @@ impl Delays {
         }
     }
 
-    /// Growth takes about `roots / step` barrier steps plus several for each hop of the diameter, so
-    /// the step is made long enough for the first term not to matter. Delays that follow the weights
-    /// spare the trees second offers, which pays only where paths have many hops.
+    /// Over TCP, growth takes about `roots / step` barrier steps plus several for each hop of the
+    /// diameter, so the step is long and delays are one step or two. A network too large for processes
+    /// is simulated, where idle rounds are free and time goes into offers that a better one outdates.
+    /// Delays that follow the weights closely avoid those, so their resolution grows with the size.
     fn auto(graph: &Graph, roots: u32) -> Self {
-        let tune = |name: &str, default: f64| std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default);
-        let hops = hop_diameter(graph).max(1);
-        let step = ((roots as f64 / hops as f64 * tune("STEP", 0.5)) as u32).clamp(1, 64);
-        let most_steps = ((hops as f64 / tune("SPREAD", 8.0)) as u32).clamp(2, 256);
+        let tune =
+            |name: &str, default: usize| std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default);
         let total: u128 = graph.links().iter().map(|link| u128::from(link.weight.0)).sum();
-        let mean = total / graph.links().len().max(1) as u128;
-        let unit = Weight(((mean as f64 * tune("UNIT", 4.0)) as u128 / u128::from(most_steps)).max(1) as u64);
-        Self { step: NonZeroU32::new(step).unwrap_or(NonZeroU32::MIN), unit, most_steps }
+        let mean = (total / graph.links().len().max(1) as u128) as u64;
+        let steps_per_mean = tune("RES", (graph.nodes.len() / 1000).clamp(1, 128));
+        let (unit, most_steps) = match steps_per_mean {
+            1 => (2 * mean, 2),
+            _ => (mean / steps_per_mean as u64, 16 * steps_per_mean as u32),
+        };
+        let step = tune("STEP", (roots as usize / (hop_diameter(graph).max(1) * steps_per_mean)).min(64));
+        Self { step: NonZeroU32::new(step as u32).unwrap_or(NonZeroU32::MIN), unit: Weight(unit.max(1)), most_steps }
     }
 
     pub fn of(&self, weight: Weight) -> NonZeroU32 {

@@ -35,7 +35,7 @@ fn figures(result: &RunResult) -> String {
     rows.extend(result.weight.clone().map(|weight| ("weight", weight)));
     rows.push(("root", named(&result.root, result.root_label.as_deref())));
     rows.push(("routing cost", routing_cost.to_string()));
-    if let Some(refinement) = result.refinement {
+    if let Some(refinement) = result.refinement.filter(|refinement| refinement.starts > 0) {
         let (before, starts, batches) = (refinement.cost_before, refinement.starts, refinement.batches);
         let saved = 100.0 * (1.0 - routing_cost.ratio_to(before));
         rows.push((

@@ -32,7 +32,8 @@ pub struct Keys(pub BTreeMap<NodeId, Key>);
 
 #[derive(Deserialize)]
 struct KeyFile {
-    peers: BTreeMap<String, String>,
+    /// Untyped, because the message for a wrong type would quote the key.
+    peers: toml::Value,
 }
 
 impl Keys {
@@ -42,16 +43,17 @@ impl Keys {
         if path.metadata().is_ok_and(|file| file.permissions().mode() & 0o007 != 0) {
             return Err(ConfigError::new(path, "every user has access to these keys; chmod 600 the file"));
         }
-        let entry = |(peer, digits): (String, String)| {
+        let peers = peers.as_table().ok_or_else(|| ConfigError::new(path, "peers is not a table"))?;
+        let entry = |(peer, digits): (&String, &toml::Value)| {
             let peer = NodeId(
                 peer.parse().map_err(|_| ConfigError::new(path, "an entry of [peers] is not named by a node's id"))?,
             );
             let mut key = Key([0; 32]);
-            hex::decode_to_slice(digits, &mut key.0)
+            hex::decode_to_slice(digits.as_str().unwrap_or(""), &mut key.0)
                 .map_err(|_| ConfigError::new(path, format!("the key for node {peer} is not 64 hexadecimal digits")))?;
             Ok((peer, key))
         };
-        peers.into_iter().map(entry).collect::<Result<_, _>>().map(Self)
+        peers.iter().map(entry).collect::<Result<_, _>>().map(Self)
     }
 
     /// The keys of the config at `path`: one for each of its links, or none at all.

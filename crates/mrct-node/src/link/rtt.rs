@@ -63,7 +63,7 @@ mod tests {
     fn jitter_and_spikes_change_nothing() {
         let mut rng = fastrand::Rng::with_seed(3);
         let noisy = (0..5000).map(|index| if index % 7 == 0 { 400 } else { rng.u64(16..=24) });
-        assert_eq!(changes(20, noisy), []);
+        assert_eq!(changes(20, noisy), [0u64; 0]);
     }
 
     #[test]

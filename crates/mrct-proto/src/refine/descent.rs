@@ -87,15 +87,13 @@ impl Descent {
         while self.ending.is_none()
             && let Some(arrivals) = mailbox.gather(self.wave, &self.awaited)?
         {
-            // What is only passed on may leave as it arrives, from `began` on; the rest waits for all.
-            let began = self.clock;
-            self.clock = arrivals.last().map_or(began, |last| last.round.max(began));
+            self.clock = arrivals.iter().map(|arrival| arrival.round).fold(self.clock, Round::max);
             let sent_before = sender.traffic.total_messages();
             match self.wave {
                 Wave::Measures => self.measure(arrivals, sender)?,
-                Wave::Label => self.pass_label(arrivals, began, sender)?,
+                Wave::Label => self.pass_label(arrivals, sender)?,
                 Wave::SpareLabels => self.bid(arrivals, sender),
-                Wave::Bids => self.pass_bids(arrivals, began, sender),
+                Wave::Bids => self.pass_bids(arrivals, sender),
                 Wave::Claims => self.pass_claims(arrivals, sender),
                 Wave::Grants => self.pass_grants(arrivals, sender),
                 Wave::Commits => self.commit(arrivals, sender),
@@ -156,18 +154,18 @@ impl Descent {
     }
 
     /// Takes this node's label, gives each child its own, and shows it across the spare links.
-    fn pass_label(&mut self, arrivals: Arrivals, began: Round, sender: &mut Sender<impl Outbox>) -> Result<(), Fault> {
+    fn pass_label(&mut self, arrivals: Arrivals, sender: &mut Sender<impl Outbox>) -> Result<(), Fault> {
         let vertex = sender.vertex;
         let family = &self.family;
         let is_spare = |&port: &Port| Some(port) != family.parent && family.child_index(port).is_none();
         let spare_ports: Vec<Port> = vertex.ports().filter(is_spare).collect();
-        for Arrival { round, port, message } in arrivals {
+        for Arrival { port, message, .. } in arrivals {
             match message {
                 Step::Fork(_, fork) => {
                     Violation::TooMany("forks").unless(self.batch.label.forks.len() < MAX_FORKS, port)?;
                     self.batch.label.forks.push(fork);
-                    sender.send_each(&family.children, round.max(began), Step::Fork(Side::Receiver, fork));
-                    sender.send_each(&spare_ports, round.max(began), Step::Fork(Side::Sender, fork));
+                    sender.send_each(&family.children, self.clock, Step::Fork(Side::Receiver, fork));
+                    sender.send_each(&spare_ports, self.clock, Step::Fork(Side::Sender, fork));
                 }
                 Step::Position(_, position) => self.batch.label.position = position,
                 Step::Stop(ending) => {
@@ -195,11 +193,11 @@ impl Descent {
     }
 
     /// Starts a bid for each spare link. Both ends leave out the same links.
-    fn bid(&mut self, mut arrivals: Arrivals, sender: &mut Sender<impl Outbox>) {
+    fn bid(&mut self, arrivals: Arrivals, sender: &mut Sender<impl Outbox>) {
         let uplink = self.uplink(sender);
         let near = self.batch.label.position;
         let better_parent = self.better_parent(&arrivals, sender.vertex);
-        arrivals.sort_by_key(|arrival| arrival.port);
+
         for label in arrivals.chunk_by(|a, b| a.port == b.port) {
             let Some(&Arrival { port, message: Step::Position(_, far), .. }) = label.last() else { continue };
             let forks = label.iter().filter_map(|part| match part.message {
@@ -216,7 +214,7 @@ impl Descent {
             }
             let cut = Cut { level: if better_parent == Some(port) { near.level } else { 0 }, ..Cut::default() };
             let spare = Spare { near: sender.vertex.id, far: link.peer };
-            self.pass_bid(Bid { spare, top, curve, cut }, port, self.clock, uplink.as_ref(), sender);
+            self.pass_bid(Bid { spare, top, curve, cut }, port, uplink.as_ref(), sender);
         }
         self.expect(Wave::Bids, self.family.children.clone());
     }
@@ -245,7 +243,6 @@ impl Descent {
         &mut self,
         mut bid: Bid,
         from: Port,
-        round: Round,
         uplink: Option<&(Port, Uplink)>,
         sender: &mut Sender<impl Outbox>,
     ) {
@@ -253,18 +250,18 @@ impl Descent {
         match uplink {
             Some((parent, uplink)) if bid.top < self.batch.label.position.level => {
                 bid.cut = bid.cut.max(uplink.price(&bid.curve).unwrap_or_default());
-                sender.send(*parent, round, Step::Bid(bid));
+                sender.send(*parent, self.clock, Step::Bid(bid));
             }
             _ => self.batch.topped.push(bid),
         }
     }
 
-    fn pass_bids(&mut self, arrivals: Arrivals, began: Round, sender: &mut Sender<impl Outbox>) {
+    fn pass_bids(&mut self, arrivals: Arrivals, sender: &mut Sender<impl Outbox>) {
         let uplink = self.uplink(sender);
         self.batch.routes.reserve_exact(arrivals.len());
-        for Arrival { round, port, message } in arrivals {
+        for Arrival { port, message, .. } in arrivals {
             if let Step::Bid(bid) = message {
-                self.pass_bid(bid, port, round.max(began), uplink.as_ref(), sender);
+                self.pass_bid(bid, port, uplink.as_ref(), sender);
             }
         }
         sender.send_each(self.family.parent.as_slice(), self.clock, Step::End(Wave::Bids));

@@ -30,7 +30,7 @@ impl Mailbox {
         !mem::replace(&mut self.stale, true)
     }
 
-    /// The wave's messages in order of arrival, once all the ascending `ports` have ended it.
+    /// The wave's messages, link by link, once all the ascending `ports` have ended it.
     pub fn gather(&mut self, wave: Wave, ports: &[Port]) -> Result<Option<Vec<Arrival<Step>>>, Fault> {
         if ports.is_empty() {
             return Ok(Some(Vec::new()));
@@ -41,7 +41,7 @@ impl Mailbox {
         self.ended[wave as usize] = 0;
         let mut arrivals = mem::take(&mut self.held);
         self.held = arrivals.extract_if(.., |arrival| arrival.message.wave().0 != wave).collect();
-        inbox::sort(&mut arrivals);
+        arrivals.sort_by_key(|arrival| arrival.port);
         let mut ended = vec![false; ports.len()];
         for arrival in &arrivals {
             let open = ports.binary_search(&arrival.port).ok().filter(|&index| !ended[index]);

@@ -32,7 +32,7 @@ const HARMLESS: Message = Message::Signal(Signal::Wave(NodeId(9)));
 #[test]
 fn a_node_runs_as_far_ahead_as_the_delay_and_no_further() {
     let mut node = started();
-    assert_eq!(promises(&mut node, Round::NEVER), []);
+    assert_eq!(promises(&mut node, Round::NEVER), [0u64; 0]);
     give(&mut node, 8, &[], HARMLESS).unwrap();
     assert_eq!(promises(&mut node, Round::NEVER), [12]);
 }
@@ -42,7 +42,7 @@ fn pacing_holds_rounds_back() {
     let mut node = started();
     give(&mut node, 8, &[], HARMLESS).unwrap();
     assert_eq!(promises(&mut node, Round(6)), [6]);
-    assert_eq!(promises(&mut node, Round(6)), []);
+    assert_eq!(promises(&mut node, Round(6)), [0u64; 0]);
 }
 
 #[test]

@@ -71,7 +71,8 @@ impl Format {
     pub(crate) fn detect(name: &str, text: &str) -> Self {
         let by_extension =
             name.trim_end_matches(".gz").rsplit_once('.').and_then(|(_, extension)| Self::named(extension));
-        let recognisers: [(fn(&str) -> bool, Self); 8] = [
+        type Recogniser = fn(&str) -> bool;
+        let recognisers: [(Recogniser, Self); 8] = [
             (graphml::recognise, Self::Graphml),
             (json::recognise, Self::Json),
             (steinlib::recognise, Self::Steinlib),

@@ -42,6 +42,7 @@ fn plausibility(text: &str, delimiter: char, options: &Options) -> usize {
         .take(50 * SAMPLE_ROWS)
         .collect();
     let header = sample.iter().position(|row| header::named_ends(row, options).is_some());
+    let header = header.filter(|index| index + 1 < sample.len());
     let data = || sample[header.map_or(0, |index| index + 1)..].iter().filter(|row| !row.remark);
     let (width, regularity) = usual_width(data());
     if width < 2 {

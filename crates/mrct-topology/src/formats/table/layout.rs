@@ -71,20 +71,10 @@ impl Layout {
             let is_last_remark =
                 below.first().is_some_and(|next| !next.remark) && titles == 0 && row.cells.len() == width;
             if let Some(ends) = named_ends(row, draft.options).filter(|_| !row.remark || is_last_remark) {
-                // In a list of links between a, b and c, the row "a b" is a link.
-                let names_a_weight = row.filled().any(|cell| weight_rank(cell).is_some());
-                let is_repeated = |other: &Row| other.cells == row.cells;
-                let is_node = |end| {
-                    below.iter().any(|other| {
-                        !other.remark
-                            && !is_repeated(other)
-                            && ends.iter().any(|&column| other.cell(column) == row.cell(end))
-                    })
-                };
-                let is_plain =
-                    row.cell(ends[0]).len() > 2 && !row.cell(ends[0]).ends_with(|c: char| c.is_ascii_digit());
-                let is_header =
-                    row.remark || names_a_weight || (!ends.into_iter().any(is_node) && (is_plain || !below.is_empty()));
+                let is_header = row.remark
+                    || draft.options.columns.as_ref().is_some_and(|names| !is_number(&names[0]))
+                    || row.filled().any(|cell| weight_rank(cell).is_some())
+                    || !could_be_a_link(row, ends, below);
                 return is_header.then_some((index, ends));
             }
             titles += usize::from(!row.remark);
@@ -140,6 +130,19 @@ impl Layout {
     }
 }
 
+/// Whether a row that reads like a header names nodes instead, as "a b" and "node1 node2" may.
+fn could_be_a_link(row: &Row, ends: [usize; 2], below: &[Row]) -> bool {
+    fn stem(name: &str) -> &str {
+        name.char_indices().last().map_or(name, |(last, _)| &name[..last])
+    }
+
+    let [first, second] = ends.map(|end| row.cell(end));
+    let is_series = stem(first) == stem(second);
+    let is_alike = |name: &str| name == first || name == second || (is_series && stem(name) == stem(first));
+    let mut links = below.iter().filter(|other| !other.remark && other.cells != row.cells).peekable();
+    (is_series && links.peek().is_none()) || links.any(|other| ends.iter().any(|&end| is_alike(other.cell(end))))
+}
+
 /// Whether a column's values are all different and none of them is a node.
 fn holds_link_ids(links: &[Row], column: usize, ends: [usize; 2]) -> bool {
     let rows = || links.iter().filter(|row| !row.remark);
@@ -152,15 +155,13 @@ fn holds_link_ids(links: &[Row], column: usize, ends: [usize; 2]) -> bool {
 /// Passes over leading rows that have neither the table's shape nor any of its nodes.
 fn skip_titles(rows: &[Row], width: usize, draft: &mut Draft) -> usize {
     const MOST_TITLES: usize = 20;
-    let mut titles = 0;
-    for (index, row) in rows.iter().enumerate().filter(|(_, row)| !row.remark) {
+    for (titles, (index, row)) in rows.iter().enumerate().filter(|(_, row)| !row.remark).enumerate() {
         let below = &rows[index + 1..];
         let is_odd = row.cells.len() != width || row.filled().count() == 1;
         let is_title = is_odd && !below.is_empty() && !row.filled().take(2).any(|cell| recurs(cell, below));
         if !is_title || titles == MOST_TITLES {
             return if titles == 0 && !is_unnamed_header(&rows[index..], width) { 0 } else { index };
         }
-        titles += 1;
         draft.notes.push(format!("skipped {} as a title", quote(&row.cells.join(" "))));
     }
     0

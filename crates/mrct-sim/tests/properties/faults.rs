@@ -1,0 +1,61 @@
+//! Seeded fault schedules. `MRCT_SCHEDULES=N` runs so many, and `MRCT_SEED=S` replays one with its log.
+
+use mrct_analysis::best_shortest_path_tree;
+use mrct_proto::{NodeId, Outcome, Settings, Stage};
+use mrct_sim::faults::{World, run_schedule};
+use mrct_topology::{Graph, Link, Node};
+
+use crate::networks::*;
+
+fn variable(name: &str) -> Option<u64> {
+    std::env::var(name).ok().map(|value| value.parse().unwrap())
+}
+
+#[test]
+fn the_open_links_stay_a_forest_and_end_as_the_right_trees() {
+    let replay = variable("MRCT_SEED");
+    let seeds = replay.map_or(0..variable("MRCT_SCHEDULES").unwrap_or(400), |seed| seed..seed + 1);
+    for_seeds(seeds, |rng| {
+        let nodes = rng.usize(2..13);
+        let graph = with_random_demands(random_graph(rng, nodes, 0), rng);
+        let settings = refining(rng.u8(..3), 20);
+        let vertices = vertices(&graph, settings, |_| rng.u64(1..5));
+        let log = |fault| replay.iter().for_each(|_| println!("{fault}"));
+        check_settled(&run_schedule(&vertices, rng.u32(1..14), rng, log).unwrap(), nodes, settings);
+    });
+}
+
+fn check_settled(world: &World, nodes: usize, settings: Settings) {
+    let mut remains =
+        Graph::new((0..nodes).map(Node::new).collect(), world.live_links().map(|(ends, weight)| Link { ends, weight }));
+    let mut members = vec![None; nodes];
+    for (node, demand, member) in world.members() {
+        (remains.nodes[node].demand, members[node]) = (demand, Some(member));
+    }
+    for part in remains.components().iter().filter(|part| members[part[0]].is_some()) {
+        let graph = remains.subgraph(part);
+        let number = |id: NodeId| NodeId(part.binary_search(&(id.0 as usize)).unwrap() as u32);
+        let renumbered = |&node: &usize| {
+            let member = members[node].unwrap();
+            let Outcome { mut summary, parent, children, traffic } = member.served().unwrap().outcome.clone();
+            assert_eq!(member.stage(), Some(Stage::Final));
+            assert_eq!(*member.open_links(), parent.iter().chain(&children).copied().collect());
+            (summary.leader, summary.root) = (number(summary.leader), number(summary.root));
+            Outcome {
+                summary,
+                parent: parent.map(number),
+                children: children.into_iter().map(number).collect(),
+                traffic,
+            }
+        };
+        let outcomes: Vec<Outcome> = part.iter().map(renumbered).collect();
+        let (tree, paper) = (agreed_tree(&graph, &outcomes), best_shortest_path_tree(&graph));
+        match outcomes[0].summary.refined {
+            None => assert_eq!(links_of(&tree), links_of(&paper)),
+            Some(refined) => {
+                assert_eq!(refined.cost_before, paper.cost(&graph));
+                assert_eq!(tree, agreed_tree(&graph, &simulate(&vertices(&graph, settings, |_| 1))));
+            }
+        }
+    }
+}

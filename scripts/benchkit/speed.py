@@ -1,0 +1,92 @@
+"""Wall time against bare sockets and against central shortest paths."""
+
+import statistics
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from binary import build
+from tables import print_table
+
+from .runs import against, generate, run
+
+# Each with its target against the baseline, and how often to measure it.
+NETWORKS = [("sndlib/germany50.gml", 2, 7), ("rocketfuel/1239.intra", 0.5, 1), ("caida/7018.gml", 0.25, 1)]
+
+
+def over_tcp(topologies: Path) -> None:
+    lockstep = build("--example", "lockstep") / "examples/lockstep"
+    rows = []
+    for name, target, repeats in NETWORKS:
+        file, trials = topologies / name, []
+        for _ in range(repeats):
+            bare = float(subprocess.run([lockstep, file], stdout=subprocess.PIPE, check=True).stdout)
+            modes: list[list[str]] = [["--no-refine"], [], ["--no-refine", "--encrypt"]]
+            trials.append([bare, *(run("run", file, *flags).seconds for flags in modes)])
+        bare, plain, refined, encrypted = map(statistics.median, zip(*trials, strict=True))
+        ratios = [against(plain / bare, target), against(refined / plain, 4), f"{encrypted / plain:.2f}"]
+        rows.append([f"`{name}`", f"{bare:.2f} s", f"{plain:.2f} s", *ratios])
+    header = [
+        "network",
+        "baseline",
+        "`--no-refine`",
+        "over the baseline",
+        "refined over unrefined",
+        "encrypted over plain",
+    ]
+    print_table(header, rows)
+
+    with tempfile.TemporaryDirectory() as directory:
+        large = generate(
+            Path(directory) / "large.edges", "scale-free", "--nodes", 1000, "--degree", 4, "--max-weight", 99
+        )
+        thousand = run("run", large)
+        print(f"1,000 processes, refined: {thousand.seconds:.1f} s; the largest used {thousand.mebibytes:.1f} MiB")
+        plain_file = generate(Path(directory) / "plain.edges", "geometric", "--nodes", 100)
+        scaled_file = Path(directory) / "scaled.edges"
+        scaled_file.write_text(plain_file.read_text().replace("\n", "e3\n"))
+        ratio = statistics.median(run("run", scaled_file).seconds / run("run", plain_file).seconds for _ in range(3))
+        print(f"Weights times 1,000, on 100 nodes: {ratio:.2f} times the wall time\n")
+
+
+def simulator(topologies: Path) -> None:
+    import igraph
+    import networkx
+
+    world = topologies / "backbone/world.gml"
+    graph: Any = networkx.parse_gml(world.read_text(), label="id")
+    central = igraph.Graph.from_networkx(graph)
+    started = time.perf_counter()
+    central.distances(weights="dist")
+    reference = time.perf_counter() - started
+    started = time.perf_counter()
+    for _ in networkx.all_pairs_dijkstra_path_length(graph, weight="dist"):
+        pass
+    print(
+        f"All pairs on `backbone/world.gml`: igraph {reference:.1f} s, networkx {time.perf_counter() - started:.1f} s\n"
+    )
+    rows = []
+    for name, flags, target in [("backbone/world.gml", [], 2), ("pace/track3-instance181.gr", ["--epsilon", "0.5"], 8)]:
+        plain, refined = (run("simulate", topologies / name, *flags, *mode) for mode in (["--no-refine"], []))
+        saved = 100 * (1 - refined.output["routing_cost"] / plain.output["routing_cost"])
+        rows.append(
+            [
+                f"`{' '.join([name, *flags])}`",
+                f"{plain.seconds:.1f} s, {plain.output['messages'] / 1e6:.0f} million messages",
+                against(plain.seconds / reference, target),
+                against(refined.seconds / plain.seconds, 5),
+                f"{saved:.2f}%{', cut short' if refined.output['refinement']['cut_short'] else ''}",
+                f"{plain.mebibytes:.0f} / {refined.mebibytes:.0f} MiB",
+            ]
+        )
+    header = [
+        "network",
+        "`--no-refine`",
+        "over igraph",
+        "refined over unrefined",
+        "refinement saved",
+        "memory, plain / refined",
+    ]
+    print_table(header, rows)

@@ -1,0 +1,86 @@
+#!/usr/bin/env python3
+"""Builds a topology from Linux bridges and veth pairs, and runs real frames over it.
+
+Each lab lives in network and process namespaces of its own, so all that it made is gone when it
+ends, however it ends. It needs root, iproute2, and for RSTP Open vSwitch. Flags that this script
+does not know, such as --weight, go to `mrct deploy`. Set MRCT to use a binary that is already built.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from binary import mrct
+from labkit import checks, comparison, isolation
+from labkit.fabric import Fabric, LabError
+from labkit.protocols import PROTOCOLS, Mrct
+
+
+def parse() -> tuple[argparse.Namespace, list[str]]:
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, purpose in [
+        ("shell", "open a shell in the lab: bridge bN has port pNxM to bridge M, and host eN"),
+        ("measure", "measure one protocol: the forwarding links' cost, start-up, and gaps after cuts"),
+        ("compare", "measure mrct, the kernel's STP and Open vSwitch's RSTP side by side"),
+        ("chaos", "cut, repair, kill, freeze and restart at random under mrct, and watch for storms"),
+        ("each-cut", "check under mrct that every bridge is reached before and after any one cut"),
+        ("fail-closed", "check that one mrct node's ports close by themselves; needs two linked nodes"),
+    ]:
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        command.add_argument("file", help="the topology")
+        command.add_argument("--seed", type=int, default=0, help="chooses the cuts and faults")
+        if name in ("shell", "measure"):
+            command.add_argument("--protocol", choices=PROTOCOLS, default="mrct")
+        if name in ("measure", "compare"):
+            command.add_argument("--cuts", type=int, default=20, help="tree links to cut, one at a time")
+        if name == "measure":
+            command.add_argument("--skip", type=int, default=0, help="leave out so many of the seed's first cuts")
+        if name == "chaos":
+            command.add_argument("--events", type=int, default=200)
+    return parser.parse_known_args()
+
+
+def inside(args: argparse.Namespace, flags: list[str]) -> None:
+    directory = Path(tempfile.mkdtemp())
+    fabric = Fabric.deploy(args.file, flags, directory)
+    if args.command in ("shell", "measure"):
+        protocol = PROTOCOLS[args.protocol](fabric)
+        if args.command == "measure":
+            print(json.dumps(comparison.measure(protocol, args.seed, range(args.skip, args.skip + args.cuts))))
+            return
+        protocol.start()
+        print(f"The lab runs until this shell exits. Configs and logs are in {directory}.", file=sys.stderr)
+        subprocess.run([os.environ.get("SHELL", "sh")], check=False)
+    elif args.command == "chaos":
+        print(checks.chaos(Mrct(fabric), args.events, args.seed))
+    elif args.command == "each-cut":
+        print(checks.each_cut(Mrct(fabric)))
+    else:
+        print(checks.fail_closed(Mrct(fabric)))
+
+
+def main() -> int:
+    args, flags = parse()
+    try:
+        os.environ["MRCT"] = mrct()
+        if args.command == "compare":
+            comparison.compare(args.file, flags, args.cuts, args.seed)
+        elif isolation.is_inside():
+            inside(args, flags)
+        else:
+            return isolation.run_inside()
+    except (LabError, FileNotFoundError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

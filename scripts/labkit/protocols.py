@@ -1,0 +1,133 @@
+"""Three ways to keep the lab's bridges free of loops. All use the link weights as path costs."""
+
+import json
+import os
+import signal
+import subprocess
+from abc import ABC, abstractmethod
+from decimal import Decimal
+
+from binary import mrct
+
+from .fabric import Fabric, ip, run, wait_until
+
+
+def address(node: int) -> str:
+    """Bridge addresses in node order, so that 802.1D's root is node 0."""
+    return f"02:00:00:00:{(node + 1) >> 8:02x}:{(node + 1) & 255:02x}"
+
+
+class Protocol(ABC):
+    title: str
+    # Seconds between the frames that measure a gap.
+    probe_interval = 0.002
+
+    def __init__(self, fabric: Fabric) -> None:
+        self.fabric = fabric
+
+    @abstractmethod
+    def start(self) -> None:
+        """Plugs the cables in and sets the protocol going."""
+
+    def is_settled(self) -> bool:
+        return True
+
+    def path_cost(self, weight: Decimal) -> int:
+        """The kernel's costs are whole numbers from 1 to 65535."""
+        return max(1, round(weight / max(Decimal(1), max(self.fabric.weights.values()) / 65535)))
+
+    def make_kernel_bridges(self, stp: bool) -> None:
+        fabric = self.fabric
+        ip(
+            f"link add name b{n} address {address(n)} type bridge stp_state {stp:d} mcast_snooping 0"
+            for n in fabric.nodes
+        )
+        ip(f"link set dev {name} master b{node}" for node, name, _ in fabric.ports())
+        ip(f"link set dev h{node} master b{node}" for node in fabric.nodes)
+        ip(f"link set dev b{node} up" for node in fabric.nodes)
+
+
+class Mrct(Protocol):
+    title = "mrct"
+
+    def __init__(self, fabric: Fabric) -> None:
+        super().__init__(fabric)
+        self.daemons: dict[int, subprocess.Popen[bytes]] = {}
+        self.make_kernel_bridges(stp=False)
+
+    def config(self, node: int) -> str:
+        return str(self.fabric.directory / f"nodes/{node}.toml")
+
+    def start_node(self, node: int, *flags: str) -> None:
+        """With no capability but CAP_NET_ADMIN."""
+        confined = ["setpriv", "--bounding-set", "-all,+net_admin", "--inh-caps", "-all"]
+        with open(self.fabric.directory / f"{node}.log", "a") as log:
+            command = [*confined, mrct(), "node", "--config", self.config(node), *flags]
+            self.daemons[node] = subprocess.Popen(command, stderr=log)
+
+    def stop_node(self, node: int, how: signal.Signals) -> None:
+        daemon = self.daemons.pop(node)
+        daemon.send_signal(how)
+        daemon.wait()
+
+    def state(self, node: int) -> str | None:
+        command = [mrct(), "status", "--json", "--config", self.config(node)]
+        answer = subprocess.run(command, capture_output=True, check=False).stdout
+        return json.loads(answer)["state"] if answer else None
+
+    def start(self) -> None:
+        # Until its daemon has closed them, a bridge's ports would forward.
+        for node in self.fabric.nodes:
+            self.start_node(node)
+        wait_until(lambda: all(self.state(node) for node in self.fabric.nodes), "every node runs", 60)
+        self.fabric.plug_in()
+
+    def is_settled(self) -> bool:
+        return all(self.state(node) == "agreed" for node in self.fabric.nodes)
+
+
+class Stp(Protocol):
+    title = "Linux bridge, 802.1D"
+    probe_interval = 0.05
+
+    def __init__(self, fabric: Fabric) -> None:
+        super().__init__(fabric)
+        self.make_kernel_bridges(stp=True)
+        ip(f"link set dev {name} type bridge_slave cost {self.path_cost(weight)}" for _, name, weight in fabric.ports())
+
+    def start(self) -> None:
+        self.fabric.plug_in()
+
+    def is_settled(self) -> bool:
+        return all(port["state"] in ("forwarding", "blocking") for port in json.loads(run("bridge", "-json", "link")))
+
+
+class Rstp(Protocol):
+    title = "Open vSwitch, RSTP"
+
+    def __init__(self, fabric: Fabric) -> None:
+        super().__init__(fabric)
+        home = str(fabric.directory)
+        os.environ.update(OVS_RUNDIR=home, OVS_LOGDIR=home, OVS_DBDIR=home, OVS_SYSCONFDIR=home)
+        run("ovsdb-tool", "create")
+        daemon = ["--detach", "--pidfile", "--log-file", "--verbose=console:off", "--verbose=syslog:off"]
+        run("ovsdb-server", f"--remote=punix:{home}/db.sock", *daemon)
+        run("ovs-vsctl", "--no-wait", "init")
+        run("ovs-vswitchd", "--disable-system", *daemon)
+        commands = []
+        for node in fabric.nodes:
+            commands += [
+                f"add-br b{node}",
+                f"set bridge b{node} datapath_type=netdev rstp_enable=true other_config:rstp-address={address(node)}",
+                f"add-port b{node} h{node} other_config:rstp-port-admin-edge=true",
+            ]
+        for node, name, weight in fabric.ports():
+            costs = f"other_config:rstp-path-cost={self.path_cost(weight)} other_config:rstp-port-auto-edge=false"
+            commands.append(f"add-port b{node} {name} {costs}")
+        run("ovs-vsctl", *" -- ".join(commands).split())
+
+    def start(self) -> None:
+        self.fabric.plug_in()
+
+
+PROTOCOLS: dict[str, type[Mrct] | type[Stp] | type[Rstp]] = {"mrct": Mrct, "stp": Stp, "rstp": Rstp}

@@ -1,0 +1,105 @@
+"""Real frames between the lab's hosts."""
+
+import contextlib
+import itertools
+import select
+import socket
+import struct
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from .fabric import Fabric, LabError, Link, port
+
+# Set aside by IEEE 802 for local experiments.
+ETHERTYPE = 0x88B5
+ETH_P_ALL = 3
+SO_RCVBUFFORCE = 33
+BROADCAST = b"\xff" * 6
+FRAME = struct.Struct("!6s6sHQd30x")
+# How long after its last copy a frame is taken to have died out.
+QUIET = 0.05
+
+
+def mac(host: int) -> bytes:
+    return struct.pack("!HI", 0x0600, host)
+
+
+def listen(interface: str | None, protocol: int = ETHERTYPE) -> socket.socket:
+    listener = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0 if interface else socket.htons(protocol))
+    listener.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 32 << 20)
+    if interface:
+        listener.bind((interface, protocol))
+    return listener
+
+
+def received(listener: socket.socket, wait: float) -> Iterator[tuple[int, float, Any]]:
+    """Each frame's serial number, its time of sending and where it was seen, until `wait` seconds pass with none."""
+    for _ in range(2_000_000):
+        if not select.select([listener], [], [], wait)[0]:
+            return
+        frame, where = listener.recvfrom(FRAME.size)
+        if where[1] == ETHERTYPE:
+            serial, sent = FRAME.unpack(frame)[3:]
+            yield serial, sent, where
+    raise LabError("a storm: frames do not die out")
+
+
+class Hosts:
+    def __init__(self, fabric: Fabric, first_serial: int = 0) -> None:
+        self.fabric = fabric
+        self.serials = itertools.count(first_serial)
+        self.sender = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+
+    def send(self, host: int, to: bytes = BROADCAST, interface: str | None = None) -> int:
+        serial = next(self.serials)
+        self.sender.sendto(
+            FRAME.pack(to, mac(host), ETHERTYPE, serial, time.monotonic()), (interface or f"e{host}", ETHERTYPE)
+        )
+        return serial
+
+    def broadcast(self, host: int) -> Counter[int]:
+        """How many copies of one broadcast reach each host."""
+        with listen(None) as listener:
+            sent = self.send(host)
+            seen = [where[0] for serial, _, where in received(listener, QUIET) if serial == sent]
+        return Counter(int(name[1:]) for name in seen if name.startswith("e"))
+
+    def reaches_once(self, host: int, expected: set[int]) -> bool:
+        return self.broadcast(host) == Counter(expected - {host})
+
+    def forwarding_links(self) -> set[Link]:
+        """The links on which each end's bridge passes on its own host's broadcast."""
+        passed = set()
+        with listen(None, ETH_P_ALL) as listener:
+            for host in self.fabric.nodes:
+                sent = self.send(host)
+                for serial, _, where in received(listener, 0.004):
+                    if serial == sent and where[2] == socket.PACKET_OUTGOING and where[0].startswith(f"p{host}x"):
+                        passed.add(where[0])
+        return {(a, b) for a, b in self.fabric.weights if {port(a, b), port(b, a)} <= passed}
+
+
+@contextlib.contextmanager
+def repeating(action: Callable[[], object], interval: float) -> Iterator[None]:
+    """Does `action` again and again in the background. Its error, if any, comes out at the end."""
+    stop, errors = threading.Event(), []
+
+    def repeat() -> None:
+        try:
+            while not stop.wait(interval):
+                action()
+        except (LabError, OSError) as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+    if errors:
+        raise errors[0]

@@ -1,0 +1,107 @@
+//! `mrct deploy`.
+
+use std::{fs, os::unix::fs::PermissionsExt, path::Path};
+
+use mrct_node::{Config, Keys};
+use mrct_proto::NodeId;
+
+use crate::support::*;
+
+/// Names that would mean something to a shell, YAML, TOML, systemd, HTML or a spreadsheet.
+pub const AWKWARD_NAMES: [&str; 5] = [
+    "$(touch x) %i `y` ${Z}",
+    "a\"b'c: #d \\ e",
+    "</script><img src=x onerror=\"document.title='owned'\">&amp;",
+    "=1+1",
+    "Łódź 🌐",
+];
+
+/// A ring of nodes with those names.
+pub fn awkward_topology(scratch: &Scratch) -> String {
+    let links: Vec<_> = (0..5).map(|node| serde_json::json!({"source": AWKWARD_NAMES[node], "target": AWKWARD_NAMES[(node + 1) % 5], "weight": node + 1})).collect();
+    scratch.write("awkward.json", serde_json::json!({"links": links}).to_string())
+}
+
+fn config(scratch: &Scratch, node: usize) -> Config {
+    Config::load(Path::new(&scratch.path(&format!("out/nodes/{node}.toml")))).unwrap()
+}
+
+fn deploy(scratch: &Scratch, target: &str, file: &str, flags: &[&str]) -> Ran {
+    mrct(&[&["deploy", target, file, "--out", &scratch.path("out")], flags].concat())
+}
+
+#[test]
+fn each_node_holds_the_keys_of_its_own_links_alone_and_keeps_them() {
+    let scratch = Scratch::new();
+    let keys = |node: usize| Keys::load(Path::new(&scratch.path(&format!("out/keys/{node}.toml")))).unwrap().0;
+    deploy(&scratch, "local", &scratch.write("net", "a b\nb c\nc d\n"), &[]).ok();
+    assert_eq!(fs::metadata(scratch.path("out/keys/1.toml")).unwrap().permissions().mode() & 0o777, 0o600);
+    assert_eq!(keys(1).into_keys().collect::<Vec<_>>(), [NodeId(0), NodeId(2)]);
+    assert!(keys(0)[&NodeId(1)] == keys(1)[&NodeId(0)] && keys(1)[&NodeId(0)] != keys(1)[&NodeId(2)]);
+
+    let before = (keys(1), config(&scratch, 1).listen);
+    deploy(&scratch, "local", &scratch.write("net", "a b\nb c\nc a\n"), &[]).ok();
+    assert_eq!((keys(1), config(&scratch, 1).listen), before);
+    assert!(keys(0)[&NodeId(2)] == keys(2)[&NodeId(0)] && !Path::new(&scratch.path("out/nodes/3.toml")).exists());
+}
+
+#[test]
+fn nodes_get_their_real_addresses_and_ports() {
+    let (scratch, file) = (Scratch::new(), example("square.edges"));
+    let hosts = scratch.write("hosts", "node,address\na,192.0.2.1\nb 2001:db8::2\nc\tsw3.example:99\n");
+    deploy(&scratch, "systemd", &file, &["--addresses", &hosts]).fails(2, "node \"d\" has no address");
+    scratch.write("hosts", scratch.read("hosts") + "d [2001:db8::4]:1\n");
+    deploy(&scratch, "systemd", &file, &["--addresses", &hosts, "--bridge", "b{node}", "--port", "p{node}x{peer}"])
+        .ok();
+    let third = config(&scratch, 2);
+    let links: Vec<_> =
+        third.links.iter().map(|link| (link.address.as_deref().unwrap(), link.port.as_deref().unwrap())).collect();
+    assert_eq!(links, [("192.0.2.1:7400", "p2x0"), ("[2001:db8::2]:7400", "p2x1"), ("[2001:db8::4]:1", "p2x3")]);
+    assert_eq!((third.listen.as_str(), third.bridge.as_deref()), ("0.0.0.0:99", Some("b2")));
+    deploy(&scratch, "systemd", &file, &["--address", "x;{node}"]).fails(2, "is not like");
+    deploy(&scratch, "local", &file, &["--bridge", "br0", "--port", "p{node}"])
+        .fails(2, "another link has the same port");
+}
+
+#[test]
+fn names_stay_text() {
+    for (target, file) in [("compose", "docker-compose.yml"), ("systemd", "mrct@.service")] {
+        let scratch = Scratch::new();
+        deploy(&scratch, target, &awkward_topology(&scratch), &[]).ok();
+        assert_eq!([0, 1, 2, 3, 4].map(|node| config(&scratch, node).name.unwrap()), AWKWARD_NAMES);
+        let awkward = scratch.read(&format!("out/{file}"));
+        deploy(&scratch, target, &scratch.write("ring", "a b\nb c\nc d\nd e\ne a\n"), &[]).ok();
+        assert!(!awkward.is_empty() && awkward == scratch.read(&format!("out/{file}")));
+    }
+}
+
+#[test]
+fn systemd_accepts_the_unit() {
+    if have("systemd-analyze", &["--version"]) {
+        for flags in [&[][..], &["--bridge", "br0", "--port", "vx{peer}"]] {
+            let scratch = Scratch::new();
+            deploy(&scratch, "systemd", &example("square.edges"), flags).ok();
+            let verdict = run("systemd-analyze", &["verify", &scratch.path("out/mrct@0.service")]);
+            assert!(verdict.code == Some(0) && !verdict.stderr.contains("mrct@"), "{verdict:?}");
+        }
+    }
+}
+
+#[test]
+fn the_manifests_fit_the_kubernetes_schema() {
+    if have("python3", &["-c", "import kubernetes_validate"]) {
+        let scratch = Scratch::new();
+        deploy(&scratch, "kubernetes", &awkward_topology(&scratch), &[]).ok();
+        assert_eq!(
+            run("python3", &[&repository("tests/helpers/check_manifests.py"), &scratch.path("out")]).ok(),
+            "20 manifests\n"
+        );
+    }
+}
+
+#[test]
+fn the_ready_example_is_what_deploy_writes() {
+    let scratch = Scratch::new();
+    deploy(&scratch, "compose", &example("square.edges"), &["--no-keys"]).ok();
+    run("diff", &["-r", &repository("deploy/compose"), &scratch.path("out")]).ok();
+}

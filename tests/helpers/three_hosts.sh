@@ -1,0 +1,47 @@
+#!/usr/bin/env bash
+# Runs the steps of docs/bridging.md, which are in the directory $1, on three hosts that are namespaces.
+set -euo pipefail
+cd "$1"
+PATH=$(dirname "$MRCT"):$PATH
+mount -t tmpfs tmpfs /run
+
+on() {
+  ip netns exec "host$1" env N="$1" "${@:2}"
+}
+
+soon() {
+  for _ in $(seq 300); do
+    "$@" >/dev/null 2>&1 && return
+    sleep 0.2
+  done
+  "$@"
+}
+
+says() {
+  on "$1" mrct status --config "site/nodes/$1.toml" | grep -E "$2"
+}
+
+ip link add underlay up type bridge
+for n in 0 1 2; do
+  ip netns add "host$n"
+  ip link add "cable$n" up master underlay type veth peer name eth0 netns "host$n"
+  on "$n" sh -c "ip link set lo up; ip addr add 192.0.2.1$n/24 dev eth0; ip link set eth0 up"
+done
+
+bash -e step0.sh
+for n in 0 1 2; do on "$n" bash -e step1.sh; done
+for n in 0 1 2; do on "$n" bash -e step2.sh >&2; done
+soon says 0 '3 nodes'
+for n in 0 1 2; do soon on "$n" bash -e step3.sh; done
+soon says 0 '^oslo +blocked'
+if on 0 ping -c 3 -i 0.2 10.9.0.12 | grep DUP; then exit 1; fi
+
+on 1 ip link set vx0 down
+soon says 0 '^oslo +forwarding'
+soon on 0 ping -c 1 -W 1 10.9.0.11
+echo "reached after the cut"
+
+sed -i 's/192.0.2.10:/10.9.0.10:/' site/nodes/2.toml
+kill -HUP "$(ip netns pids host2)"
+soon says 2 'goes through bridge br0'
+echo "the link refuses to run through the tree"

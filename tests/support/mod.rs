@@ -1,0 +1,144 @@
+//! Running commands, and waiting for things.
+
+mod network;
+
+use std::{
+    io::Write,
+    path::{Path, PathBuf},
+    process::{Command, Stdio},
+    time::{Duration, Instant},
+};
+
+pub use network::Network;
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::Value;
+
+pub const MRCT: &str = env!("CARGO_BIN_EXE_mrct");
+
+pub fn repository(path: &str) -> String {
+    text(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path))
+}
+
+pub fn example(name: &str) -> String {
+    repository(&format!("deploy/topologies/{name}"))
+}
+
+pub fn text(path: &Path) -> String {
+    path.to_str().unwrap().to_owned()
+}
+
+pub struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> String {
+        text(&self.0.path().join(name))
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> String {
+        std::fs::write(self.path(name), content).unwrap();
+        self.path(name)
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap_or_default()
+    }
+}
+
+#[derive(Debug)]
+pub struct Ran {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Ran {
+    #[track_caller]
+    pub fn ok(self) -> String {
+        assert_eq!(self.code, Some(0), "{}\n{}", self.stdout, self.stderr);
+        self.stdout
+    }
+
+    #[track_caller]
+    pub fn json(self) -> Value {
+        serde_json::from_str(&self.ok()).unwrap()
+    }
+
+    #[track_caller]
+    pub fn fails(self, code: i32, message: &str) {
+        assert!(self.code == Some(code) && self.stderr.contains(message), "expected {code} and {message:?}: {self:#?}");
+    }
+}
+
+impl From<std::process::Output> for Ran {
+    fn from(output: std::process::Output) -> Self {
+        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        Self { code: output.status.code(), stdout, stderr }
+    }
+}
+
+pub fn run(program: &str, args: &[&str]) -> Ran {
+    Command::new(program).args(args).env("MRCT", MRCT).stdin(Stdio::null()).output().unwrap().into()
+}
+
+pub fn mrct(args: &[&str]) -> Ran {
+    run(MRCT, args)
+}
+
+/// Says that the test is skipped, past the harness's capture. With `MRCT_NO_SKIP` set it fails instead.
+pub fn skip(reason: &str) {
+    assert!(std::env::var_os("MRCT_NO_SKIP").is_none(), "cannot run: {reason}");
+    announce_skip(reason);
+}
+
+pub fn announce_skip(reason: &str) {
+    let _ = writeln!(std::io::stderr(), "SKIPPED {}: {reason}", std::thread::current().name().unwrap_or(""));
+}
+
+/// Whether a command works here; if not, the test says that it is skipped.
+pub fn have(program: &str, args: &[&str]) -> bool {
+    let works = Command::new(program).args(args).output().is_ok_and(|output| output.status.success());
+    if !works {
+        skip(&format!("`{program} {}` does not work here", args.join(" ")));
+    }
+    works
+}
+
+/// The collection of public networks, which is not part of the repository.
+pub fn public_topologies() -> Option<PathBuf> {
+    let directory =
+        PathBuf::from(std::env::var("MRCT_TOPOLOGIES").unwrap_or_else(|_| repository("../shared/topologies")));
+    if !directory.join("reference.csv").exists() {
+        announce_skip("MRCT_TOPOLOGIES names no collection of public networks");
+        return None;
+    }
+    Some(directory)
+}
+
+/// Waits for a condition. The limit is there only so that a failure ends; it measures nothing.
+#[track_caller]
+pub fn eventually<T>(mut attempt: impl FnMut() -> Result<T, String>) -> T {
+    let started = Instant::now();
+    loop {
+        match attempt() {
+            Ok(value) => return value,
+            Err(state) => assert!(started.elapsed() < Duration::from_secs(90), "gave up waiting: {state}"),
+        }
+        std::thread::sleep(Duration::from_millis(5) + started.elapsed().min(Duration::from_secs(1)) / 20);
+    }
+}
+
+pub fn require(holds: bool, state: impl std::fmt::Debug) -> Result<(), String> {
+    if holds { Ok(()) } else { Err(format!("{state:?}")) }
+}
+
+pub fn signal(process: u32, signal: Signal) {
+    kill_process(Pid::from_raw(process as i32).unwrap(), signal).unwrap();
+}
+
+pub fn is_running(process: u32) -> bool {
+    std::fs::read_to_string(format!("/proc/{process}/stat")).is_ok_and(|stat| !stat.contains(") Z "))
+}
