@@ -1,5 +1,7 @@
 """Wall time against bare sockets and against central shortest paths."""
 
+import contextlib
+import re
 import statistics
 import subprocess
 import tempfile
@@ -7,13 +9,30 @@ import time
 from pathlib import Path
 from typing import Any
 
-from binary import build
+from binary import build, mrct
 from tables import print_table
 
 from .runs import against, generate, run
 
 # Each with its target against the baseline, and how often to measure it.
 NETWORKS = [("sndlib/germany50.gml", 2, 7), ("rocketfuel/1239.intra", 0.5, 1), ("caida/7018.gml", 0.25, 1)]
+
+
+def largest_node(file: Path) -> tuple[float, float]:
+    """A run's seconds, and the most MiB that any of its nodes was seen to have held."""
+    started, most = time.perf_counter(), 0
+    with subprocess.Popen([mrct(), "run", file], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as testbed:
+        while testbed.poll() is None:
+            for node in Path(f"/proc/{testbed.pid}/task/{testbed.pid}/children").read_text().split():
+                with contextlib.suppress(OSError):
+                    # Until a child has loaded its own program, it shows the testbed's memory.
+                    if b"--once" in Path(f"/proc/{node}/cmdline").read_bytes():
+                        peaks = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{node}/status").read_text())
+                        most = max([most, *map(int, peaks)])
+            time.sleep(1)
+    if testbed.returncode != 0:
+        raise SystemExit(f"the run of {file} failed")
+    return time.perf_counter() - started, most / 1024
 
 
 def over_tcp(topologies: Path) -> None:
@@ -42,8 +61,8 @@ def over_tcp(topologies: Path) -> None:
         large = generate(
             Path(directory) / "large.edges", "scale-free", "--nodes", 1000, "--degree", 4, "--max-weight", 99
         )
-        thousand = run("run", large)
-        print(f"1,000 processes, refined: {thousand.seconds:.1f} s; the largest used {thousand.mebibytes:.1f} MiB")
+        seconds, mebibytes = largest_node(large)
+        print(f"1,000 processes, refined: {seconds:.1f} s; the largest node used {mebibytes:.1f} MiB")
         plain_file = generate(Path(directory) / "plain.edges", "geometric", "--nodes", 100)
         scaled_file = Path(directory) / "scaled.edges"
         scaled_file.write_text(plain_file.read_text().replace("\n", "e3\n"))

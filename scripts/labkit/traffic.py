@@ -20,7 +20,7 @@ SO_RCVBUFFORCE = 33
 BROADCAST = b"\xff" * 6
 FRAME = struct.Struct("!6s6sHQd30x")
 # How long after its last copy a frame is taken to have died out.
-QUIET = 0.05
+QUIET = 0.15
 
 
 def mac(host: int) -> bytes:
@@ -72,13 +72,16 @@ class Hosts:
 
     def forwarding_links(self) -> set[Link]:
         """The links on which each end's bridge passes on its own host's broadcast."""
-        passed = set()
+        senders = {}
         with listen(None, ETH_P_ALL) as listener:
             for host in self.fabric.nodes:
-                sent = self.send(host)
-                for serial, _, where in received(listener, 0.004):
-                    if serial == sent and where[2] == socket.PACKET_OUTGOING and where[0].startswith(f"p{host}x"):
-                        passed.add(where[0])
+                senders[self.send(host)] = f"p{host}x"
+                time.sleep(0.01)
+            time.sleep(QUIET)
+            leaving = [
+                (serial, where[0]) for serial, _, where in received(listener, 0) if where[2] == socket.PACKET_OUTGOING
+            ]
+        passed = {name for serial, name in leaving if serial in senders and name.startswith(senders[serial])}
         return {(a, b) for a, b in self.fabric.weights if {port(a, b), port(b, a)} <= passed}
 
 

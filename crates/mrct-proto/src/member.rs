@@ -9,8 +9,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Batch, Epoch, Fault, Link, NodeId, Outcome, Round, Settings, Stage, Synchronizer, Vertex, Violation,
-    handover::Handover,
+    Batch, Epoch, Fault, Link, NodeId, Outcome, PatchStep, Port, Round, Settings, Stage, Synchronizer, TreeId, Vertex,
+    Violation, handover::Handover, patch::Patch,
 };
 
 /// What members say to each other.
@@ -20,6 +20,8 @@ pub enum Frame {
     Rounds(Epoch, Batch),
     /// Every node on the sender's side of this tree link has closed its links outside the tree.
     Ready(Epoch, Stage),
+    /// A step in mending the tree that is being served, whatever the epoch is now.
+    Patch(TreeId, PatchStep),
 }
 
 /// A neighbour broke the protocol. The member has dropped its link; the caller closes the connection.
@@ -55,6 +57,9 @@ pub struct Member {
     run: Option<Run>,
     open: BTreeSet<NodeId>,
     served: Option<Served>,
+    patch: Option<Patch>,
+    starts_patches: bool,
+    path_changes: u64,
 }
 
 #[derive(Debug)]
@@ -76,7 +81,16 @@ impl Member {
             run: None,
             open: BTreeSet::new(),
             served: None,
+            patch: None,
+            starts_patches: false,
+            path_changes: 0,
         }
+    }
+
+    /// Has this member, when it loses the link to its parent, seek a spare link to carry traffic until
+    /// the next tree is agreed. Every member helps others in that.
+    pub fn start_patches(&mut self) {
+        self.starts_patches = true;
     }
 
     /// A link came up, or both ends are changing its weight.
@@ -90,6 +104,9 @@ impl Member {
         if self.links.remove(&peer).is_some() {
             self.open.remove(&peer);
             self.abandon_run();
+            if let Some(patch) = self.patch.as_mut().filter(|_| self.starts_patches) {
+                patch.handle_loss(peer, &self.links);
+            }
         }
     }
 
@@ -117,9 +134,32 @@ impl Member {
     /// Takes a frame. Epochs above `ceiling` are refused, so that a liar cannot use them all up;
     /// the caller lets it rise with time.
     pub fn handle_frame(&mut self, peer: NodeId, frame: Frame, ceiling: Epoch) -> Result<(), Misconduct> {
-        let (Frame::Rounds(epoch, _) | Frame::Ready(epoch, _)) = frame;
-        if epoch < self.epoch || !self.links.contains_key(&peer) {
+        if !self.links.contains_key(&peer) {
             return Ok(());
+        }
+        let handled = match frame {
+            Frame::Rounds(epoch, batch) => {
+                self.run_of(epoch, peer, ceiling)?.map(|(run, port)| run.synchronizer.handle_batch(port, batch))
+            }
+            Frame::Ready(epoch, stage) => self.run_of(epoch, peer, ceiling)?.map(|(run, port)| {
+                Violation::Unexpected("ready").unless(run.handovers[stage as usize].handle_ready(peer), port)
+            }),
+            Frame::Patch(tree, step) => {
+                if let Some(patch) = &mut self.patch {
+                    let was_done = patch.done;
+                    patch.handle(peer, tree, step, &self.links, &mut self.open);
+                    self.path_changes += u64::from(patch.done != was_done);
+                }
+                None
+            }
+        };
+        handled.unwrap_or(Ok(())).map_err(|fault| self.blame(fault))
+    }
+
+    /// Moves on to `epoch` if it is later, and returns its run and the peer's port, unless it is over.
+    fn run_of(&mut self, epoch: Epoch, peer: NodeId, ceiling: Epoch) -> Result<Option<(&mut Run, Port)>, Misconduct> {
+        if epoch < self.epoch {
+            return Ok(None);
         }
         if epoch > self.epoch {
             if epoch > ceiling {
@@ -129,14 +169,7 @@ impl Member {
             self.run = None;
         }
         let run = self.current_run();
-        let Some(port) = run.synchronizer.node().vertex().port_to(peer) else { return Ok(()) };
-        let handled = match frame {
-            Frame::Rounds(_, batch) => run.synchronizer.handle_batch(port, batch),
-            Frame::Ready(_, stage) => {
-                Violation::Unexpected("ready").unless(run.handovers[stage as usize].handle_ready(peer), port)
-            }
-        };
-        handled.map_err(|fault| self.blame(fault))
+        Ok(run.synchronizer.node().vertex().port_to(peer).map(|port| (run, port)))
     }
 
     /// Does all that is due and adds the frames to `out`. `pace` is as in [`Synchronizer::poll`].
@@ -144,9 +177,10 @@ impl Member {
     /// The caller must bring its ports in line with [`Self::open_links`] before it sends them.
     /// After an error it polls again.
     pub fn poll(&mut self, pace: Round, out: &mut Vec<(NodeId, Frame)>) -> Result<(), Misconduct> {
+        self.poll_patch(out);
         let epoch = self.epoch;
         let peers: Vec<NodeId> = self.links.keys().copied().collect();
-        let transmit = |port: crate::Port, batch| out.push((peers[port.index()], Frame::Rounds(epoch, batch)));
+        let transmit = |port: Port, batch| out.push((peers[port.index()], Frame::Rounds(epoch, batch)));
         self.current_run().synchronizer.poll(pace, transmit).map_err(|fault| self.blame(fault))?;
 
         let Some(Run { synchronizer, handovers }) = &mut self.run else { return Ok(()) };
@@ -158,12 +192,25 @@ impl Member {
         if handover.complete || synchronizer.has_unsent() {
             return Ok(());
         }
+        self.patch = None;
         let to_tell = handover.advance(tree, &mut self.open);
         out.extend(to_tell.into_iter().map(|peer| (peer, Frame::Ready(epoch, stage))));
         if handover.complete {
             self.served = Some(Served { epoch, stage, outcome: tree.clone() });
+            self.patch = self.served.as_ref().map(Patch::new);
+            self.path_changes += 1;
         }
         Ok(())
+    }
+
+    /// The part of [`Self::poll`] that mends the served tree, for a caller that holds the new run back.
+    pub fn poll_patch(&mut self, out: &mut Vec<(NodeId, Frame)>) {
+        out.extend(self.patch.iter_mut().flat_map(|patch| patch.outbox.drain(..)));
+    }
+
+    /// How often traffic has been put on new paths, by a tree or a patch.
+    pub fn path_changes(&self) -> u64 {
+        self.path_changes
     }
 
     /// Starts refinement if the paper's tree is being served and waits for it; then poll again.

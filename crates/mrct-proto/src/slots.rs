@@ -48,11 +48,13 @@ impl Slots {
 
     /// Adds the next slot, which must be below [`MAX_ROOTS`].
     pub fn push(&mut self, slot: u32, root_at: impl Fn(u32) -> NodeId) {
-        let is_full = 4 * slot as usize >= 3 * self.0.len();
-        if is_full {
+        let (id, held) = (root_at(slot).0 as usize, slot as usize);
+        // If ids look dense, it pays to give each an entry of its own early.
+        let must_grow = 4 * held >= 3 * self.0.len() || (self.0.len()..6 * held).contains(&id);
+        if must_grow {
             self.0 = vec![EMPTY; 2 * self.0.len()];
         }
-        for slot in if is_full { 0 } else { slot }..=slot {
+        for slot in if must_grow { 0 } else { slot }..=slot {
             let index = self.probe(root_at(slot), |_| false);
             self.0[index] = hash(root_at(slot)) & !SLOT_MASK | slot;
         }

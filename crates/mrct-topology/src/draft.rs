@@ -51,9 +51,13 @@ pub(crate) struct Draft<'a> {
     pub warnings: Vec<String>,
 }
 
-/// Text that looks the same is the same, however its accents are composed.
+/// Text that looks the same is the same, however its accents are composed and whatever its kind of blank.
 pub(crate) fn canonical(text: &str) -> Cow<'_, str> {
-    if text.is_ascii() { Cow::Borrowed(text) } else { Cow::Owned(text.nfc().collect()) }
+    if text.is_ascii() {
+        Cow::Borrowed(text)
+    } else {
+        Cow::Owned(text.nfc().map(|c| if c.is_whitespace() { ' ' } else { c }).collect())
+    }
 }
 
 pub(crate) fn same_name(a: &str, b: &str) -> bool {

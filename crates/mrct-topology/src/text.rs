@@ -68,6 +68,9 @@ fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Option<String>)>
         // Editors re-save as UTF-8 and leave the declaration, and other text is rarely valid UTF-8.
         .or_else(|| str::from_utf8(bytes).is_ok().then_some(UTF_8))
         .or_else(|| declared_in_xml(bytes));
+    if known.is_none() {
+        refuse_damaged_utf8(bytes)?;
+    }
     let encoding = known.unwrap_or(WINDOWS_1252);
     let (text, _, malformed) = encoding.decode(bytes);
     if malformed {
@@ -75,6 +78,17 @@ fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Option<String>)>
     }
     let warning = "the file is not UTF-8, so it was read as windows-1252; if names look wrong, pass --encoding";
     Ok((text.into_owned(), known.is_none().then(|| warning.to_owned())))
+}
+
+/// Under a legacy encoding, a UTF-8 file with a stray byte would have all its good names garbled.
+fn refuse_damaged_utf8(bytes: &[u8]) -> Result<()> {
+    let good: usize = bytes.utf8_chunks().map(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count()).sum();
+    let bad = bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count();
+    if good < bad {
+        return Ok(());
+    }
+    let line = bytes.utf8_chunks().next().map_or(0, |chunk| chunk.valid().matches('\n').count()) + 1;
+    Place::File.fail(format!("most of it is UTF-8, but line {line} is not; correct that line, or pass --encoding"))
 }
 
 fn utf32(bytes: &[u8]) -> Option<String> {

@@ -56,16 +56,14 @@ impl Delays {
     /// is simulated, where idle rounds are free and time goes into offers that a better one outdates.
     /// Delays that follow the weights closely avoid those, so their resolution grows with the size.
     fn auto(graph: &Graph, roots: u32) -> Self {
-        let tune =
-            |name: &str, default: usize| std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default);
         let total: u128 = graph.links().iter().map(|link| u128::from(link.weight.0)).sum();
         let mean = (total / graph.links().len().max(1) as u128) as u64;
-        let steps_per_mean = tune("RES", (graph.nodes.len() / 1000).clamp(1, 128));
+        let steps_per_mean = (graph.nodes.len() / 1000).clamp(1, 128);
         let (unit, most_steps) = match steps_per_mean {
             1 => (2 * mean, 2),
             _ => (mean / steps_per_mean as u64, 16 * steps_per_mean as u32),
         };
-        let step = tune("STEP", (roots as usize / (hop_diameter(graph).max(1) * steps_per_mean)).min(64));
+        let step = (roots as usize / (hop_diameter(graph).max(1) * steps_per_mean)).min(64);
         Self { step: NonZeroU32::new(step as u32).unwrap_or(NonZeroU32::MIN), unit: Weight(unit.max(1)), most_steps }
     }
 

@@ -13,8 +13,7 @@ use std::{
 
 use filter::Filter;
 use interfaces::{Interface, Interfaces, Watched};
-use mrct_proto::{Epoch, Member, NodeId};
-use mrct_units::Cost;
+use mrct_proto::{Member, NodeId};
 use tokio::{
     sync::{mpsc, watch},
     time::Instant,
@@ -61,8 +60,8 @@ pub(crate) struct Bridge {
     open: BTreeSet<NodeId>,
     lease: Duration,
     renewed: Instant,
-    /// The tree for which addresses were last flushed.
-    flushed: Option<(Epoch, Cost)>,
+    /// The count of path changes when addresses were last flushed.
+    flushed: u64,
 }
 
 /// Whether packets to `address` would leave by one of these interfaces.
@@ -91,7 +90,7 @@ impl Bridge {
             open: BTreeSet::new(),
             lease: Duration::ZERO,
             renewed: Instant::now(),
-            flushed: None,
+            flushed: 0,
         };
         interfaces::watch(bridge.watched.subscribe(), events)?;
         bridge.reconfigure(config)?;
@@ -173,8 +172,7 @@ impl Bridge {
             self.renew()?;
         }
         // Even where no port changed, hosts may now lie in another direction.
-        let tree = member.served().map(|served| (served.epoch, served.outcome.summary.cost));
-        if std::mem::replace(&mut self.flushed, tree) != tree {
+        if std::mem::replace(&mut self.flushed, member.path_changes()) != member.path_changes() {
             self.log("flushing learned addresses", self.ports.keys());
             for port in self.ports.values().filter_map(|port| port.live).filter(|_| self.filter.is_some()) {
                 // This fails only if the port has just left the bridge, which flushes it too.

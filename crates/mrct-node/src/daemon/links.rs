@@ -6,7 +6,9 @@ use mrct_proto::{Epoch, Frame, Link, Misconduct, NodeId};
 use mrct_units::Weight;
 use tokio::sync::mpsc::{self, error::TrySendError};
 
-use super::{Daemon, NodeError};
+use tokio::time::Instant;
+
+use super::{Daemon, NodeError, PATCH_HEAD_START};
 use crate::{
     LinkConfig,
     link::{Farewell, LinkError, LinkEvent, LinkTask, Packet},
@@ -145,6 +147,9 @@ impl Daemon {
             return Err(NodeError::Link(name, cause));
         }
         tracing::warn!(peer = name, cause, "link down");
+        if self.bridge.is_some() && self.member.open_links().contains(&peer) {
+            self.grace_until.get_or_insert(Instant::now() + PATCH_HEAD_START);
+        }
         self.member.handle_link_down(peer);
         self.note_change(|| format!("link to {name} went down: {cause}"));
         if let Some(neighbour) = self.neighbours.get_mut(&peer) {

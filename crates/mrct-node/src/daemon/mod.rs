@@ -30,6 +30,9 @@ use crate::{
 /// At start a node waits this long for its links, so that it does not first agree with itself alone.
 const GRACE: Duration = Duration::from_millis(1200);
 
+/// After a forwarding link fails, the new run waits this long, so that the patch has the processors.
+const PATCH_HEAD_START: Duration = Duration::from_millis(30);
+
 /// How to run a node.
 #[derive(Debug, Default)]
 pub struct RunOptions {
@@ -143,6 +146,7 @@ impl Daemon {
             self.grace_until.filter(|&end| Instant::now() < end && !self.neighbours.values().all(Neighbour::is_up));
         let mut frames = Vec::new();
         loop {
+            self.member.poll_patch(&mut frames);
             let polled = if self.grace_until.is_none() { self.member.poll(self.pace(), &mut frames) } else { Ok(()) };
             // Ports first: a frame may tell a neighbour that this node's old ports are closed.
             if let Some(bridge) = &mut self.bridge {

@@ -67,7 +67,10 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<Status, NodeError>
     }
     tracing::info!(node = config.own_name(), listen = %listening_on, links = config.links.len(), authenticated = config.keys.is_some(), "started");
 
-    let member = Member::new(config.id, config.effective_demand(), config.run.settings());
+    let mut member = Member::new(config.id, config.effective_demand(), config.run.settings());
+    if bridge.is_some() {
+        member.start_patches();
+    }
     let mut daemon = Daemon {
         path: path.to_owned(),
         grace_until: Some(Instant::now() + GRACE),

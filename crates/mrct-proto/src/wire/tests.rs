@@ -99,6 +99,10 @@ fn version_1_bytes_are_fixed() {
     assert_eq!(encoded, expected);
     let batch = Batch { until: Round(1000), messages: vec![(Round(70_000), Signal::KeysEnd.into())] };
     assert_eq!(hex(&Frame::Rounds(Epoch(1 << 40), batch)), "00fd0000000000010000fbe80301fc701101000004");
+    assert_eq!(
+        hex(&Frame::Patch(crate::TreeId(Epoch(4), crate::Stage::Final, NodeId(5)), crate::PatchStep::Done)),
+        "0204010503"
+    );
     assert_eq!(hex(&Cost(1 << 64)), "fe00000000000000000100000000000000");
 }
 

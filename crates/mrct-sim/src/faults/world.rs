@@ -67,13 +67,7 @@ impl World {
     /// Every node started and no connection made yet.
     pub fn new(vertices: &[Vertex]) -> Self {
         let settings = vertices.first().map(|vertex| vertex.settings).unwrap_or_default();
-        let host = |vertex: &Vertex| Host {
-            demand: vertex.demand,
-            member: Member::new(vertex.id, vertex.demand, settings),
-            alive: true,
-            frozen: false,
-            unpolled: true,
-        };
+        let host = |vertex: &Vertex| Host::new(vertex.id, vertex.demand, settings);
         let mut world = Self {
             settings,
             hosts: vertices.iter().map(host).collect(),
@@ -247,13 +241,7 @@ impl World {
     pub fn restart(&mut self, node: usize) {
         self.kill(node);
         let demand = self.hosts[node].demand;
-        self.hosts[node] = Host {
-            demand,
-            member: Member::new(id(node), demand, self.settings),
-            alive: true,
-            frozen: false,
-            unpolled: true,
-        };
+        self.hosts[node] = Host::new(id(node), demand, self.settings);
         self.incident[node].iter().for_each(|&(cable, side)| self.cables[cable].believed[side] = None);
     }
 
@@ -282,6 +270,14 @@ impl World {
 
     fn disconnect(&mut self, node: usize) {
         self.incident[node].iter().for_each(|&(cable, _)| self.cables[cable].disconnect());
+    }
+}
+
+impl Host {
+    fn new(id: NodeId, demand: u32, settings: Settings) -> Self {
+        let mut member = Member::new(id, demand, settings);
+        member.start_patches();
+        Self { demand, member, alive: true, frozen: false, unpolled: true }
     }
 }
 

@@ -59,3 +59,25 @@ fn check_settled(world: &World, nodes: usize, settings: Settings) {
         }
     }
 }
+
+#[test]
+fn a_patch_reconnects_a_cut_tree_before_any_new_tree_is_known() {
+    let patched = std::cell::Cell::new(0);
+    for_seeds(0..60, |rng| {
+        let graph = mrct_topology::generate::with_random_weights(&mrct_topology::generate::grid(12, 4), 9, rng);
+        let mut world = World::new(&vertices(&graph, Settings::default(), |_| 1));
+        while world.step(rng).unwrap() {}
+        let lost = rng.choice(world.open_links().collect::<Vec<_>>()).unwrap();
+        let cable = world.live_links().position(|(ends, _)| ends == lost).unwrap();
+        world.set_cut(cable, true);
+        let first_epoch = world.members().next().unwrap().2.served().unwrap().epoch;
+        while world.open_links().filter(|&ends| ends != lost).count() < 11 {
+            assert!(world.step(rng).unwrap() && !world.has_loop());
+        }
+        patched.set(
+            patched.get()
+                + u32::from(world.members().all(|(.., member)| member.served().unwrap().epoch == first_epoch)),
+        );
+    });
+    assert_eq!(patched.get(), 60);
+}

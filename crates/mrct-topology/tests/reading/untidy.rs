@@ -93,3 +93,10 @@ fn nodes_are_numbered_as_the_file_first_names_them() {
     assert_eq!([gml, json, cytoscape].map(|text| names(&read(text)).join(" ")), ["5 3"; 3]);
     assert_eq!(names(&read(by_position)), ["x", "y"]);
 }
+
+#[test]
+fn a_no_break_space_makes_no_second_node_and_a_stray_byte_garbles_nothing() {
+    assert_eq!(links(&read("a,New York,1\nNew\u{a0}York,c,2\n")), "0-1 1, 1-2 2");
+    let damaged = ["Köln Ulm 1\nUlm Zürich 1\nUlm K".as_bytes(), b"\xf6ln 1\n"].concat();
+    assert!(load(damaged, &Options::default()).unwrap_err().to_string().contains("line 3 is not"));
+}
