@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// How many attribute names are remembered for messages and as possible weights.
-const MAX_NAMES: usize = 16;
+pub(crate) const MAX_NAMES: usize = 16;
 
 #[derive(Debug)]
 pub(crate) struct DraftNode {

@@ -34,6 +34,7 @@ fn doubts_give_warnings() {
         ("a b 1\nb a 2\n", "\"a\" - \"b\" has 1 and 2"),
         ("a b 1e-9\n", "use a smaller unit"),
         ("Bonn Ulm 1\nulm Bonn 1\n", "differ only in case"),
+        ("Bonn Ulm 1\nUlm. Bonn 1\n", "and are two nodes"),
         ("graph { a -- b [label=7] }", "--weight can name \"label\""),
     ] {
         let warnings = load(text, &Options::default()).unwrap().warnings.concat();

@@ -9,11 +9,12 @@ use std::collections::{HashMap, HashSet};
 
 use layout::Layout;
 use rows::{BLANKS, Row};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::{
     DecimalMark,
     attributes::{LinkValues, weight_rank},
-    draft::Draft,
+    draft::{Draft, MAX_NAMES},
     error::{Place, Result, list, quote},
     limits::MAX_LINKS,
     weights::{GEO, HOPS},
@@ -66,7 +67,8 @@ fn weight_columns(layout: &Layout, links: &[Row], draft: &Draft) -> Result<Vec<(
         }
         _ => {}
     }
-    let obvious: Vec<_> = others().filter(|&column| weight_rank(&layout.names[column]).is_some()).map(named).collect();
+    let obvious: Vec<_> =
+        others().filter(|&column| weight_rank(&layout.names[column]).is_some()).take(MAX_NAMES).map(named).collect();
     if !obvious.is_empty() {
         return Ok(obvious);
     }
@@ -125,11 +127,14 @@ fn read_link(
 /// A table declares no nodes, so a slip in a name quietly makes a new one.
 fn warn_of_near_twins(draft: &mut Draft) {
     let mut seen = HashMap::new();
-    let folded = |id: &str| id.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase();
+    let folded = |id: &str| {
+        let plain = id.nfkc().collect::<String>().to_lowercase();
+        plain.trim_end_matches(['.', ',', ';', ':']).split_whitespace().collect::<Vec<_>>().join(" ")
+    };
     let twins = draft.nodes.iter().find_map(|node| Some((seen.insert(folded(&node.id), &node.id)?, &node.id)));
     if let Some((first, second)) = twins {
         draft.warnings.push(format!(
-            "{} and {} differ only in case or spacing, and are two nodes",
+            "{} and {} differ only in case, spacing or punctuation, and are two nodes",
             quote(first),
             quote(second)
         ));
