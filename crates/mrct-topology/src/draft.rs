@@ -207,6 +207,7 @@ impl<'a> Draft<'a> {
 pub(crate) fn is_bookkeeping(name: &str) -> bool {
     let name = name.to_lowercase();
     let last_word = name.rsplit(|c: char| !c.is_alphanumeric()).find(|word| !word.is_empty()).unwrap_or("");
-    ["", "id", "linkid", "edgeid", "suid", "key", "index", "no", "nr", "number", "row"].contains(&last_word)
+    ["", "id", "link", "edge", "linkid", "edgeid", "suid", "key", "index", "no", "nr", "number", "row"]
+        .contains(&last_word)
         || name.starts_with("unnamed")
 }

@@ -132,7 +132,7 @@ impl Document {
         let element = match (self.open.last(), &*name) {
             (None, "graphml") => Element::Root,
             (None, _) => return place.fail(format!("this XML is not GraphML: it starts with {}", quote(&name))),
-            (Some(Element::Root), "key") => {
+            (Some(Element::Root | Element::Graph), "key") => {
                 let id = required("id")?;
                 let name = attributes.get("attr.name").unwrap_or(&id).clone();
                 if name.len() <= crate::limits::MAX_VALUE_BYTES {

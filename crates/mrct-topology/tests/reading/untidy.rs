@@ -100,3 +100,19 @@ fn a_no_break_space_makes_no_second_node_and_a_stray_byte_garbles_nothing() {
     let damaged = ["Köln Ulm 1\nUlm Zürich 1\nUlm K".as_bytes(), b"\xf6ln 1\n"].concat();
     assert!(load(damaged, &Options::default()).unwrap_err().to_string().contains("line 3 is not"));
 }
+
+#[test]
+fn what_gephi_and_cytoscape_write() {
+    for text in [
+        "Source,Target,Type,Id,Label,timeset,Weight\na,b,Undirected,0,,,2.5\n",
+        "graph [ Creator Gephi node [ id a graphics [ w 10.0 ] ] node [ id b ] edge [ id 0 source a target b value 2.5 ] ]",
+        "<graphml><graph><key id='d0' for='edge' attr.name='weight'/><node id='a'/><node id='b'/>
+         <edge source='a' target='b'><data key='d0'>2.5</data></edge></graph></graphml>",
+        "<graphml><key id='k' for='node' attr.name='name'/><key id='k' for='edge' attr.name='cost'/><graph>
+         <node id='1'><data key='k'>a</data></node><node id='2'><data key='k'>b</data></node>
+         <edge source='1' target='2'><data key='k'>2.5</data></edge></graph></graphml>",
+    ] {
+        let graph = read(text);
+        assert_eq!((links(&graph).as_str(), names(&graph)), ("0-1 2.5", vec!["a", "b"]), "{text}");
+    }
+}
