@@ -54,7 +54,8 @@ impl<'a> Lexer<'a> {
             }
             Some(symbol @ ('{' | '}' | '[' | ']' | '=' | ';' | ',' | ':')) => (Token::Symbol(symbol), 1),
             Some(_) => match word_length(rest) {
-                0 => {
+                // Graphviz takes r-1 for the two nodes r and -1, which nobody means.
+                length if length == 0 || word_length(&rest[length..]) > 0 => {
                     return place.fail(format!(
                         "unexpected {}; a name with such characters needs quotes",
                         quote(rest.lines().next().unwrap_or(""))
