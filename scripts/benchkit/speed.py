@@ -18,21 +18,28 @@ from .runs import against, generate, run
 NETWORKS = [("sndlib/germany50.gml", 2, 7), ("rocketfuel/1239.intra", 0.5, 1), ("caida/7018.gml", 0.25, 1)]
 
 
-def largest_node(file: Path) -> tuple[float, float]:
-    """A run's seconds, and the most MiB that any of its nodes was seen to have held."""
-    started, most = time.perf_counter(), 0
+def thousand_processes(directory: Path) -> None:
+    """Samples every node's memory each second. The resident set counts the program's shared pages too."""
+    file = generate(directory / "large.edges", "scale-free", "--nodes", 1000, "--degree", 4, "--max-weight", 99)
+    started = time.perf_counter()
+    peaks: dict[str, dict[str, float]] = {"VmHWM": {}, "RssAnon": {}}
     with subprocess.Popen([mrct(), "run", file], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as testbed:
         while testbed.poll() is None:
             for node in Path(f"/proc/{testbed.pid}/task/{testbed.pid}/children").read_text().split():
                 with contextlib.suppress(OSError):
                     # Until a child has loaded its own program, it shows the testbed's memory.
                     if b"--once" in Path(f"/proc/{node}/cmdline").read_bytes():
-                        peaks = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{node}/status").read_text())
-                        most = max([most, *map(int, peaks)])
+                        status = Path(f"/proc/{node}/status").read_text()
+                        for kind, size in re.findall(r"(VmHWM|RssAnon):\s*(\d+)", status):
+                            peaks[kind][node] = max(peaks[kind].get(node, 0), int(size) * 1024 / 1e6)
             time.sleep(1)
     if testbed.returncode != 0:
-        raise SystemExit(f"the run of {file} failed")
-    return time.perf_counter() - started, most / 1024
+        raise SystemExit("the run of 1,000 processes failed")
+    print(f"1,000 processes, refined: {time.perf_counter() - started:.1f} s")
+    for kind, title in [("VmHWM", "resident"), ("RssAnon", "private")]:
+        sizes = peaks[kind].values()
+        over = sum(size > 10 for size in sizes)
+        print(f"{title} MB: median {statistics.median(sizes):.1f}, most {max(sizes):.1f}; {over} nodes over 10")
 
 
 def over_tcp(topologies: Path) -> None:
@@ -58,11 +65,7 @@ def over_tcp(topologies: Path) -> None:
     print_table(header, rows)
 
     with tempfile.TemporaryDirectory() as directory:
-        large = generate(
-            Path(directory) / "large.edges", "scale-free", "--nodes", 1000, "--degree", 4, "--max-weight", 99
-        )
-        seconds, mebibytes = largest_node(large)
-        print(f"1,000 processes, refined: {seconds:.1f} s; the largest node used {mebibytes:.1f} MiB")
+        thousand_processes(Path(directory))
         plain_file = generate(Path(directory) / "plain.edges", "geometric", "--nodes", 100)
         scaled_file = Path(directory) / "scaled.edges"
         scaled_file.write_text(plain_file.read_text().replace("\n", "e3\n"))
