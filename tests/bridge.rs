@@ -19,6 +19,12 @@ fn lab(args: &[&str]) -> Ran {
     alone(|| run(&repository("scripts/lab.py"), args))
 }
 
+fn on_three_hosts(script: &str, scratch: &Scratch, args: &[&str]) -> String {
+    let isolated = ["--net", "--mount", "--pid", "--fork", "--mount-proc", "--kill-child", "bash"];
+    let script = repository(&format!("tests/helpers/{script}"));
+    alone(|| run("unshare", &[&isolated[..], &[&script, &scratch.path("")], args].concat())).ok()
+}
+
 #[test]
 fn the_links_that_forward_are_the_tree_and_unicast_recovers() {
     if can_make_namespaces() {
@@ -63,14 +69,18 @@ fn the_vxlan_guide_works_as_written() {
         let steps: Vec<&str> =
             guide.split("```sh\n").skip(1).filter_map(|block| block.split("```").next()).take(4).collect();
         steps.iter().enumerate().for_each(|(index, step)| drop(scratch.write(&format!("step{index}.sh"), step)));
-        let isolated = ["--net", "--mount", "--pid", "--fork", "--mount-proc", "--kill-child"];
-        let report = alone(|| {
-            run(
-                "unshare",
-                &[&isolated[..], &["bash", &repository("tests/helpers/three_hosts.sh"), &scratch.path("")]].concat(),
-            )
-        })
-        .ok();
+        let report = on_three_hosts("three_hosts.sh", &scratch, &[]);
         assert!(report.ends_with("reached after the cut\nthe link refuses to run through the tree\n"), "{report}");
+    }
+}
+
+#[test]
+fn links_run_over_the_blocked_ports_own_addresses() {
+    if can_make_namespaces() && have("ping", &["-V"]) {
+        let has_ipv6 = have("test", &["-d", "/proc/sys/net/ipv6"]);
+        for pattern in ["10.255.{node}.{peer}"].into_iter().chain(has_ipv6.then_some("fd00::1{node}:{peer}")) {
+            let report = on_three_hosts("three_cables.sh", &Scratch::new(), &[pattern]);
+            assert_eq!(report, "the blocked link stays up\na new cable takes the old one's place\n");
+        }
     }
 }

@@ -1,31 +1,12 @@
 #!/usr/bin/env bash
 # Runs the steps of docs/bridging.md, which are in the directory $1, on three hosts that are namespaces.
-set -euo pipefail
-cd "$1"
-PATH=$(dirname "$MRCT"):$PATH
-mount -t tmpfs tmpfs /run
-
-on() {
-  ip netns exec "host$1" env N="$1" "${@:2}"
-}
-
-soon() {
-  for _ in $(seq 300); do
-    "$@" >/dev/null 2>&1 && return
-    sleep 0.2
-  done
-  "$@"
-}
-
-says() {
-  on "$1" mrct status --config "site/nodes/$1.toml" | grep -E "$2"
-}
+# shellcheck source=tests/helpers/hosts.sh
+source "$(dirname "$0")/hosts.sh"
 
 ip link add underlay up type bridge
 for n in 0 1 2; do
-  ip netns add "host$n"
   ip link add "cable$n" up master underlay type veth peer name eth0 netns "host$n"
-  on "$n" sh -c "ip link set lo up; ip addr add 192.0.2.1$n/24 dev eth0; ip link set eth0 up"
+  on "$n" sh -c "ip addr add 192.0.2.1$n/24 dev eth0; ip link set eth0 up"
 done
 
 bash -e step0.sh

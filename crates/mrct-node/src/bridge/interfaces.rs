@@ -5,14 +5,19 @@ use std::{io, net::IpAddr};
 use rustix::net::RecvFlags;
 use tokio::sync::{mpsc, watch};
 
-use super::netlink::{ACK, Attributes, REQUEST, Socket, attribute, message, messages, u32_at};
+use super::netlink::{ACK, Attributes, DUMP, REQUEST, Socket, attribute, message, messages, u32_at};
 use crate::daemon::Event;
 
-// From linux/rtnetlink.h, linux/if_link.h, linux/if.h and linux/socket.h.
+// From linux/rtnetlink.h, linux/if_link.h, linux/if_addr.h, linux/if.h and linux/socket.h.
 const RTM_GETLINK: u16 = 18;
 const RTM_SETLINK: u16 = 19;
+const RTM_GETADDR: u16 = 22;
 const RTM_GETROUTE: u16 = 26;
 const RTMGRP_LINK: u32 = 1;
+const RTMGRP_IPV4_IFADDR: u32 = 0x10;
+const RTMGRP_IPV6_IFADDR: u32 = 0x100;
+const IFA_ADDRESS: u16 = 1;
+const IFA_LOCAL: u16 = 2;
 const RTA_DST: u16 = 1;
 const RTA_OIF: u16 = 4;
 const IFLA_IFNAME: u16 = 3;
@@ -30,6 +35,7 @@ const AF_INET: u8 = 2;
 const AF_BRIDGE: u8 = 7;
 const AF_INET6: u8 = 10;
 const IFINFOMSG_BYTES: usize = 16;
+const IFADDRMSG_BYTES: usize = 8;
 const RTMSG_BYTES: usize = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,7 +62,7 @@ impl Interfaces {
             message(RTM_GETLINK, REQUEST | ACK, &[0; IFINFOMSG_BYTES], &Attributes::default().text(IFLA_IFNAME, name));
         let answer = match self.0.request(&request) {
             Err(cause) if cause.raw_os_error() == Some(rustix::io::Errno::NODEV.raw_os_error()) => return Ok(None),
-            answer => answer?,
+            answers => answers?.pop().unwrap_or_default(),
         };
         let attributes = answer.get(IFINFOMSG_BYTES..).unwrap_or_default();
         let number = |bytes, kind| u32_at(attribute(bytes, kind)?, 0);
@@ -77,6 +83,23 @@ impl Interfaces {
         }))
     }
 
+    /// Every IP address of this host, each with the index of its interface.
+    pub fn addresses(&self) -> io::Result<Vec<(u32, IpAddr)>> {
+        let request = message(RTM_GETADDR, REQUEST | DUMP, &[0; IFADDRMSG_BYTES], &Attributes::default());
+        let read = |answer: &Vec<u8>| {
+            let attributes = answer.get(IFADDRMSG_BYTES..)?;
+            // Where both are given, the second is the peer's.
+            let octets = attribute(attributes, IFA_LOCAL).or_else(|| attribute(attributes, IFA_ADDRESS))?;
+            let address = match *answer.first()? {
+                AF_INET => <[u8; 4]>::try_from(octets).ok()?.into(),
+                AF_INET6 => <[u8; 16]>::try_from(octets).ok()?.into(),
+                _ => return None,
+            };
+            Some((u32_at(answer, 4)?, address))
+        };
+        Ok(self.0.request(&request)?.iter().filter_map(read).collect())
+    }
+
     /// Forgets the addresses that the bridge learned on one port.
     pub fn flush(&self, port: u32) -> io::Result<()> {
         let header = [[AF_BRIDGE, 0, 0, 0], port.to_ne_bytes(), [0; 4], [0; 4]].concat();
@@ -95,7 +118,8 @@ impl Interfaces {
         let answer = self
             .0
             .request(&message(RTM_GETROUTE, REQUEST | ACK, &header, &Attributes::default().bytes(RTA_DST, &octets)))
-            .ok()?;
+            .ok()?
+            .pop()?;
         u32_at(attribute(answer.get(RTMSG_BYTES..)?, RTA_OIF)?, 0)
     }
 }
@@ -103,9 +127,9 @@ impl Interfaces {
 /// The interfaces worth waking for: by name, and by index in case one is renamed.
 pub(super) type Watched = Vec<(String, Option<u32>)>;
 
-/// Tells the daemon whenever something happens to a watched interface.
+/// Tells the daemon whenever something happens to a watched interface or its addresses.
 pub(super) fn watch(watched: watch::Receiver<Watched>, events: mpsc::Sender<Event>) -> io::Result<()> {
-    let socket = Socket::open(None, RTMGRP_LINK)?;
+    let socket = Socket::open(None, RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR)?;
     let concerns_us = move |payload: &[u8]| {
         let name = payload
             .get(IFINFOMSG_BYTES..)

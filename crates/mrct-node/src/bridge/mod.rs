@@ -1,8 +1,10 @@
 //! Lets a Linux bridge's traffic cross only the tree's links.
 
+mod bypass;
 mod filter;
 mod interfaces;
 mod netlink;
+mod nftables;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -11,6 +13,7 @@ use std::{
     time::Duration,
 };
 
+use bypass::{Addressed, Bypass};
 use filter::Filter;
 use interfaces::{Interface, Interfaces, Watched};
 use mrct_proto::{Member, NodeId};
@@ -43,6 +46,8 @@ pub(crate) enum BridgeError {
 
 struct BridgePort {
     name: String,
+    /// `None` while there is no such interface.
+    index: Option<u32>,
     /// As last seen; `None` unless it was a port of the bridge, with carrier.
     live: Option<Interface>,
 }
@@ -54,8 +59,9 @@ pub(crate) struct Bridge {
     /// Ports that a reload took out of the config while they were still in the bridge. They stay closed.
     retired: BTreeSet<String>,
     interfaces: Interfaces,
-    /// Absent in a dry run.
+    /// Both are absent in a dry run.
     filter: Option<Filter>,
+    bypass: Option<Bypass>,
     watched: watch::Sender<Watched>,
     open: BTreeSet<NodeId>,
     lease: Duration,
@@ -64,28 +70,27 @@ pub(crate) struct Bridge {
     flushed: u64,
 }
 
-/// Whether packets to `address` would leave by one of these interfaces.
-pub(crate) fn routes_through(address: IpAddr, names: [&str; 2]) -> bool {
-    let Ok(interfaces) = Interfaces::open() else { return false };
-    let exit = interfaces.route(address);
-    names
-        .iter()
-        .any(|name| interfaces.get(name).is_ok_and(|found| found.is_some_and(|found| Some(found.index) == exit)))
+/// Whether a connection to `address` would cross the bridge, and so depend on the tree.
+pub(crate) fn routes_through(address: IpAddr, bridge: &str) -> bool {
+    let look = || {
+        let interfaces = Interfaces::open().ok()?;
+        Some(interfaces.route(address)? == interfaces.get(bridge).ok()??.index)
+    };
+    look().unwrap_or(false)
 }
 
 impl Bridge {
     /// Checks the bridge and its ports, and closes them all.
     pub fn open(name: &str, config: &Config, dry_run: bool, events: mpsc::Sender<Event>) -> Result<Self, BridgeError> {
-        let filter = (!dry_run)
-            .then(|| Filter::open(name))
-            .transpose()
-            .map_err(|cause| BridgeError::Filter(name.to_owned(), cause))?;
+        let tables = (!dry_run).then(|| Ok((Filter::open(name)?, Bypass::open(name)?))).transpose();
+        let (filter, bypass) = tables.map_err(|cause| BridgeError::Filter(name.to_owned(), cause))?.unzip();
         let mut bridge = Self {
             name: name.to_owned(),
             ports: BTreeMap::new(),
             retired: BTreeSet::new(),
             interfaces: Interfaces::open()?,
             filter,
+            bypass,
             watched: watch::Sender::new(Vec::new()),
             open: BTreeSet::new(),
             lease: Duration::ZERO,
@@ -102,7 +107,8 @@ impl Bridge {
         let bridge = self.check_bridge()?.ok_or_else(|| BridgeError::NoBridge(self.name.clone()))?;
         let mut ports = BTreeMap::new();
         for (peer, name) in config.links.iter().filter_map(|link| Some((link.peer, link.port.clone()?))) {
-            let live = match (self.ports.get(&peer).filter(|known| known.name == name), self.interfaces.get(&name)?) {
+            let found = self.interfaces.get(&name)?;
+            let live = match (self.ports.get(&peer).filter(|known| known.name == name), found) {
                 (Some(known), _) => known.live,
                 (None, None) => return Err(BridgeError::NoPort(name, self.name.clone())),
                 (None, Some(port)) if port.master != Some(bridge.index) => {
@@ -110,7 +116,7 @@ impl Bridge {
                 }
                 (None, port) => live(port, Some(bridge)),
             };
-            ports.insert(peer, BridgePort { name, live });
+            ports.insert(peer, BridgePort { name, index: found.map(|found| found.index), live });
         }
         for former in self.ports.values().filter(|former| ports.values().all(|port| port.name != former.name)) {
             // Opening it could close a loop, so the operator must take it out of the bridge first.
@@ -128,7 +134,28 @@ impl Bridge {
             "closing the ports that the tree does not use",
             self.ports.keys().filter(|peer| !self.open.contains(peer)),
         );
-        self.install()
+        self.install()?;
+        self.follow_addresses(bridge)
+    }
+
+    fn follow_addresses(&mut self, bridge: Interface) -> Result<(), BridgeError> {
+        let Some(bypass) = &mut self.bypass else { return Ok(()) };
+        let mut addresses = self.interfaces.addresses()?;
+        // The kernel gives every port a link-local address unasked, and what the bridge has is the bridge's.
+        let is_automatic = |address| matches!(address, IpAddr::V6(address) if address.is_unicast_link_local());
+        let of_bridge: Vec<_> = addresses.extract_if(.., |&mut (index, _)| index == bridge.index).collect();
+        addresses.retain(|&(_, address)| !is_automatic(address) && !of_bridge.contains(&(bridge.index, address)));
+        let addressed = |port: &BridgePort| {
+            let index = port.index?;
+            let addresses: Vec<_> = addresses.iter().filter(|owned| owned.0 == index).map(|owned| owned.1).collect();
+            (!addresses.is_empty()).then(|| Addressed { name: port.name.clone(), index, addresses })
+        };
+        // Links over the underlay do without it, and no loop can come of its absence.
+        if let Err(cause) = bypass.follow(self.ports.values().filter_map(addressed).collect()) {
+            let needs = "CONFIG_NF_TABLES_NETDEV";
+            tracing::warn!(bridge = self.name, %cause, needs, "cannot keep the ports' own addresses reachable");
+        }
+        Ok(())
     }
 
     fn check_bridge(&self) -> Result<Option<Interface>, BridgeError> {
@@ -140,7 +167,7 @@ impl Bridge {
     }
 
     fn update_watched(&self, bridge: Option<Interface>) {
-        let ports = self.ports.values().map(|port| (port.name.clone(), port.live.map(|live| live.index)));
+        let ports = self.ports.values().map(|port| (port.name.clone(), port.index));
         self.watched.send_replace(ports.chain([(self.name.clone(), bridge.map(|bridge| bridge.index))]).collect());
     }
 
@@ -153,12 +180,17 @@ impl Bridge {
         let bridge = self.check_bridge()?;
         let mut changes = Vec::new();
         for (&peer, port) in &mut self.ports {
-            let now = live(self.interfaces.get(&port.name)?, bridge);
+            let found = self.interfaces.get(&port.name)?;
+            port.index = found.map(|found| found.index);
+            let now = live(found, bridge);
             if std::mem::replace(&mut port.live, now) != now {
                 changes.push((peer, now.is_some()));
             }
         }
         self.update_watched(bridge);
+        if let Some(bridge) = bridge {
+            self.follow_addresses(bridge)?;
+        }
         Ok(changes)
     }
 

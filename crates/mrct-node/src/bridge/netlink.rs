@@ -14,9 +14,11 @@ use rustix::net::{
 
 pub(super) const REQUEST: u16 = 0x1;
 pub(super) const ACK: u16 = 0x4;
+pub(super) const DUMP: u16 = 0x300;
 pub(super) const CREATE: u16 = 0x400;
 pub(super) const APPEND: u16 = 0x800;
 const NLMSG_ERROR: u16 = 2;
+const NLMSG_DONE: u16 = 3;
 const NESTED: u16 = 0x8000;
 const HEADER_BYTES: usize = 16;
 
@@ -97,22 +99,24 @@ impl Socket {
         Ok(datagram)
     }
 
-    /// Sends messages and returns the first error, or else the payload of the answer, if there is one.
-    /// The kernel has queued all its answers by the time that `send` returns.
-    pub fn request(&self, request: &[u8]) -> io::Result<Vec<u8>> {
+    /// Sends messages and returns the first error, or else the payloads of the answers.
+    /// The kernel queues each datagram before `send`, or the `recv` of the one before, returns.
+    pub fn request(&self, request: &[u8]) -> io::Result<Vec<Vec<u8>>> {
         send(&self.0, request, SendFlags::empty())?;
         let mut outcome = Err(io::Error::other("the kernel did not answer"));
-        let (mut answer, mut failed) = (Vec::new(), false);
+        let (mut answers, mut failed) = (Vec::new(), false);
         while let Ok(datagram) = self.receive(RecvFlags::DONTWAIT) {
             for (kind, payload) in messages(&datagram) {
                 match (kind, u32_at(payload, 0).map_or(0, u32::cast_signed)) {
                     _ if failed => {}
-                    (NLMSG_ERROR, 0) => outcome = Ok(()),
-                    (NLMSG_ERROR, code) => (outcome, failed) = (Err(io::Error::from_raw_os_error(-code)), true),
-                    _ => answer = payload.to_vec(),
+                    (NLMSG_ERROR | NLMSG_DONE, 0) => outcome = Ok(()),
+                    (NLMSG_ERROR | NLMSG_DONE, code) => {
+                        (outcome, failed) = (Err(io::Error::from_raw_os_error(-code)), true)
+                    }
+                    _ => answers.push(payload.to_vec()),
                 }
             }
         }
-        outcome.map(|()| answer)
+        outcome.map(|()| answers)
     }
 }

@@ -75,8 +75,8 @@ pub(super) fn check_path(terms: &Terms, peer: std::net::SocketAddr) -> Result<()
         )));
     }
     match &terms.bridge {
-        Some((bridge, port)) if bridge::routes_through(peer, [bridge, port]) => Err(LinkError::Mismatch(format!(
-            "the route to {peer} goes through bridge {bridge}, whose ports this link decides; use an address on the underlay"
+        Some((bridge, _)) if bridge::routes_through(peer, bridge) => Err(LinkError::Mismatch(format!(
+            "the route to {peer} goes through bridge {bridge}, whose ports this link decides; use an address on the underlay or on the port"
         ))),
         _ => Ok(()),
     }

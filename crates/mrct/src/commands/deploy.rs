@@ -36,7 +36,8 @@ pub struct Args {
     #[arg(long, value_name = "FILE", conflicts_with = "address")]
     addresses: Option<PathBuf>,
 
-    /// A pattern for every node's address, such as '10.0.0.{node}' or 'sw{node}.example.net'
+    /// A pattern for every node's address, such as '10.0.0.{node}' or 'sw{node}.example.net'. With {peer}
+    /// too, a node has an address for each link, such as one on the link's bridge port
     #[arg(long, value_name = "PATTERN")]
     address: Option<String>,
 
@@ -90,6 +91,20 @@ fn parse_image(text: &str) -> std::result::Result<String, &'static str> {
     is_plain.then(|| text.to_owned()).ok_or("expected an image name, such as mrct:local")
 }
 
+impl Args {
+    fn link_port(&self) -> u16 {
+        self.listen_port.unwrap_or(DEFAULT_PORT)
+    }
+
+    fn address_by_link(&self) -> Option<&str> {
+        self.address.as_deref().filter(|pattern| pattern.contains("{peer}"))
+    }
+}
+
+fn fill(pattern: &str, node: usize, peer: usize) -> String {
+    pattern.replace("{node}", &node.to_string()).replace("{peer}", &peer.to_string())
+}
+
 pub fn execute(args: &Args) -> Result<()> {
     let is_container = matches!(args.target, Target::Compose | Target::Kubernetes);
     if is_container && args.bridge.is_some() {
@@ -119,14 +134,15 @@ pub fn execute(args: &Args) -> Result<()> {
             "give host N nodes/N.toml, keys/N.toml and mrct@.service, then: systemctl enable --now mrct@N".to_owned()
         }
         Target::Kubernetes => {
-            kubernetes::write(&args.out, nodes, &args.image, keyed, args.listen_port.unwrap_or(DEFAULT_PORT))?;
+            kubernetes::write(&args.out, nodes, &args.image, keyed, args.link_port())?;
             format!("with the image {} on the cluster, start them with: kubectl apply -f {out}", args.image)
         }
     };
     if args.topology.json {
         let entry = |(number, node): (usize, &mrct_topology::Node)| {
             let config = NodeFiles::config_path(&args.out, number).display().to_string();
-            serde_json::json!({ "id": number, "node": node.id, "address": addresses[number], "config": config })
+            let address = args.address_by_link().is_none().then(|| &addresses[number]);
+            serde_json::json!({ "id": number, "node": node.id, "address": address, "config": config })
         };
         let entries: Vec<_> = plan.graph.nodes.iter().enumerate().map(entry).collect();
         return console::print(&console::to_json(&serde_json::json!({ "format": 1, "nodes": entries }))?);
@@ -135,12 +151,12 @@ pub fn execute(args: &Args) -> Result<()> {
 }
 
 fn node_addresses(args: &Args, plan: &Plan) -> Result<Vec<String>> {
-    let (nodes, port) = (plan.graph.nodes.len(), args.listen_port.unwrap_or(DEFAULT_PORT));
+    let (nodes, port) = (plan.graph.nodes.len(), args.link_port());
     let each =
         |host: &dyn Fn(usize) -> String| (0..nodes).map(|node| addresses::with_port(&host(node), port)).collect();
     let addresses: Vec<String> = match (&args.addresses, &args.address, args.target) {
         (Some(file), ..) => addresses::from_file(file, &plan.graph, port)?,
-        (_, Some(pattern), _) => each(&|node| pattern.replace("{node}", &node.to_string())),
+        (_, Some(pattern), _) => each(&|node| fill(pattern, node, node)),
         (.., Target::Local) => addresses::on_loopback(nodes, args.listen_port, &args.out)?,
         (.., Target::Compose) => each(&compose::host_name),
         (.., Target::Kubernetes) => each(&kubernetes::host_name),
@@ -160,20 +176,25 @@ fn node_addresses(args: &Args, plan: &Plan) -> Result<Vec<String>> {
 }
 
 fn configure(args: &Args, plan: &Plan, node: usize, addresses: &[String]) -> Result<Config> {
-    let fill = |pattern: &String| pattern.replace("{node}", &node.to_string());
+    let by_link = args.address_by_link();
     let mut config = plan.config(node, addresses);
     config.listen = match args.target {
+        Target::Local | Target::Systemd if by_link.is_some() => addresses::on_every_interface(&addresses[node]),
         Target::Local | Target::Systemd => addresses::listen_address(&addresses[node]),
-        Target::Compose | Target::Kubernetes => format!("0.0.0.0:{}", args.listen_port.unwrap_or(DEFAULT_PORT)),
+        Target::Compose | Target::Kubernetes => format!("0.0.0.0:{}", args.link_port()),
     };
     config.http = args.http_port.map(|port| match args.target {
         Target::Local => format!("127.0.0.1:{}", usize::from(port) + node),
         _ => format!("0.0.0.0:{port}"),
     });
     config.allow_unauthenticated_links = args.no_keys;
-    config.bridge = args.bridge.as_ref().map(fill);
+    config.bridge = args.bridge.as_ref().map(|pattern| pattern.replace("{node}", &node.to_string()));
     for link in &mut config.links {
-        link.port = args.port.as_ref().map(|pattern| fill(pattern).replace("{peer}", &link.peer.to_string()));
+        let peer = link.peer.0 as usize;
+        link.port = args.port.as_ref().map(|pattern| fill(pattern, node, peer));
+        if let Some(pattern) = by_link {
+            link.address = Some(addresses::with_port(&fill(pattern, peer, node), args.link_port()));
+        }
         if args.measured {
             link.weight = LinkWeight::Measured;
         }

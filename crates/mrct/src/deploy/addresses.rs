@@ -27,11 +27,15 @@ pub fn with_port(host: &str, port: u16) -> String {
 /// What a node that is reached at `address` listens on. A name may stand for any of the host's addresses.
 pub fn listen_address(address: &str) -> String {
     match address.rsplit_once(':') {
-        Some((host, port)) if address.parse::<SocketAddr>().is_err() && host != "localhost" => {
-            format!("0.0.0.0:{port}")
-        }
+        Some((host, _)) if address.parse::<SocketAddr>().is_err() && host != "localhost" => on_every_interface(address),
         _ => address.to_owned(),
     }
+}
+
+/// The wildcard with the same port, and of the same family.
+pub fn on_every_interface(address: &str) -> String {
+    let port = address.rsplit(':').next().unwrap_or_default();
+    if address.starts_with('[') { format!("[::]:{port}") } else { format!("0.0.0.0:{port}") }
 }
 
 /// Reads lines of a node's id or label and then its address.

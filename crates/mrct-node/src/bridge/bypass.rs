@@ -1,0 +1,85 @@
+//! Keeps a port's own addresses reachable over its cable, whether the port is open or closed.
+//!
+//! A bridge takes all of a port's frames except those to the IEEE's link-local group addresses, which
+//! it hands back to the port. So a netdev table readdresses the frames for the port's own addresses
+//! before the bridge sees them. `meta broute` would be more direct, but needs Linux 6.4 and a module
+//! that many kernels lack.
+
+use std::{io, net::IpAddr};
+
+use super::nftables::{Family, Field, Hook, Rule, Table};
+
+/// That of the slow protocols, which a bridge's `group_fwd_mask` cannot make it forward.
+const NEVER_BRIDGED: [u8; 6] = [0x01, 0x80, 0xc2, 0, 0, 0x02];
+/// The bridge learns the source even of these frames. The true one is often the address of the
+/// neighbour's bridge too, whose traffic would then be sent to a closed port.
+const NOBODY: [u8; 6] = *b"\x02mrct\0";
+
+const DESTINATION: Field = Field::Ethernet(0);
+const SOURCE: Field = Field::Ethernet(6);
+const ETHERTYPE: Field = Field::Ethernet(12);
+const IPV4: u16 = 0x0800;
+const ARP: u16 = 0x0806;
+const IPV6: u16 = 0x86dd;
+const IPV4_DESTINATION: Field = Field::Network(16);
+const ARP_TARGET: Field = Field::Network(24);
+const IPV6_NEXT_HEADER: Field = Field::Network(6);
+const IPV6_DESTINATION: Field = Field::Network(24);
+const ICMPV6_TYPE: Field = Field::Network(40);
+const SOLICITED_TARGET: Field = Field::Network(48);
+const ICMPV6: u8 = 58;
+const NEIGHBOUR_SOLICITATION: u8 = 135;
+
+/// A port with addresses of its own.
+#[derive(PartialEq, Eq)]
+pub(super) struct Addressed {
+    pub name: String,
+    /// A chain ends with its interface, so a new one of the same name needs a new chain.
+    pub index: u32,
+    pub addresses: Vec<IpAddr>,
+}
+
+pub(super) struct Bypass {
+    table: Table,
+    installed: Vec<Addressed>,
+}
+
+impl Bypass {
+    pub fn open(bridge: &str) -> io::Result<Self> {
+        Ok(Self { table: Table::open(Family::Netdev, bridge)?, installed: Vec::new() })
+    }
+
+    /// Makes no table until some port has an address.
+    pub fn follow(&mut self, ports: Vec<Addressed>) -> io::Result<()> {
+        if ports != self.installed {
+            let chain = |port: &Addressed| {
+                let rules = port.addresses.iter().flat_map(frames_for).map(hand_to_port);
+                self.table.chain(&format!("port{}", port.index), Hook::Ingress(&port.name), rules)
+            };
+            self.table.replace(&ports.iter().flat_map(chain).collect::<Vec<_>>())?;
+            self.installed = ports;
+        }
+        Ok(())
+    }
+}
+
+/// Packets to the address, and the questions for its MAC address.
+fn frames_for(address: &IpAddr) -> [Rule; 2] {
+    let of_type = |ethertype: u16| Rule::default().if_equal(ETHERTYPE, &ethertype.to_be_bytes());
+    match address {
+        IpAddr::V4(own) => {
+            [of_type(IPV4).if_equal(IPV4_DESTINATION, &own.octets()), of_type(ARP).if_equal(ARP_TARGET, &own.octets())]
+        }
+        IpAddr::V6(own) => [
+            of_type(IPV6).if_equal(IPV6_DESTINATION, &own.octets()),
+            of_type(IPV6)
+                .if_equal(IPV6_NEXT_HEADER, &[ICMPV6])
+                .if_equal(ICMPV6_TYPE, &[NEIGHBOUR_SOLICITATION])
+                .if_equal(SOLICITED_TARGET, &own.octets()),
+        ],
+    }
+}
+
+fn hand_to_port(frames: Rule) -> Rule {
+    frames.then_write(DESTINATION, &NEVER_BRIDGED).then_write(SOURCE, &NOBODY)
+}

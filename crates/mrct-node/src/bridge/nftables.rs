@@ -1,0 +1,246 @@
+//! One nftables table, and the parts from which its contents are made.
+
+use std::{io, time::Duration};
+
+use rustix::net::netlink::NETFILTER;
+
+use super::netlink::{ACK, APPEND, Attributes, CREATE, REQUEST, Socket, message};
+
+// From linux/netfilter/nfnetlink.h and linux/netfilter/nf_tables.h.
+const BATCH_BEGIN: u16 = 16;
+const BATCH_END: u16 = 17;
+const SUBSYS_NFTABLES: u16 = 10;
+const NEWTABLE: u16 = 0;
+const DELTABLE: u16 = 2;
+const NEWCHAIN: u16 = 3;
+const NEWRULE: u16 = 6;
+const NEWSET: u16 = 9;
+const NEWSETELEM: u16 = 12;
+const DELSETELEM: u16 = 14;
+const DESTROYTABLE: u16 = 26;
+/// Every kind of object names its table with this attribute.
+const TABLE: u16 = 1;
+const TABLE_FLAGS: u16 = 2;
+const TABLE_F_OWNER_PERSIST: u32 = 0x2 | 0x4;
+const CHAIN_NAME: u16 = 3;
+const CHAIN_HOOK: u16 = 4;
+const CHAIN_TYPE: u16 = 7;
+const HOOK_NUMBER: u16 = 1;
+const HOOK_PRIORITY: u16 = 2;
+const HOOK_DEV: u16 = 3;
+const RULE_CHAIN: u16 = 2;
+const RULE_EXPRESSIONS: u16 = 4;
+const SET_NAME: u16 = 2;
+const SET_FLAGS: u16 = 3;
+const SET_KEY_TYPE: u16 = 4;
+const SET_KEY_LEN: u16 = 5;
+const SET_ID: u16 = 10;
+const SET_USERDATA: u16 = 13;
+const SET_F_TIMEOUT: u32 = 0x10;
+const ELEM_LIST_ELEMENTS: u16 = 3;
+const ELEM_KEY: u16 = 1;
+const ELEM_TIMEOUT: u16 = 4;
+const LIST_ELEM: u16 = 1;
+const DATA_VALUE: u16 = 1;
+const DATA_VERDICT: u16 = 2;
+const VERDICT_CODE: u16 = 1;
+const EXPR_NAME: u16 = 1;
+const EXPR_DATA: u16 = 2;
+const META_DREG: u16 = 1;
+const META_KEY: u16 = 2;
+const LOOKUP_SET: u16 = 1;
+const LOOKUP_SREG: u16 = 2;
+const LOOKUP_FLAGS: u16 = 5;
+const IMMEDIATE_DREG: u16 = 1;
+const IMMEDIATE_DATA: u16 = 2;
+const PAYLOAD_DREG: u16 = 1;
+const PAYLOAD_BASE: u16 = 2;
+const PAYLOAD_OFFSET: u16 = 3;
+const PAYLOAD_LEN: u16 = 4;
+const PAYLOAD_SREG: u16 = 5;
+const CMP_SREG: u16 = 1;
+const CMP_OP: u16 = 2;
+const CMP_DATA: u16 = 3;
+const CMP_EQ: u32 = 0;
+const REG_VERDICT: u32 = 0;
+const REG_1: u32 = 1;
+const NF_DROP: u32 = 0;
+const IFNAMSIZ: usize = 16;
+/// The `nft` tool's number for an interface name, and its note that keys are in host order.
+/// The kernel ignores both; they make the table readable.
+const TYPE_IFNAME: u32 = 41;
+const HOST_ORDER_NOTE: [u8; 2] = [0, 4];
+
+/// Ahead of the usual filters.
+const PRIORITY: i32 = -400;
+
+#[derive(Clone, Copy)]
+pub(super) enum Family {
+    Netdev = 5,
+    Bridge = 7,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Hook<'a> {
+    BridgeEntry,
+    BridgeExit,
+    /// An interface's frames, before any bridge sees them.
+    Ingress(&'a str),
+}
+
+/// The interface by which a frame comes or goes, as a key of the `meta` expression.
+#[derive(Clone, Copy)]
+pub(super) enum Way {
+    In = 6,
+    Out = 7,
+}
+
+/// A byte offset in one of a frame's headers.
+#[derive(Clone, Copy)]
+pub(super) enum Field {
+    Ethernet(u32),
+    Network(u32),
+}
+
+/// Tests and actions, in the order in which they apply.
+#[derive(Clone, Default)]
+pub(super) struct Rule(Attributes);
+
+impl Rule {
+    fn with(self, kind: &str, data: Attributes) -> Self {
+        Self(self.0.nest(LIST_ELEM, attributes().text(EXPR_NAME, kind).nest(EXPR_DATA, data)))
+    }
+
+    fn access(self, register_role: u16, field: Field, length: usize) -> Self {
+        let (base, offset) = match field {
+            Field::Ethernet(offset) => (0, offset),
+            Field::Network(offset) => (1, offset),
+        };
+        let place = attributes().be32(PAYLOAD_BASE, base).be32(PAYLOAD_OFFSET, offset).be32(PAYLOAD_LEN, length as u32);
+        self.with("payload", place.be32(register_role, REG_1))
+    }
+
+    pub fn if_interface(self, way: Way, set: &str, is_member: bool) -> Self {
+        let lookup = attributes().text(LOOKUP_SET, set).be32(LOOKUP_SREG, REG_1);
+        self.with("meta", attributes().be32(META_DREG, REG_1).be32(META_KEY, way as u32))
+            .with("lookup", lookup.be32(LOOKUP_FLAGS, u32::from(!is_member)))
+    }
+
+    /// A register holds at most 16 bytes.
+    pub fn if_equal(self, field: Field, bytes: &[u8]) -> Self {
+        let comparison = attributes().be32(CMP_SREG, REG_1).be32(CMP_OP, CMP_EQ).nest(CMP_DATA, value(bytes));
+        self.access(PAYLOAD_DREG, field, bytes.len()).with("cmp", comparison)
+    }
+
+    pub fn then_write(self, field: Field, bytes: &[u8]) -> Self {
+        let load = attributes().be32(IMMEDIATE_DREG, REG_1).nest(IMMEDIATE_DATA, value(bytes));
+        self.with("immediate", load).access(PAYLOAD_SREG, field, bytes.len())
+    }
+
+    pub fn then_drop(self) -> Self {
+        let verdict = attributes().nest(DATA_VERDICT, attributes().be32(VERDICT_CODE, NF_DROP));
+        self.with("immediate", attributes().be32(IMMEDIATE_DREG, REG_VERDICT).nest(IMMEDIATE_DATA, verdict))
+    }
+}
+
+/// One request in a batch: its kind, flags and attributes.
+#[derive(Clone)]
+pub(super) struct Change(u16, u16, Attributes);
+
+pub(super) struct Table {
+    socket: Socket,
+    family: Family,
+    name: String,
+}
+
+fn attributes() -> Attributes {
+    Attributes::default()
+}
+
+fn value(bytes: &[u8]) -> Attributes {
+    attributes().bytes(DATA_VALUE, bytes)
+}
+
+impl Table {
+    /// Makes nothing in the kernel yet.
+    pub fn open(family: Family, bridge: &str) -> io::Result<Self> {
+        Ok(Self { socket: Socket::open(Some(NETFILTER), 0)?, family, name: format!("mrct-{bridge}") })
+    }
+
+    fn named(&self) -> Attributes {
+        attributes().text(TABLE, &self.name)
+    }
+
+    /// Replaces the whole table in one step.
+    pub fn replace(&self, contents: &[Change]) -> io::Result<()> {
+        // From Linux 6.9 a table can be proof against `nft flush ruleset` and still outlive its owner.
+        let owned = [
+            Change(DESTROYTABLE, 0, self.named()),
+            Change(NEWTABLE, CREATE, self.named().be32(TABLE_FLAGS, TABLE_F_OWNER_PERSIST)),
+        ];
+        // Deleting a table that is absent fails the batch, so it is made first.
+        let make = Change(NEWTABLE, CREATE, self.named());
+        let plain = [make.clone(), Change(DELTABLE, 0, self.named()), make];
+        self.commit(&[&owned[..], contents].concat()).or_else(|_| self.commit(&[&plain[..], contents].concat()))
+    }
+
+    /// A set of interface names. `id` must differ between the sets of one batch.
+    pub fn set(&self, name: &str, id: u32, expires: bool) -> Change {
+        let note = [&HOST_ORDER_NOTE[..], &1u32.to_ne_bytes()].concat();
+        let flags = if expires { SET_F_TIMEOUT } else { 0 };
+        let set = self.named().text(SET_NAME, name).be32(SET_FLAGS, flags).be32(SET_ID, id);
+        let set = set.be32(SET_KEY_TYPE, TYPE_IFNAME).be32(SET_KEY_LEN, IFNAMSIZ as u32);
+        Change(NEWSET, CREATE, set.bytes(SET_USERDATA, &note))
+    }
+
+    pub fn clear(&self, set: &str) -> Change {
+        Change(DELSETELEM, 0, self.named().text(SET_NAME, set))
+    }
+
+    pub fn add(&self, set: &str, names: &[&str], lease: Option<Duration>) -> impl Iterator<Item = Change> {
+        let add = move |list: Attributes, name: &&str| {
+            let mut key = name.as_bytes().to_vec();
+            key.resize(IFNAMSIZ, 0);
+            let mut element = attributes().nest(ELEM_KEY, value(&key));
+            if let Some(lease) = lease {
+                element = element.bytes(ELEM_TIMEOUT, &(lease.as_millis() as u64).to_be_bytes());
+            }
+            list.nest(LIST_ELEM, element)
+        };
+        // An attribute's length has only 16 bits.
+        names.chunks(512).map(move |names| {
+            let elements = names.iter().fold(attributes(), add);
+            Change(NEWSETELEM, CREATE, self.named().text(SET_NAME, set).nest(ELEM_LIST_ELEMENTS, elements))
+        })
+    }
+
+    pub fn chain(&self, name: &str, hook: Hook, rules: impl IntoIterator<Item = Rule>) -> Vec<Change> {
+        let numbered = |number| attributes().be32(HOOK_NUMBER, number).be32(HOOK_PRIORITY, PRIORITY.cast_unsigned());
+        // The numbers are those of linux/netfilter_bridge.h and linux/netfilter.h.
+        let hook = match hook {
+            Hook::BridgeEntry => numbered(0),
+            Hook::BridgeExit => numbered(4),
+            Hook::Ingress(interface) => numbered(0).text(HOOK_DEV, interface),
+        };
+        let chain = self.named().text(CHAIN_NAME, name).nest(CHAIN_HOOK, hook).text(CHAIN_TYPE, "filter");
+        let append = |Rule(expressions)| {
+            Change(NEWRULE, CREATE | APPEND, self.named().text(RULE_CHAIN, name).nest(RULE_EXPRESSIONS, expressions))
+        };
+        std::iter::once(Change(NEWCHAIN, CREATE, chain)).chain(rules.into_iter().map(append)).collect()
+    }
+
+    /// The kernel applies a batch whole or not at all.
+    pub fn commit(&self, changes: &[Change]) -> io::Result<()> {
+        let [high, low] = SUBSYS_NFTABLES.to_be_bytes();
+        let bracket = |kind| message(kind, REQUEST, &[0, 0, high, low], &attributes());
+        let mut batch = bracket(BATCH_BEGIN);
+        for (index, Change(kind, flags, attributes)) in changes.iter().enumerate() {
+            // Errors come unasked. An acknowledgement of each change could overflow the socket.
+            let ack = if index + 1 == changes.len() { ACK } else { 0 };
+            let header = [self.family as u8, 0, 0, 0];
+            batch.extend(message(SUBSYS_NFTABLES << 8 | kind, REQUEST | ack | flags, &header, attributes));
+        }
+        batch.extend(bracket(BATCH_END));
+        self.socket.request(&batch).map(drop)
+    }
+}
