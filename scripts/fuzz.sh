@@ -1,0 +1,16 @@
+#!/usr/bin/env bash
+# Runs each fuzz target, or the named ones, for so many seconds. Needs `cargo install cargo-fuzz`.
+# Usage: scripts/fuzz.sh [SECONDS [TARGET...]]
+set -euo pipefail
+cd "$(dirname "$0")/.."
+seconds=${1:-60}
+targets=("${@:2}")
+((${#targets[@]})) || mapfile -t targets < <(cargo fuzz list --fuzz-dir tests/fuzz)
+
+for target in "${targets[@]}"; do
+  mkdir -p "tests/fuzz/corpus/$target"
+  # The crates forbid unsafe code, and without a sanitizer a stable toolchain will do.
+  cargo fuzz run --fuzz-dir tests/fuzz --sanitizer none "$target" \
+    "tests/fuzz/corpus/$target" crates/mrct-topology/tests/reading/samples \
+    -- -max_total_time="$seconds" -timeout=5 -rss_limit_mb=1024
+done
