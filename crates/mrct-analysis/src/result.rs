@@ -61,6 +61,19 @@ pub struct RunResult {
     pub tree: Vec<TreeLink>,
 }
 
+impl RunResult {
+    /// The table of the phases that sent anything, with its header and total.
+    pub fn phase_cells(&self) -> Vec<Vec<String>> {
+        let row =
+            |name: &str, rounds: u64, messages: u64| vec![name.to_owned(), rounds.to_string(), messages.to_string()];
+        let active = self.phases.iter().filter(|phase| phase.messages > 0);
+        let mut rows = vec![["phase", "rounds", "messages"].map(String::from).into()];
+        rows.extend(active.map(|phase| row(&phase.phase, phase.rounds, phase.messages)));
+        rows.push(row("total", self.rounds, self.messages));
+        rows
+    }
+}
+
 /// What refinement did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Refinement {

@@ -147,6 +147,7 @@ impl Shard {
                     index = next_letter[index] as usize;
                 }
             }
+            // Again, for the routes that the new messages name.
             group.iter().for_each(|&node| self.nodes[node as usize].prefetch());
             group.iter().try_for_each(|&node| self.run(node, window))?;
         }

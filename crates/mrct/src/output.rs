@@ -66,11 +66,11 @@ impl Outputs {
         let (graph, Agreed { result, tree }) = (&plan.graph, agreed);
         let title = topology.file.file_name().map_or_else(String::new, |name| input::name_of(Path::new(name)));
         for path in &self.output {
-            let sheet = export::Sheet::of_tree(graph, tree, topology.prune);
             let content = match extension(path).as_str() {
                 "json" => console::to_json(result)?,
                 "svg" => report::picture(&title, graph, tree, topology.prune),
-                other => export::by_extension(other, &sheet).unwrap_or_default(),
+                other => export::by_extension(other, &export::Sheet::of_tree(graph, tree, topology.prune))
+                    .unwrap_or_default(),
             };
             write(path, &content)?;
         }

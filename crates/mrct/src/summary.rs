@@ -62,15 +62,5 @@ fn figures(result: &RunResult) -> String {
 }
 
 fn phases(result: &RunResult) -> String {
-    let row = |name: &str, rounds: u64, messages: u64| vec![name.to_owned(), rounds.to_string(), messages.to_string()];
-    let mut rows = vec![["phase", "rounds", "messages"].map(String::from).into()];
-    rows.extend(
-        result
-            .phases
-            .iter()
-            .filter(|phase| phase.messages > 0)
-            .map(|phase| row(&phase.phase, phase.rounds, phase.messages)),
-    );
-    rows.push(row("total", result.rounds, result.messages));
-    table(&rows, "lrr") + &format!("The longest message had {} bytes.\n", result.max_message_bytes)
+    table(&result.phase_cells(), "lrr") + &format!("The longest message had {} bytes.\n", result.max_message_bytes)
 }

@@ -35,10 +35,6 @@ pub fn page(title: &str, graph: &Graph, result: &RunResult, tree: &Tree, compari
 
     let findings: String =
         comparison.findings().iter().map(|finding| format!("<li>{}</li>", markup(finding))).collect();
-    let mut phases = vec![["phase", "rounds", "messages"].map(String::from).into()];
-    let active = result.phases.iter().filter(|phase| phase.messages > 0);
-    phases.extend(active.map(|phase| vec![phase.phase.clone(), phase.rounds.to_string(), phase.messages.to_string()]));
-    phases.push(vec!["total".to_owned(), result.rounds.to_string(), result.messages.to_string()]);
     let RunResult { nodes, links, terminals, routing_cost, .. } = result;
     format!(
         include_str!("page.html"),
@@ -50,7 +46,7 @@ pub fn page(title: &str, graph: &Graph, result: &RunResult, tree: &Tree, compari
         findings = findings,
         map = map,
         comparison = table(&comparison.cells()),
-        phases = table(&phases),
+        phases = table(&result.phase_cells()),
         data = data,
         style = include_str!("page.css"),
         script = include_str!("page.js"),
