@@ -112,6 +112,23 @@ fn a_flapping_neighbour_is_held_down() {
 }
 
 #[test]
+fn a_flapping_link_returns_only_after_the_rest_have_agreed() {
+    let mut network = Network::deploy("a b 1\nb c 1\n", &["--no-refine", "--round-time", "150ms"]);
+    network.start_all();
+    let link_to_c_is = |is_up: bool| move |status: &Status| (status.links[1].state != LinkState::Down) == is_up;
+    for _ in 0..3 {
+        network.expect_status(1, link_to_c_is(true));
+        network.stop(2, Signal::KILL);
+        network.expect_status(1, link_to_c_is(false));
+        network.start(2);
+    }
+    network.expect_all();
+    let log = network.log(1);
+    let while_held = log.rsplit("link down").next().unwrap().split("link up").next().unwrap();
+    assert!(while_held.contains("serving a new tree") && while_held.contains("nodes=2"), "{log}");
+}
+
+#[test]
 fn single_runs_work_over_ipv6_and_host_names() {
     let mut network = Network::deploy("a b 1\nb c 2\nc a 4\n", &[]);
     let ipv6 = if std::net::TcpListener::bind("[::1]:0").is_ok() { "[::1]" } else { "127.0.0.1" };
@@ -169,6 +186,24 @@ fn both_ends_agree_on_a_measured_weight() {
     assert!(measured.iter().all(|link| link.weight > Weight(0) && link.weight == weight(link.ends[1], link.ends[0])));
     network.graph = Graph::new(network.graph.nodes.clone(), measured);
     network.expect_all();
+}
+
+#[test]
+fn a_measured_weight_follows_a_lasting_change_of_delay() {
+    let mut network = Network::deploy("a b 1\n", &["--measured", "--no-refine"]);
+    let relay = Relay::to(network.config(0).listen);
+    network.edit(1, |config| config.links[0].address = Some(relay.address.clone()));
+    // The peer's timer sets how often this end pings.
+    network.edit(0, |config| config.timers.dead_after = Duration::from_millis(2100));
+    network.start_all();
+    network.expect_status(0, |status| status.nodes == Some(2));
+    relay.set_delay(Duration::from_millis(150));
+    let is_reweighed = |status: &Status| {
+        status.state == State::Agreed && status.links[0].weight.is_some_and(|weight| weight.to_f64() >= 300.0)
+    };
+    let [a, b] = [0, 1].map(|node| network.expect_status(node, is_reweighed));
+    assert_eq!(a.routing_cost, b.links[0].weight.map(|weight| weight.times(2)));
+    assert_eq!(a.links[0].failures, 0, "the link must stay up while its weight changes");
 }
 
 #[test]

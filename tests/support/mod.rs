@@ -1,6 +1,7 @@
 //! Running commands, and waiting for things.
 
 mod network;
+mod relay;
 
 use std::{
     io::Write,
@@ -10,6 +11,7 @@ use std::{
 };
 
 pub use network::Network;
+pub use relay::Relay;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 

@@ -8,7 +8,10 @@ mod startup;
 use std::{
     collections::BTreeMap,
     path::PathBuf,
-    sync::{Arc, atomic::AtomicU64},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, AtomicU64, Ordering},
+    },
     time::Duration,
 };
 
@@ -105,6 +108,8 @@ struct Daemon {
     change: (Epoch, Instant, String),
     /// The tree last announced.
     announced: Option<(Epoch, Stage)>,
+    /// Whether the tree is final, for the links that damping holds down until then.
+    has_agreed: Arc<AtomicBool>,
     config_error: Option<String>,
     counters: Counters,
     rejected: Arc<AtomicU64>,
@@ -115,7 +120,9 @@ impl Daemon {
         let mut batch = Vec::new();
         loop {
             self.advance().await?;
-            if self.options.once && self.member.stage() == Some(Stage::Final) {
+            let has_agreed = self.member.stage() == Some(Stage::Final);
+            self.has_agreed.store(has_agreed, Ordering::Relaxed);
+            if self.options.once && has_agreed {
                 return Ok(Farewell::Finished);
             }
             // All that is waiting is taken before the protocol runs, which makes for fewer, fuller frames.

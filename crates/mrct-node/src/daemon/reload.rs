@@ -59,7 +59,10 @@ impl Daemon {
                     retired.extend(outdated);
                     self.serial += 1;
                     let has_carrier = self.bridge.as_ref().is_none_or(|bridge| bridge.has_carrier(link.peer));
-                    Neighbour::new(link.clone(), LinkTask::spawn(terms, self.serial, has_carrier, self.events.clone()))
+                    Neighbour::new(
+                        link.clone(),
+                        LinkTask::spawn(terms, self.serial, has_carrier, self.has_agreed.clone(), self.events.clone()),
+                    )
                 }
             };
             self.neighbours.insert(link.peer, neighbour);

@@ -86,6 +86,7 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<Status, NodeError>
         directory: watch::Sender::new(Arc::default()),
         serial: 0,
         announced: None,
+        has_agreed: Arc::default(),
         config_error: None,
         counters: Counters::default(),
         rejected: Arc::default(),

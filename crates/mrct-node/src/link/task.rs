@@ -1,6 +1,12 @@
 //! The task that keeps one link connected for as long as it is configured.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use mrct_proto::{Damping, NodeId};
 use tokio::{
@@ -44,7 +50,13 @@ pub(crate) struct LinkTask {
 }
 
 impl LinkTask {
-    pub fn spawn(terms: Terms, serial: u64, has_carrier: bool, events: mpsc::Sender<Event>) -> Self {
+    pub fn spawn(
+        terms: Terms,
+        serial: u64,
+        has_carrier: bool,
+        has_agreed: Arc<AtomicBool>,
+        events: mpsc::Sender<Event>,
+    ) -> Self {
         let terms = Arc::new(terms);
         let (caller_sender, callers) = mpsc::channel(2);
         let (carrier_sender, carrier) = watch::channel(has_carrier);
@@ -55,6 +67,7 @@ impl LinkTask {
             callers,
             carrier,
             damping: Damping::default(),
+            has_agreed,
             born: Instant::now(),
             waiting: None,
         };
@@ -74,6 +87,7 @@ struct Keeper {
     /// Closed when the daemon has no more use for this task.
     carrier: watch::Receiver<bool>,
     damping: Damping,
+    has_agreed: Arc<AtomicBool>,
     born: Instant,
     /// The caller that ended the last connection.
     waiting: Option<Box<Caller>>,
@@ -110,8 +124,8 @@ impl Keeper {
         }
     }
 
-    fn hold(&self) -> Duration {
-        self.damping.hold(self.born.elapsed())
+    fn hold(&mut self) -> Duration {
+        self.damping.hold(self.born.elapsed(), self.has_agreed.load(Ordering::Relaxed))
     }
 
     async fn establish(&mut self, pause: Duration) -> Result<Established, LinkError> {
@@ -124,8 +138,10 @@ impl Keeper {
             if !self.hold().is_zero() {
                 self.reporter.report(LinkEvent::Down(LinkError::Damped)).await;
             }
-            if !pause.max(self.hold()).is_zero() {
-                sleep(pause.max(self.hold())).await;
+            let mut wait = pause.max(self.hold());
+            while !wait.is_zero() {
+                sleep(wait).await;
+                wait = self.hold();
             }
             return timeout(patience, handshake::dial(&terms, address)).await.unwrap_or(Err(LinkError::SlowHandshake));
         }
