@@ -51,8 +51,12 @@ if on 0 bridge fdb show brport eth2 | grep "$(on 2 cat /sys/class/net/br0/addres
 if grep 'link down' mrct?.log; then exit 1; fi
 echo "the blocked link stays up"
 
+on 0 bridge fdb add 06:00:00:00:00:01 dev eth2 master static
+on 0 bridge fdb add 06:00:00:00:00:02 dev eth2 master extern_learn
+on 0 bridge fdb add 06:00:00:00:00:03 dev eth2 master dynamic
 on 0 ip link delete eth1
 soon says 0 '^c +forwarding'
+[[ $(on 0 bridge fdb show brport eth2 | grep -o '^06:00:00:00:00:0.' | sort | xargs) == "06:00:00:00:00:01 06:00:00:00:00:02" ]]
 soon on 0 ping -c 1 -W 1 10.9.0.11
 lay_cable 0 1
 plug_in 0 1

@@ -5,14 +5,15 @@ use std::{io, net::IpAddr};
 use rustix::net::RecvFlags;
 use tokio::sync::{mpsc, watch};
 
-use super::netlink::{ACK, Attributes, DUMP, REQUEST, Socket, attribute, message, messages, u32_at};
+use super::netlink::{ACK, Attributes, BULK, DUMP, REQUEST, Socket, attribute, message, messages, u32_at};
 use crate::daemon::Event;
 
-// From linux/rtnetlink.h, linux/if_link.h, linux/if_addr.h, linux/if.h and linux/socket.h.
+// From linux/rtnetlink.h, linux/if_link.h, linux/if_addr.h, linux/neighbour.h, linux/if.h and linux/socket.h.
 const RTM_GETLINK: u16 = 18;
 const RTM_SETLINK: u16 = 19;
 const RTM_GETADDR: u16 = 22;
 const RTM_GETROUTE: u16 = 26;
+const RTM_DELNEIGH: u16 = 29;
 const RTMGRP_LINK: u32 = 1;
 const RTMGRP_IPV4_IFADDR: u32 = 0x10;
 const RTMGRP_IPV6_IFADDR: u32 = 0x100;
@@ -29,6 +30,12 @@ const IFLA_INFO_KIND: u16 = 1;
 const IFLA_INFO_DATA: u16 = 2;
 const IFLA_BR_STP_STATE: u16 = 5;
 const IFLA_BRPORT_FLUSH: u16 = 24;
+const NDA_NDM_STATE_MASK: u16 = 16;
+const NDA_NDM_FLAGS_MASK: u16 = 17;
+const NTF_MASTER: u8 = 0x4;
+const NTF_EXT_LEARNED: u8 = 0x10;
+const NUD_NOARP: u16 = 0x40;
+const NUD_PERMANENT: u16 = 0x80;
 const IFF_UP: u32 = 0x1;
 const IFF_LOWER_UP: u32 = 0x1_0000;
 const AF_INET: u8 = 2;
@@ -102,6 +109,20 @@ impl Interfaces {
 
     /// Forgets the addresses that the bridge learned on one port.
     pub fn flush(&self, port: u32) -> io::Result<()> {
+        self.delete_learned(port).or_else(|_| self.set_flush_flag(port))
+    }
+
+    /// From Linux 5.19. The masks spare the entries that an operator or a controller made.
+    fn delete_learned(&self, port: u32) -> io::Result<()> {
+        let header = [[AF_BRIDGE, 0, 0, 0], port.to_ne_bytes(), [0, 0, NTF_MASTER, 0]].concat();
+        let masks = Attributes::default()
+            .bytes(NDA_NDM_STATE_MASK, &(NUD_NOARP | NUD_PERMANENT).to_ne_bytes())
+            .bytes(NDA_NDM_FLAGS_MASK, &[NTF_EXT_LEARNED]);
+        self.0.request(&message(RTM_DELNEIGH, REQUEST | ACK | BULK, &header, &masks)).map(drop)
+    }
+
+    /// Far slower, because it wakes every program that watches the interfaces.
+    fn set_flush_flag(&self, port: u32) -> io::Result<()> {
         let header = [[AF_BRIDGE, 0, 0, 0], port.to_ne_bytes(), [0; 4], [0; 4]].concat();
         let attributes = Attributes::default().nest(IFLA_PROTINFO, Attributes::default().bytes(IFLA_BRPORT_FLUSH, &[]));
         self.0.request(&message(RTM_SETLINK, REQUEST | ACK, &header, &attributes)).map(drop)
@@ -136,7 +157,7 @@ pub(super) fn watch(watched: watch::Receiver<Watched>, events: mpsc::Sender<Even
             .and_then(|attributes| attribute(attributes, IFLA_IFNAME)?.strip_suffix(&[0]));
         let is_watched =
             watched.borrow().iter().any(|(own, index)| name == Some(own.as_bytes()) || *index == u32_at(payload, 4));
-        // The bridge's own notices, which every flush causes, repeat nothing that matters.
+        // The bridge's own notices repeat nothing that matters.
         is_watched && payload.first() != Some(&AF_BRIDGE)
     };
     let listen = move || {
