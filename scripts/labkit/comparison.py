@@ -14,7 +14,7 @@ from tables import print_table
 
 from .fabric import LabError, Link, wait_until
 from .protocols import PROTOCOLS, Protocol
-from .traffic import Hosts, listen, mac, received, repeating
+from .traffic import Hosts, listen, mac, punctual, received, repeating
 
 # Traffic is watched for this long after it returns, because a move to a better tree can interrupt it again.
 AFTERMATH = 3.0
@@ -36,7 +36,7 @@ def gap_after_cut(protocol: Protocol, hosts: Hosts, link: Link) -> float:
             moment = time.monotonic() + after
             wait_until(lambda: delivered_since(moment), f"traffic crosses from {source} to {sink}", 400)
 
-        with repeating(lambda: hosts.send(source, mac(sink)), protocol.probe_interval):
+        with punctual(), repeating(lambda: hosts.send(source, mac(sink)), protocol.probe_interval):
             wait_for_traffic(0.1)
             protocol.fabric.set_cut(link, True)
             wait_for_traffic(0.01)

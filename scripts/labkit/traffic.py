@@ -2,9 +2,11 @@
 
 import contextlib
 import itertools
+import os
 import select
 import socket
 import struct
+import sys
 import threading
 import time
 from collections import Counter
@@ -83,6 +85,20 @@ class Hosts:
             ]
         passed = {name for serial, name in leaving if serial in senders and name.startswith(senders[serial])}
         return {(a, b) for a, b in self.fabric.weights if {port(a, b), port(b, a)} <= passed}
+
+
+@contextlib.contextmanager
+def punctual() -> Iterator[None]:
+    """Gives this thread, and those that it starts, real-time priority. A prober that waits for a
+    core sends nothing, which would count as a gap in traffic though no frame was lost."""
+    try:
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+    except PermissionError:
+        print("warning: without real-time priority, a gap includes the prober's wait for a core", file=sys.stderr)
+    try:
+        yield
+    finally:
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
 
 
 @contextlib.contextmanager
