@@ -71,7 +71,7 @@ impl Daemon {
                     self.note_change(|| format!("link to {name} came up"));
                 }
             }
-            (LinkEvent::Frame(frame), Some(_)) => self.handle_frame(peer, frame)?,
+            (LinkEvent::Frame(frame, _room), Some(_)) => self.handle_frame(peer, frame)?,
             (LinkEvent::Reweigh(weight), Some((current, _))) => {
                 *current = weight;
                 let (name, link) = (neighbour.config.peer_name(), neighbour.link(weight));
@@ -103,7 +103,7 @@ impl Daemon {
                 }
             }
             // What was under way when this end gave the connection up.
-            (LinkEvent::Up { .. } | LinkEvent::Frame(_) | LinkEvent::Reweigh(_), _) => {}
+            (LinkEvent::Up { .. } | LinkEvent::Frame(..) | LinkEvent::Reweigh(_), _) => {}
         }
         Ok(())
     }

@@ -27,7 +27,7 @@ use crate::{
     Config, ConfigError, Counters, Status,
     bridge::{Bridge, BridgeError},
     hook::Hook,
-    link::{Directory, Farewell, LinkEvent, Packet},
+    link::{Directory, Farewell, Intake, LinkEvent, Packet},
 };
 
 /// At start a node waits this long for its links, so that it does not first agree with itself alone.
@@ -99,7 +99,7 @@ struct Daemon {
     neighbours: BTreeMap<NodeId, Neighbour>,
     bridge: Option<Bridge>,
     hook: Hook,
-    events: mpsc::Sender<Event>,
+    intake: Intake,
     directory: watch::Sender<Arc<Directory>>,
     /// Link tasks spawned.
     serial: u64,

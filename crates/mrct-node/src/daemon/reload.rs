@@ -61,7 +61,7 @@ impl Daemon {
                     let has_carrier = self.bridge.as_ref().is_none_or(|bridge| bridge.has_carrier(link.peer));
                     Neighbour::new(
                         link.clone(),
-                        LinkTask::spawn(terms, self.serial, has_carrier, self.has_agreed.clone(), self.events.clone()),
+                        LinkTask::spawn(terms, self.serial, has_carrier, self.has_agreed.clone(), self.intake.clone()),
                     )
                 }
             };

@@ -23,7 +23,7 @@ use crate::{
     bridge::Bridge,
     hook::Hook,
     http,
-    link::{self, Farewell},
+    link::{self, Farewell, Intake},
 };
 
 /// Events that may wait for the daemon. When it is full, links stop reading.
@@ -82,7 +82,7 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<Status, NodeError>
         neighbours: BTreeMap::new(),
         bridge,
         hook: Hook::spawn(),
-        events: sender,
+        intake: Intake::new(sender),
         directory: watch::Sender::new(Arc::default()),
         serial: 0,
         announced: None,
@@ -97,7 +97,7 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<Status, NodeError>
         daemon.presume_links();
     }
     let farewell = daemon.serve(&mut events).await?;
-    events.close();
+    drop(events);
     Ok(daemon.leave(farewell).await)
 }
 

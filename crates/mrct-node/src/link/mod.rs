@@ -4,6 +4,7 @@ mod acceptor;
 mod codec;
 mod handshake;
 mod packet;
+mod reporter;
 mod rtt;
 mod session;
 mod task;
@@ -15,8 +16,9 @@ use mrct_proto::{Frame, NodeId, wire::DecodeError};
 use mrct_units::Weight;
 pub use packet::exercise_decoders;
 pub(crate) use packet::{Farewell, Hello, Packet};
+pub(crate) use reporter::Intake;
 pub(crate) use task::LinkTask;
-use tokio::sync::mpsc;
+use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
 use crate::{Key, Timers};
 
@@ -39,11 +41,9 @@ pub(crate) struct Terms {
 #[derive(Debug)]
 pub(crate) enum LinkEvent {
     /// Dropping the sender ends the connection, once all that was queued is written.
-    Up {
-        weight: Weight,
-        outgoing: mpsc::Sender<Vec<u8>>,
-    },
-    Frame(Frame),
+    Up { weight: Weight, outgoing: mpsc::Sender<Vec<u8>> },
+    /// With the room that its messages take until the daemon has handled them.
+    Frame(Frame, OwnedSemaphorePermit),
     /// Measurement gave a new weight. The end that dials decides, and must tell the other.
     Reweigh(Weight),
     /// A connection ended, or an attempt failed.

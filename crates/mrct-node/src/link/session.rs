@@ -17,8 +17,8 @@ use super::{
     LinkError, LinkEvent, Packet, Terms,
     codec::{Reader, Writer},
     handshake::Established,
+    reporter::Reporter,
     rtt::{self, Hysteresis},
-    task::Reporter,
 };
 use crate::Timers;
 
@@ -87,7 +87,7 @@ impl Session<'_> {
             let packet = reader.packet().await?;
             self.heard.store(true, Ordering::Relaxed);
             match packet {
-                Packet::Frame(frame) => reporter.report(LinkEvent::Frame(frame)).await,
+                Packet::Frame(frame) => reporter.report_frame(frame).await,
                 Packet::Keepalive => {}
                 Packet::Ping => self.pong_owed.notify_one(),
                 Packet::Pong => {

@@ -8,7 +8,7 @@ use std::{
     time::Duration,
 };
 
-use mrct_proto::{Damping, NodeId};
+use mrct_proto::Damping;
 use tokio::{
     sync::{mpsc, watch},
     time::{Instant, sleep, timeout},
@@ -18,27 +18,14 @@ use super::{
     Entry, Farewell, LinkError, LinkEvent, Packet, Terms,
     acceptor::Caller,
     handshake::{self, Established},
+    reporter::{Intake, Reporter},
     session,
 };
-use crate::daemon::Event;
 
 const FIRST_RETRY: Duration = Duration::from_millis(10);
 const LAST_RETRY: Duration = Duration::from_secs(1);
 /// Twice the most frames that an honest run queues at once. A peer that falls further behind loses the link.
 const QUEUE: usize = 2 * mrct_proto::MAX_ROOTS / mrct_proto::MAX_BATCH;
-
-pub(super) struct Reporter {
-    events: mpsc::Sender<Event>,
-    peer: NodeId,
-    serial: u64,
-}
-
-impl Reporter {
-    pub async fn report(&self, event: LinkEvent) {
-        // The daemon stops listening only when it is about to exit.
-        let _ = self.events.send(Event::Link { peer: self.peer, serial: self.serial, event }).await;
-    }
-}
 
 /// The daemon's hold on a link's task. Dropping it ends the task, after any goodbye has gone out.
 pub(crate) struct LinkTask {
@@ -50,17 +37,11 @@ pub(crate) struct LinkTask {
 }
 
 impl LinkTask {
-    pub fn spawn(
-        terms: Terms,
-        serial: u64,
-        has_carrier: bool,
-        has_agreed: Arc<AtomicBool>,
-        events: mpsc::Sender<Event>,
-    ) -> Self {
+    pub fn spawn(terms: Terms, serial: u64, has_carrier: bool, has_agreed: Arc<AtomicBool>, intake: Intake) -> Self {
         let terms = Arc::new(terms);
         let (caller_sender, callers) = mpsc::channel(2);
         let (carrier_sender, carrier) = watch::channel(has_carrier);
-        let reporter = Reporter { events, peer: terms.peer, serial };
+        let reporter = Reporter { intake, peer: terms.peer, serial };
         let keeper = Keeper {
             terms: terms.clone(),
             reporter,
