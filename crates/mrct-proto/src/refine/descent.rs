@@ -267,12 +267,13 @@ impl Descent {
         sender.send_each(self.family.parent.as_slice(), self.clock, Step::End(Wave::Bids));
         // From here on, a wave uses only the links on which the one before had something to say.
         let passed_some = self.batch.routes.len() > self.batch.topped.len();
+        // Paired now, since a hub tops thousands of bids and few of them gain anything.
+        self.batch.decided_here = claims::from_bids(mem::take(&mut self.batch.topped));
         self.expect(Wave::Claims, self.family.parent.filter(|_| passed_some));
     }
 
     fn pass_claims(&mut self, arrivals: Arrivals, sender: &mut Sender<impl Outbox>) {
         let mut routes = mem::take(&mut self.batch.routes);
-        self.batch.decided_here = claims::from_bids(mem::take(&mut self.batch.topped));
         let mut wanted: Vec<Claim> = (arrivals.iter())
             .filter_map(|arrival| match arrival.message {
                 Step::Claim(claim) => Some(claim),
