@@ -113,7 +113,8 @@ fn a_flapping_neighbour_is_held_down() {
 
 #[test]
 fn a_flapping_link_returns_only_after_the_rest_have_agreed() {
-    let mut network = Network::deploy("a b 1\nb c 1\n", &["--no-refine", "--round-time", "150ms"]);
+    let mut network = Network::deploy("a b 1\nb c 1\n", &["--no-refine"]);
+    (0..3).for_each(|node| network.edit(node, |config| config.run.round_time = Duration::from_millis(150)));
     network.start_all();
     let link_to_c_is = |is_up: bool| move |status: &Status| (status.links[1].state != LinkState::Down) == is_up;
     for _ in 0..3 {
