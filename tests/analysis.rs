@@ -34,6 +34,17 @@ fn verify_fails_on_any_doctored_result() {
     verify(&json!([])).fails(2, "not a result");
 }
 
+#[test]
+fn verify_matches_names_that_look_the_same() {
+    let scratch = Scratch::new();
+    let composed = scratch.write("composed.csv", "from,to,weight\nZ\u{fc}rich,New York,2\n");
+    let decomposed = scratch.write("decomposed.csv", "from,to,weight\nZu\u{308}rich,New\u{a0}York,2\n");
+    for (solved, checked) in [(&composed, &decomposed), (&decomposed, &composed)] {
+        let result = scratch.write("result.json", mrct(&["simulate", solved, "--json"]).ok());
+        mrct(&["verify", checked, &result]).ok();
+    }
+}
+
 /// Results that users have stored must keep opening, so this text never changes.
 #[test]
 fn a_format_1_result_with_only_the_fixed_fields_opens() {

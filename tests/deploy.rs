@@ -64,6 +64,15 @@ fn nodes_get_their_real_addresses_and_ports() {
 }
 
 #[test]
+fn addresses_match_names_that_look_the_same() {
+    let scratch = Scratch::new();
+    let file = scratch.write("net.csv", "from,to,weight\nZ\u{fc}rich,New\u{a0}York,2\n");
+    let hosts = scratch.write("hosts", "Zu\u{308}rich 192.0.2.1\nNew York 192.0.2.2\n");
+    deploy(&scratch, "systemd", &file, &["--addresses", &hosts]).ok();
+    assert_eq!([0, 1].map(|node| config(&scratch, node).listen), ["192.0.2.1:7400", "192.0.2.2:7400"]);
+}
+
+#[test]
 fn names_stay_text() {
     for (target, file) in [("compose", "docker-compose.yml"), ("systemd", "mrct@.service")] {
         let scratch = Scratch::new();

@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, fmt::Display};
 
-use mrct_topology::Graph;
+use mrct_topology::{Graph, canonical};
 
 use crate::{
     NotATree, Tree, best_shortest_path_tree, lower_bound,
@@ -51,7 +51,7 @@ pub fn verify(graph: &Graph, result: &RunResult, pruned: bool) -> Result<(), Fla
     same("links", result.links as usize, graph.links().len())?;
     same("terminals", result.terminals, terminals)?;
     same("demand", result.demand.unwrap_or(terminals), graph.total_demand())?;
-    same("leader", &result.leader, &graph.nodes[0].id)?;
+    same("leader", canonical(&result.leader), canonical(&graph.nodes[0].id))?;
 
     let tree = check_tree(graph, result, pruned || result.pruned == Some(true))?;
     let cost = tree.cost(graph);
@@ -75,9 +75,9 @@ pub fn verify(graph: &Graph, result: &RunResult, pruned: bool) -> Result<(), Fla
 }
 
 fn check_tree(graph: &Graph, result: &RunResult, pruned: bool) -> Result<Tree, Flaw> {
-    let numbers: HashMap<&str, usize> =
-        graph.nodes.iter().enumerate().map(|(number, node)| (node.id.as_str(), number)).collect();
-    let number = |id: &String| numbers.get(id.as_str()).copied().ok_or_else(|| Flaw::UnknownNode(id.clone()));
+    let numbers: HashMap<_, usize> =
+        graph.nodes.iter().enumerate().map(|(number, node)| (canonical(&node.id), number)).collect();
+    let number = |id: &String| numbers.get(&*canonical(id)).copied().ok_or_else(|| Flaw::UnknownNode(id.clone()));
     let links = result
         .tree
         .iter()

@@ -52,7 +52,7 @@ pub(crate) struct Draft<'a> {
 }
 
 /// Text that looks the same is the same, however its accents are composed and whatever its kind of blank.
-pub(crate) fn canonical(text: &str) -> Cow<'_, str> {
+pub fn canonical(text: &str) -> Cow<'_, str> {
     if text.is_ascii() {
         Cow::Borrowed(text)
     } else {

@@ -21,6 +21,7 @@ mod weights;
 
 use std::io::Read;
 
+pub use draft::canonical;
 pub use error::Error;
 pub use formats::Format;
 pub use geo::Position;

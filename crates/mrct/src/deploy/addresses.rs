@@ -7,7 +7,7 @@ use std::{
 };
 
 use mrct_node::Config;
-use mrct_topology::Graph;
+use mrct_topology::{Graph, canonical};
 
 use super::NodeFiles;
 use crate::{
@@ -40,11 +40,11 @@ pub fn on_every_interface(address: &str) -> String {
 
 /// Reads lines of a node's id or label and then its address.
 pub fn from_file(path: &Path, graph: &Graph, port: u16) -> Result<Vec<String>> {
-    let mut numbers: HashMap<&str, Option<usize>> = HashMap::new();
+    let mut numbers: HashMap<_, Option<usize>> = HashMap::new();
     for (number, node) in graph.nodes.iter().enumerate() {
-        numbers.entry(node.name()).and_modify(|ambiguous| *ambiguous = None).or_insert(Some(number));
+        numbers.entry(canonical(node.name())).and_modify(|ambiguous| *ambiguous = None).or_insert(Some(number));
     }
-    numbers.extend(graph.nodes.iter().enumerate().map(|(number, node)| (node.id.as_str(), Some(number))));
+    numbers.extend(graph.nodes.iter().enumerate().map(|(number, node)| (canonical(&node.id), Some(number))));
 
     let (name, text) = (input::name_of(path), input::read_text(path, None)?);
     let mut addresses = vec![None; graph.nodes.len()];
@@ -60,7 +60,7 @@ pub fn from_file(path: &Path, graph: &Graph, port: u16) -> Result<Vec<String>> {
             return refuse("expected a node and then its address".to_owned());
         };
         let node = node.trim_matches(is_gap);
-        match numbers.get(node) {
+        match numbers.get(&*canonical(node)) {
             Some(&Some(number)) if addresses[number].is_none() => addresses[number] = Some(with_port(address, port)),
             Some(Some(_)) => return refuse(format!("node {node:?} already has an address")),
             Some(None) => return refuse(format!("several nodes have the label {node:?}; name one by its id")),
