@@ -9,41 +9,17 @@
 //! - [`Member`] runs one `Synchronizer` an [`Epoch`] as links come and go, and decides which links
 //!   are open for traffic.
 
-mod agreement;
-mod costs;
-mod damping;
-mod election;
-mod handover;
-mod ids;
-mod inbox;
-mod lockstep;
 mod member;
-mod message;
-mod node;
-mod outcome;
-mod patch;
-mod quiet;
-mod refine;
-mod sampling;
-mod sender;
-mod slots;
+mod model;
+mod run;
 mod synchronizer;
-mod trees;
-mod vertex;
-mod violation;
 pub mod wire;
 
-pub use damping::Damping;
-pub use handover::Stage;
-pub use ids::{Epoch, NodeId, Port, Round};
-pub use member::{Frame, Member, Misconduct, Served};
-pub use message::{MAX_MESSAGE_BYTES, Message, Signal};
-pub use node::Node;
-pub use outcome::{Outcome, Phase, Refined, Summary, Traffic};
-pub use patch::{PatchStep, TreeId};
-pub use sampling::sample_size;
-pub use sender::Outbox;
-pub use synchronizer::{Batch, MAX_BATCH, Synchronizer};
-pub use trees::MAX_ROOTS;
-pub use vertex::{Effort, Link, Sampling, Settings, Vertex};
-pub use violation::{Fault, Violation};
+pub use member::{Damping, Member, Misconduct, Served};
+pub use model::{
+    Batch, Effort, Epoch, Fault, Frame, Link, MAX_BATCH, MAX_MESSAGE_BYTES, MAX_ROOTS, Message, NodeId, Outcome,
+    PatchStep, Phase, Port, Refined, Round, Sampling, Settings, Signal, Stage, Summary, Traffic, TreeId, Vertex,
+    Violation,
+};
+pub use run::{Node, Outbox, sample_size};
+pub use synchronizer::Synchronizer;

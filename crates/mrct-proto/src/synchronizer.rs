@@ -2,21 +2,10 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
-use crate::{Fault, Message, Node, Outbox, Port, Round, Signal, Vertex, Violation, refine};
-
-/// The most messages in one batch. So many of the longest still fit a frame.
-pub const MAX_BATCH: usize = 128;
-
-/// Many rounds of one link in one piece.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Batch {
-    /// With these, the sender has sent all its messages of the rounds before this one.
-    pub until: Round,
-    /// Each with the round in which it leaves.
-    pub messages: Vec<(Round, Message)>,
-}
+use crate::{
+    model::{Batch, Fault, MAX_BATCH, Message, Port, Round, Signal, Vertex, Violation},
+    run::{Node, Outbox, descent_of},
+};
 
 /// Runs a [`Node`] over links that keep order but not time.
 ///
@@ -94,8 +83,7 @@ impl Synchronizer {
             let reused = Violation::RoundReused(round);
             reused.unless(heard.free <= round && round < Round::NEVER, port)?;
             if let Message::Step(_) = message {
-                let descent =
-                    refine::descent_of(&settings, round).ok_or(Violation::Unexpected("refinement").on(port))?;
+                let descent = descent_of(&settings, round).ok_or(Violation::Unexpected("refinement").on(port))?;
                 heard.descents.resize(settings.effort.starts.into(), Round(0));
                 reused.unless(heard.descents[descent] <= round, port)?;
                 heard.descents[descent] = round + 1;

@@ -3,7 +3,7 @@ use std::num::NonZeroU32;
 use mrct_units::Weight;
 
 use super::*;
-use crate::{Effort, Link, NodeId, Settings, message::Tally, refine::sample_steps};
+use crate::model::{Effort, Link, NodeId, Settings, message::Tally, step::sample_steps};
 
 const PORT: Port = Port(0);
 

@@ -1,10 +1,10 @@
 use mrct_units::{Cost, Weight};
 
 use super::*;
-use crate::{
+use crate::model::{
     Batch, Epoch, Frame, MAX_BATCH, MAX_MESSAGE_BYTES, Message, NodeId, Round, Signal,
     message::{Candidate, Census, Key, Lull, Offer, Tally, Verdict},
-    refine::sample_steps,
+    step::sample_steps,
 };
 
 /// One message of each kind, with `next` giving its numbers in turn.

@@ -1,0 +1,18 @@
+//! What every layer speaks: ids, a vertex, messages, frames, outcomes and violations.
+
+mod frame;
+mod ids;
+pub mod message;
+mod outcome;
+pub mod step;
+mod vertex;
+mod violation;
+
+pub use frame::{Batch, Frame, MAX_BATCH, PatchStep, Stage, TreeId};
+pub use ids::{Epoch, NodeId, Port, Round};
+pub use message::{MAX_MESSAGE_BYTES, Message, Signal};
+pub use outcome::{Outcome, Phase, Refined, Summary, Traffic};
+pub use step::Step;
+pub(crate) use vertex::Family;
+pub use vertex::{Effort, Link, MAX_ROOTS, Sampling, Settings, Vertex};
+pub use violation::{Fault, Violation};

@@ -1,0 +1,177 @@
+//! Runs election, sampling and growth round by round, skipping the rounds in which nothing happens.
+
+use mrct_units::MAX_DEMAND;
+
+use super::{
+    costs::Settled,
+    election::Election,
+    inbox::{self, Arrival},
+    quiet::Probe,
+    sampling::{Draw, own_key, sample_size},
+    sender::{Outbox, Sender},
+    trees::Trees,
+};
+use crate::model::{
+    Fault, NodeId, Phase, Port, Round, Signal, Vertex, Violation,
+    message::{Census, Key},
+};
+
+#[derive(Debug)]
+pub(crate) struct Lockstep {
+    pub inbox: Vec<Arrival<Signal>>,
+    pub election: Election,
+    pub trees: Trees,
+    draw: Option<Box<Draw>>,
+    probe: Option<Probe>,
+    /// The next round in which this node acts even if nothing arrives.
+    alarm: Round,
+}
+
+impl Lockstep {
+    pub fn new(vertex: &Vertex) -> Self {
+        let mut trees = Trees::new(vertex);
+        // Without a draw the roots are known from the start, so the trees grow during the election.
+        if vertex.settings.sampling.is_none() && vertex.demand > 0 {
+            trees.plant(vertex);
+        }
+        let election = Election::new(vertex);
+        Self { inbox: Vec::new(), election, trees, draw: None, probe: None, alarm: Round(0) }
+    }
+
+    pub fn phase(&self) -> Phase {
+        match (self.election.has_echoed(), &self.draw) {
+            (false, _) => Phase::Elect,
+            (true, Some(_)) if self.trees.routes.is_empty() => Phase::Sample,
+            (true, _) => Phase::Grow,
+        }
+    }
+
+    /// Valid straight after [`Self::run`], which leaves the inbox sorted.
+    pub fn next_round(&self) -> Round {
+        self.inbox.first().map_or(self.alarm, |arrival| arrival.round.min(self.alarm))
+    }
+
+    /// Runs every round before `until`, or up to the one in which growth is known to be over.
+    pub fn run(&mut self, until: Round, sender: &mut Sender<impl Outbox>) -> Result<Option<Settled>, Fault> {
+        inbox::sort(&mut self.inbox);
+        let mut used = 0;
+        loop {
+            let round = self.inbox.get(used).map_or(self.alarm, |next| next.round.min(self.alarm));
+            if round >= until {
+                self.inbox.drain(..used);
+                return Ok(None);
+            }
+            let mut settled = None;
+            let mut informed = Vec::new();
+            while let Some(&Arrival { port, message, .. }) = self.inbox.get(used).filter(|next| next.round == round) {
+                used += 1;
+                if let Some(total_demand) = self.handle(port, round, message, sender)? {
+                    settled = Some(total_demand);
+                    informed.push(port);
+                }
+            }
+            if let Some(total_demand) = settled.or_else(|| self.act(round, sender)) {
+                // On every link, because it also releases the neighbour from the barrier.
+                for port in sender.vertex.ports().filter(|port| informed.binary_search(port).is_err()) {
+                    sender.send(port, round, Signal::Settled(total_demand));
+                }
+                return Ok(Some(Settled { round, total_demand }));
+            }
+        }
+    }
+
+    /// Returns the total demand if the signal ends growth.
+    #[inline]
+    fn handle(
+        &mut self,
+        port: Port,
+        round: Round,
+        signal: Signal,
+        sender: &mut Sender<impl Outbox>,
+    ) -> Result<Option<u32>, Fault> {
+        let (vertex, family) = (sender.vertex, &self.election.family);
+        let is_order = self.election.has_echoed() && family.parent == Some(port);
+        match (signal, &mut self.draw, &mut self.probe) {
+            (Signal::Offer(offer), ..) => self.trees.handle_offer(vertex, port, offer)?,
+            (Signal::Wave(candidate), ..) => self.election.handle_wave(vertex, port, round, candidate)?,
+            (Signal::Echo(candidate, census), ..) => self.election.handle_echo(port, candidate, census)?,
+            (Signal::Draw(size), draw @ None, _) if is_order => {
+                *draw = Some(Box::new(Draw::start(size, family, round, sender)));
+            }
+            (Signal::Key(key), Some(draw), _) => draw.handle_key(family, port, Some(key))?,
+            (Signal::KeysEnd, Some(draw), _) => draw.handle_key(family, port, None)?,
+            (Signal::Threshold(key), ..) if is_order => self.apply_threshold(key, round, sender),
+            (Signal::Probe(not_before), _, probe @ None) if is_order => {
+                *probe = Some(Probe::start(not_before, family, round, sender));
+            }
+            (Signal::Lull(lull), _, Some(probe)) => probe.handle_lull(family, port, lull)?,
+            (Signal::Settled(total), ..) if self.election.has_echoed() => {
+                Violation::OutOfRange("a demand").unless((vertex.demand..=MAX_DEMAND).contains(&total), port)?;
+                return Ok(Some(total));
+            }
+            _ => return Err(Violation::Unexpected("signal").on(port)),
+        }
+        Ok(None)
+    }
+
+    /// Sends this round's messages. At the leader, returns the total demand once growth is over.
+    #[inline]
+    fn act(&mut self, round: Round, sender: &mut Sender<impl Outbox>) -> Option<u32> {
+        if self.election.act(round, sender) {
+            self.take_office(round, sender);
+        }
+        if let Some(draw) = &mut self.draw
+            && let Some(threshold) = draw.act(&self.election.family, round, sender)
+        {
+            self.apply_threshold(threshold, round, sender);
+            self.start_probe(round, sender);
+        }
+        // An offer takes every link, so it waits for a round that coordination leaves free.
+        if self.trees.has_unsent() && sender.lane.idle_from() <= round {
+            self.trees.send_next(round, sender);
+        }
+        if let Some(lull) = self.probe.as_ref().and_then(|probe| probe.answer(round, &self.trees)) {
+            self.probe = None;
+            match self.election.family.parent {
+                Some(parent) => sender.send(parent, round, Signal::Lull(lull)),
+                None if lull.proves_quiet() => return Some(self.election.census.demand),
+                None => self.start_probe(round, sender),
+            }
+        }
+        let due = match &self.probe {
+            _ if self.trees.has_unsent() => sender.lane.idle_from(),
+            Some(probe) => probe.due(),
+            None => Round::NEVER,
+        };
+        self.alarm = due.max(round + 1);
+        None
+    }
+
+    fn take_office(&mut self, round: Round, sender: &mut Sender<impl Outbox>) {
+        let Census { nodes, terminals, demand, reach } = self.election.census;
+        if terminals == 0 {
+            // Every tree costs nothing, but the network still needs one.
+            self.trees.plant(sender.vertex);
+        } else if let Some(sampling) = &sender.vertex.settings.sampling {
+            let size = sample_size(sampling, nodes, terminals, demand, reach);
+            if size < terminals {
+                self.draw = Some(Box::new(Draw::start(size, &self.election.family, round, sender)));
+                return;
+            }
+            self.apply_threshold(Key(u64::MAX, NodeId(u32::MAX)), round, sender);
+        }
+        self.start_probe(round, sender);
+    }
+
+    fn apply_threshold(&mut self, threshold: Key, round: Round, sender: &mut Sender<impl Outbox>) {
+        sender.send_each(&self.election.family.children, round, Signal::Threshold(threshold));
+        if own_key(sender.vertex).is_some_and(|key| key <= threshold) {
+            self.trees.plant(sender.vertex);
+        }
+    }
+
+    fn start_probe(&mut self, round: Round, sender: &mut Sender<impl Outbox>) {
+        let not_before = round + self.election.census.reach.into();
+        self.probe = Some(Probe::start(not_before, &self.election.family, round, sender));
+    }
+}
