@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, fmt::Display};
 
-use mrct_topology::{Graph, canonical};
+use mrct_topology::{Graph, NameIndex, canonical};
 
 use crate::{
     NotATree, Tree, best_shortest_path_tree, lower_bound,
@@ -75,9 +75,8 @@ pub fn verify(graph: &Graph, result: &RunResult, pruned: bool) -> Result<(), Fla
 }
 
 fn check_tree(graph: &Graph, result: &RunResult, pruned: bool) -> Result<Tree, Flaw> {
-    let numbers: HashMap<_, usize> =
-        graph.nodes.iter().enumerate().map(|(number, node)| (canonical(&node.id), number)).collect();
-    let number = |id: &String| numbers.get(&*canonical(id)).copied().ok_or_else(|| Flaw::UnknownNode(id.clone()));
+    let names = NameIndex::new(&graph.nodes);
+    let number = |id: &String| names.by_id(id).ok_or_else(|| Flaw::UnknownNode(id.clone()));
     let links = result
         .tree
         .iter()

@@ -5,10 +5,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use mrct_proto::{Node, NodeId, Outcome, Phase, Traffic, Vertex, Violation};
+use mrct_proto::{Node, Outcome, Phase, Traffic, Vertex};
 use rayon::prelude::*;
 
 use crate::{
+    SimulationError,
     partition::partition,
     shard::{Address, Shard},
 };
@@ -16,20 +17,6 @@ use crate::{
 /// Below this many messages a step is cheaper than waking other threads for it.
 const PARALLEL_WORKLOAD: usize = 96;
 const REPORT_EVERY: Duration = Duration::from_millis(250);
-
-/// Why a simulation gave no tree.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum SimulationError {
-    /// The vertices do not describe one network.
-    #[error("node {0} is out of order, or has a link that its far end does not list alike")]
-    Inconsistent(NodeId),
-    /// A node refused a message.
-    #[error("node {0} {1}")]
-    Violation(NodeId, Violation),
-    /// Nothing was left to do, yet this node had no tree.
-    #[error("node {0} never finished")]
-    Stalled(NodeId),
-}
 
 /// How far a simulation has got.
 #[derive(Clone, Copy, Debug)]

@@ -5,10 +5,12 @@
 
 mod calendar;
 mod engine;
+mod error;
 pub mod faults;
 mod memory;
 mod partition;
 mod shard;
 
-pub use engine::{Progress, SimulationError, simulate};
+pub use engine::{Progress, simulate};
+pub use error::SimulationError;
 pub use memory::estimate_bytes;

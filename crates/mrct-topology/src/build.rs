@@ -5,12 +5,25 @@ use std::cmp::Reverse;
 use mrct_units::Weight;
 
 use crate::{
-    Graph, Loaded, Node, Position,
+    Graph, Node, Position,
     attributes::Role,
     draft::{Draft, DraftNode},
     error::{Place, Result, count, list},
     geo, terminals, weights,
 };
+
+/// A graph, and what the user should know about how it was read.
+#[derive(Clone, Debug)]
+pub struct Loaded {
+    /// Connected, and within [`limits`].
+    pub graph: Graph,
+    /// The attribute that gave the weights, or `hops` or `geo`.
+    pub weight: String,
+    /// Choices that were made for the user.
+    pub notes: Vec<String>,
+    /// Signs that the file may not mean what was read.
+    pub warnings: Vec<String>,
+}
 
 pub(crate) fn build(mut draft: Draft) -> Result<Loaded> {
     let (links, weight) = weights::weigh(&mut draft)?;

@@ -1,12 +1,9 @@
 //! What a reader has found, before any choice is made.
 
-use std::{borrow::Cow, collections::HashMap};
-
-use unicode_normalization::UnicodeNormalization;
-
 use crate::{
-    DecimalMark, Options,
+    DecimalMark, NameIndex, Options,
     attributes::{LinkValues, NodeValues, Role, weight_rank},
+    canonical,
     error::{Place, Result, quote},
     limits::{MAX_LINKS, MAX_NODES, MAX_VALUE_BYTES},
     numbers::is_number,
@@ -39,7 +36,7 @@ pub(crate) struct Draft<'a> {
     /// In the order in which the file first names them.
     pub nodes: Vec<DraftNode>,
     pub links: Vec<DraftLink>,
-    index: HashMap<String, usize>,
+    index: NameIndex,
     /// The link attributes that are kept, as the file first spells them.
     pub weight_names: Vec<String>,
     /// Other link attributes that held a number.
@@ -49,15 +46,6 @@ pub(crate) struct Draft<'a> {
     pub usual_decimal: DecimalMark,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
-}
-
-/// Text that looks the same is the same, however its accents are composed and whatever its kind of blank.
-pub fn canonical(text: &str) -> Cow<'_, str> {
-    if text.is_ascii() {
-        Cow::Borrowed(text)
-    } else {
-        Cow::Owned(text.nfc().map(|c| if c.is_whitespace() { ' ' } else { c }).collect())
-    }
 }
 
 pub(crate) fn same_name(a: &str, b: &str) -> bool {
@@ -77,7 +65,7 @@ impl<'a> Draft<'a> {
             options,
             nodes: Vec::new(),
             links: Vec::new(),
-            index: HashMap::new(),
+            index: NameIndex::default(),
             weight_names: Vec::new(),
             numeric_names: Vec::new(),
             terminals: None,
@@ -88,7 +76,7 @@ impl<'a> Draft<'a> {
     }
 
     pub fn find(&self, id: &str) -> Option<usize> {
-        self.index.get(&*canonical(id)).copied()
+        self.index.by_id(id)
     }
 
     /// The node's number, which its first mention fixes.
@@ -102,7 +90,7 @@ impl<'a> Draft<'a> {
         if self.nodes.len() == MAX_NODES {
             return place.fail(format!("more nodes than the limit of {MAX_NODES}"));
         }
-        self.index.insert(canonical(id).into_owned(), self.nodes.len());
+        self.index.add_id(id, self.nodes.len());
         self.nodes.push(DraftNode {
             id: id.to_owned(),
             values: NodeValues::default(),

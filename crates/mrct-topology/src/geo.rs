@@ -3,7 +3,7 @@
 use mrct_units::{SCALE, Weight};
 
 use crate::{
-    Graph, Link,
+    Graph, Link, Position,
     attributes::Role,
     draft::DraftNode,
     error::{Place, Result, count, list, quote},
@@ -11,17 +11,6 @@ use crate::{
 };
 
 const EARTH_RADIUS_KM: f64 = 6371.0;
-
-/// A node's place.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Position {
-    /// Degrees east, or a drawing's x.
-    pub x: f64,
-    /// Degrees north, or a drawing's y.
-    pub y: f64,
-    /// The file calls them longitude and latitude.
-    pub geographic: bool,
-}
 
 impl Position {
     pub(crate) fn of(node: &DraftNode) -> Option<Self> {

@@ -4,7 +4,16 @@ use std::collections::HashMap;
 
 use mrct_units::Weight;
 
-use crate::Position;
+/// A node's place.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Position {
+    /// Degrees east, or a drawing's x.
+    pub x: f64,
+    /// Degrees north, or a drawing's y.
+    pub y: f64,
+    /// The file calls them longitude and latitude.
+    pub geographic: bool,
+}
 
 /// A vertex. Its number is its position in [`Graph::nodes`].
 #[derive(Clone, Debug, PartialEq)]

@@ -8,11 +8,13 @@ mod attributes;
 mod build;
 mod draft;
 mod error;
+mod format;
 mod formats;
 pub mod generate;
 mod geo;
 mod graph;
 pub mod limits;
+mod names;
 mod numbers;
 mod options;
 mod terminals;
@@ -21,27 +23,14 @@ mod weights;
 
 use std::io::Read;
 
-pub use draft::canonical;
+pub use build::Loaded;
 pub use error::Error;
-pub use formats::Format;
-pub use geo::Position;
-pub use graph::{Graph, Link, Node};
+pub use format::Format;
+pub use graph::{Graph, Link, Node, Position};
+pub use names::{NameIndex, canonical};
 pub use options::{DecimalMark, Options};
 pub use terminals::split_names;
 pub use text::read_text;
-
-/// A graph, and what the user should know about how it was read.
-#[derive(Clone, Debug)]
-pub struct Loaded {
-    /// Connected, and within [`limits`].
-    pub graph: Graph,
-    /// The attribute that gave the weights, or `hops` or `geo`.
-    pub weight: String,
-    /// Choices that were made for the user.
-    pub notes: Vec<String>,
-    /// Signs that the file may not mean what was read.
-    pub warnings: Vec<String>,
-}
 
 /// Reads a topology. `name` appears in messages, and its extension hints at the format.
 pub fn load(name: &str, source: impl Read, options: &Options) -> Result<Loaded, Error> {

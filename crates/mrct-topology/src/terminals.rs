@@ -1,13 +1,11 @@
 //! Which nodes are terminals, and for how many each counts.
 
-use std::collections::HashMap;
-
 use mrct_units::{MAX_DEMAND, SCALE, Weight};
 
 use crate::{
-    Node,
+    NameIndex, Node,
     attributes::Role,
-    draft::{Draft, DraftNode, canonical},
+    draft::{Draft, DraftNode},
     error::{Place, Result, list, quote},
     numbers,
 };
@@ -21,7 +19,7 @@ pub fn split_names(text: &str) -> Vec<String> {
 /// Sets each node's demand.
 pub(crate) fn assign(draft: &Draft, nodes: &mut [Node]) -> Result<()> {
     let chosen = match (&draft.options.terminals, &draft.terminals) {
-        (Some(entries), _) => Some(Names::new(draft, nodes).resolve(entries)?),
+        (Some(entries), _) => Some(Names { nodes, index: NameIndex::new(nodes) }.resolve(entries)?),
         (None, Some(listed)) => {
             let find = |(id, place): &(String, Place)| {
                 draft.find(id).ok_or_else(|| place.problem(format!("terminal {} is not a node", quote(id))))
@@ -88,35 +86,22 @@ fn apply_demands(draft: &Draft, name: &str, nodes: &mut [Node]) -> Result<()> {
 }
 
 struct Names<'a> {
-    draft: &'a Draft<'a>,
-    by_label: HashMap<String, Vec<usize>>,
+    nodes: &'a [Node],
+    index: NameIndex,
 }
 
-impl<'a> Names<'a> {
+impl Names<'_> {
     /// More commas than a name has, which keeps the search for names with commas linear.
     const MAX_PIECES: usize = 8;
-
-    fn new(draft: &'a Draft, nodes: &[Node]) -> Self {
-        let mut by_label = HashMap::<_, Vec<_>>::new();
-        for (number, node) in nodes.iter().enumerate() {
-            if let Some(label) = &node.label {
-                by_label.entry(canonical(label).into_owned()).or_default().push(number);
-            }
-        }
-        Self { draft, by_label }
-    }
 
     fn find(&self, name: &str) -> Result<Option<usize>> {
         let name = name.trim();
         let name = name.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(name);
-        if let Some(node) = self.draft.find(name) {
-            return Ok(Some(node));
-        }
-        match self.by_label.get(&*canonical(name)).map(Vec::as_slice) {
-            None => Ok(None),
-            Some(&[node]) => Ok(Some(node)),
-            Some(nodes) => {
-                let ids = list(nodes.iter().map(|&node| self.draft.nodes[node].id.as_str()));
+        match self.index.by_id_or_label(name) {
+            [] => Ok(None),
+            &[node] => Ok(Some(node)),
+            nodes => {
+                let ids = list(nodes.iter().map(|&node| self.nodes[node].id.as_str()));
                 Place::File.fail(format!("terminal {} is the label of nodes {ids}; name one by its id", quote(name)))
             }
         }

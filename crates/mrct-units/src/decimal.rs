@@ -1,6 +1,7 @@
 //! Decimal text to millionths and back, without passing through a float.
 
-use crate::SCALE;
+/// Millionths in one unit.
+pub const SCALE: u64 = 1_000_000;
 
 const PLACES: i64 = SCALE.ilog10() as i64;
 

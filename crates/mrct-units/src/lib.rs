@@ -9,10 +9,7 @@ use std::{fmt, iter::Sum, ops::Add, str::FromStr};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 use serde_json::value::RawValue;
 
-pub use decimal::NumberError;
-
-/// Millionths in one unit.
-pub const SCALE: u64 = 1_000_000;
+pub use decimal::{NumberError, SCALE};
 
 /// The greatest sum of all terminals' demands.
 pub const MAX_DEMAND: u32 = 1_000_000_000;
