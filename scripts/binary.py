@@ -8,14 +8,17 @@ from pathlib import Path
 REPOSITORY = Path(__file__).resolve().parent.parent
 
 
-def build(*targets: str) -> Path:
-    """Builds in release mode and returns the directory of the results."""
+def cargo(command: str, *arguments: str) -> str:
+    """Runs a cargo command on this repository, and returns what it prints."""
     manifest = str(REPOSITORY / "Cargo.toml")
-    subprocess.run(["cargo", "build", "--release", "--locked", "--manifest-path", manifest, *targets], check=True)
-    return Path(os.environ.get("CARGO_TARGET_DIR", REPOSITORY / "target")).resolve() / "release"
+    line = ["cargo", command, "--locked", "--manifest-path", manifest, *arguments]
+    return subprocess.run(line, stdout=subprocess.PIPE, text=True, check=True).stdout
 
 
 @functools.cache
 def mrct() -> str:
     """The binary that MRCT names, or else a fresh build."""
-    return os.environ.get("MRCT") or str(build() / "mrct")
+    if named := os.environ.get("MRCT"):
+        return named
+    cargo("build", "--release")
+    return str(Path(os.environ.get("CARGO_TARGET_DIR", REPOSITORY / "target")).resolve() / "release/mrct")

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from binary import build, mrct
+from binary import cargo, mrct
 from tables import print_table
 
 from .runs import against, generate, run
@@ -43,12 +43,11 @@ def thousand_processes(directory: Path) -> None:
 
 
 def over_tcp(topologies: Path) -> None:
-    lockstep = build("--example", "lockstep") / "examples/lockstep"
     rows = []
     for name, target, repeats in NETWORKS:
         file, trials = topologies / name, []
         for _ in range(repeats):
-            bare = float(subprocess.run([lockstep, file], stdout=subprocess.PIPE, check=True).stdout)
+            bare = float(cargo("bench", "--quiet", "--bench", "lockstep", "--", str(file.resolve())))
             modes: list[list[str]] = [["--no-refine"], [], ["--no-refine", "--encrypt"]]
             trials.append([bare, *(run("run", file, *flags).seconds for flags in modes)])
         bare, plain, refined, encrypted = map(statistics.median, zip(*trials, strict=True))

@@ -7,7 +7,7 @@ use mrct_analysis::{
 use mrct_proto::{NodeId, Outcome, Phase, Refined, Traffic};
 use mrct_topology::Graph;
 
-use crate::failure::{Failure, Result};
+use crate::terminal::failure::{Failure, Result};
 
 pub struct Agreed {
     pub result: RunResult,

@@ -5,7 +5,7 @@ use std::{num::NonZeroU32, str::FromStr};
 use mrct_topology::Graph;
 use mrct_units::Weight;
 
-use crate::failure::{Failure, Result};
+use crate::terminal::failure::{Failure, Result};
 
 /// The value of `--delay`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,139 +1,22 @@
-//! The flags of every command that reads a topology.
+//! Opens the user's files.
 
 use std::{
     fs::File,
     io::{self, Read},
-    path::{Path, PathBuf},
+    path::Path,
 };
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-use mrct_node::RunConfig;
-use mrct_proto::Effort;
-use mrct_topology::{DecimalMark, Format, Loaded, Options};
-use mrct_units::Weight;
-
-use crate::{
+use crate::terminal::{
     console,
-    delays::DelayRule,
     failure::{Failure, Result},
 };
-
-#[derive(Debug, clap::Args)]
-pub struct Topology {
-    /// The topology file, or - for standard input
-    pub file: PathBuf,
-
-    /// Print JSON
-    #[arg(long)]
-    pub json: bool,
-
-    /// List only the links that carry terminal traffic
-    #[arg(long)]
-    pub prune: bool,
-
-    /// The link attribute or column to use as weight; or hops; or geo, for great-circle km
-    #[arg(long, value_name = "NAME", help_heading = "Network")]
-    weight: Option<String>,
-
-    /// The terminals, by id or label, or @FILE with one a line [default: the file's, else all nodes]
-    #[arg(long, value_name = "A,B,C", allow_hyphen_values = true, help_heading = "Network")]
-    terminals: Option<String>,
-
-    /// A whole-number node attribute that says how many terminals a node counts as
-    #[arg(long, value_name = "ATTR", help_heading = "Network")]
-    demand: Option<String>,
-
-    /// Keep the largest part of a disconnected graph
-    #[arg(long, help_heading = "Network")]
-    largest_component: bool,
-
-    /// Stop at the cheapest shortest-path tree, as the paper does
-    #[arg(long, help_heading = "Protocol")]
-    no_refine: bool,
-
-    /// Refine from up to N trees, with up to 16 N batches of swaps each
-    #[arg(long, value_name = "N", default_value_t = Effort::DEFAULT_LEVEL, help_heading = "Protocol")]
-    effort: u8,
-
-    /// Randomized mode: grow trees from a sample of terminals, which adds at most E to the ratio
-    #[arg(long, value_name = "E", value_parser = parse_epsilon, allow_negative_numbers = true, help_heading = "Protocol")]
-    epsilon: Option<f64>,
-
-    /// The seed of randomized mode
-    #[arg(long, value_name = "N", default_value_t = 0, help_heading = "Protocol")]
-    seed: u64,
-
-    /// The rounds that a message takes over a link; it never changes the tree of a set of roots
-    #[arg(long, value_name = "auto|weight|N", default_value = "auto", help_heading = "Protocol")]
-    pub delay: DelayRule,
-
-    /// The weight that one round stands for under --delay weight
-    #[arg(long, value_name = "U", default_value = "1", value_parser = parse_unit, allow_negative_numbers = true, help_heading = "Protocol")]
-    pub unit: Weight,
-
-    /// The file's format [default: told by content and extension]
-    #[arg(long, ignore_case = true, value_parser = format_parser(), help_heading = "Reading the file")]
-    format: Option<Format>,
-
-    /// The text encoding, such as windows-1250 [default: as marked, else UTF-8]
-    #[arg(long, value_name = "LABEL", help_heading = "Reading the file")]
-    encoding: Option<String>,
-
-    /// The decimal mark, where a number like 1,234 leaves it open
-    #[arg(long, value_name = "MARK", value_parser = decimal_parser(), help_heading = "Reading the file")]
-    decimal: Option<DecimalMark>,
-
-    /// What separates a table's columns: one character, tab or space
-    #[arg(long, value_name = "CHAR", value_parser = parse_delimiter, help_heading = "Reading the file")]
-    delimiter: Option<u8>,
-
-    /// The names or numbers of the two columns that hold a link's ends
-    #[arg(long, value_name = "FROM,TO", value_parser = parse_columns, help_heading = "Reading the file")]
-    columns: Option<[String; 2]>,
-}
-
-fn parse_epsilon(text: &str) -> std::result::Result<f64, String> {
-    let (least, most) = RunConfig::EPSILON.into_inner();
-    text.parse()
-        .ok()
-        .filter(|epsilon| RunConfig::EPSILON.contains(epsilon))
-        .ok_or(format!("expected a number from {least} to {most}"))
-}
-
-fn parse_unit(text: &str) -> std::result::Result<Weight, &'static str> {
-    text.parse().ok().filter(|&unit| unit > Weight(0)).ok_or("expected a number of at least 0.000001")
-}
-
-fn format_parser() -> impl TypedValueParser<Value = Format> {
-    PossibleValuesParser::new(Format::NAMES.map(|(name, _)| name))
-        .try_map(|name| Format::named(&name).ok_or("unknown format"))
-}
-
-fn decimal_parser() -> impl TypedValueParser<Value = DecimalMark> {
-    PossibleValuesParser::new(["point", "comma"])
-        .map(|mark| if mark == "point" { DecimalMark::Point } else { DecimalMark::Comma })
-}
-
-fn parse_delimiter(text: &str) -> std::result::Result<u8, &'static str> {
-    match text.as_bytes() {
-        b"tab" | b"\\t" => Ok(b'\t'),
-        b"space" => Ok(b' '),
-        &[delimiter] if !b"\"\n\r".contains(&delimiter) => Ok(delimiter),
-        _ => Err("expected one ASCII character, tab or space"),
-    }
-}
-
-fn parse_columns(text: &str) -> std::result::Result<[String; 2], &'static str> {
-    let pair = text.split_once(',').map(|(from, to)| [from, to].map(|name| name.trim().to_owned()));
-    pair.filter(|[from, to]| from != to).ok_or("expected two different columns, as in from,to or 2,3")
-}
 
 /// What messages call a file.
 pub fn name_of(path: &Path) -> String {
     if path == Path::new("-") { "standard input".to_owned() } else { path.display().to_string() }
 }
 
-fn open(path: &Path) -> Result<Box<dyn Read>> {
+pub fn open(path: &Path) -> Result<Box<dyn Read>> {
     if path == Path::new("-") {
         return Ok(Box::new(io::stdin()));
     }
@@ -145,42 +28,4 @@ pub fn read_text(path: &Path, encoding: Option<&str>) -> Result<String> {
     let (text, warning) = mrct_topology::read_text(&name_of(path), open(path)?, encoding).map_err(Failure::input)?;
     warning.into_iter().for_each(|warning| console::tell("warning", format!("{}: {warning}", name_of(path))));
     Ok(text)
-}
-
-impl Topology {
-    /// Reads the file, and tells the user what was chosen for them.
-    pub fn load(&self) -> Result<Loaded> {
-        let terminals = self.terminals.as_ref().map(|list| match list.strip_prefix('@') {
-            Some(file) => {
-                read_text(Path::new(file), self.encoding.as_deref()).map(|text| mrct_topology::split_names(&text))
-            }
-            None => Ok(vec![list.clone()]),
-        });
-        let options = Options {
-            format: self.format,
-            encoding: self.encoding.clone(),
-            weight: self.weight.clone(),
-            terminals: terminals.transpose()?,
-            demand: self.demand.clone(),
-            largest_component: self.largest_component,
-            decimal: self.decimal,
-            delimiter: self.delimiter,
-            columns: self.columns.clone(),
-        };
-        let name = name_of(&self.file);
-        let loaded = mrct_topology::load(&name, open(&self.file)?, &options).map_err(Failure::input)?;
-        loaded.notes.iter().for_each(|note| console::tell("note", format!("{name}: {note}")));
-        loaded.warnings.iter().for_each(|warning| console::tell("warning", format!("{name}: {warning}")));
-        Ok(loaded)
-    }
-
-    pub fn run_config(&self) -> RunConfig {
-        RunConfig {
-            effort: if self.no_refine { 0 } else { self.effort },
-            epsilon: self.epsilon,
-            seed: self.seed.cast_signed(),
-            delay_is_weight: self.delay == DelayRule::Weight,
-            ..RunConfig::default()
-        }
-    }
 }

@@ -2,19 +2,18 @@
 
 mod assemble;
 mod commands;
-mod console;
 mod delays;
 mod deploy;
-mod failure;
 mod input;
+mod options;
 mod output;
 mod plan;
-mod summary;
+mod terminal;
 mod testbed;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use commands::{collect, compare, generate, manual, node, run, simulate, status, verify};
 
 /// Nodes that agree on a spanning tree of least routing cost
@@ -61,8 +60,8 @@ fn main() -> ExitCode {
         Command::Node(args) => node::execute(&args),
         Command::Status(args) => status::execute(&args),
         Command::Collect(args) => collect::execute(&args),
-        Command::Completions(args) => manual::completions(&args),
-        Command::Man(args) => manual::man(&args),
+        Command::Completions(args) => manual::completions(&args, Cli::command()),
+        Command::Man(args) => manual::man(&args, Cli::command()),
     };
-    done.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+    done.map_or_else(terminal::console::report, |()| ExitCode::SUCCESS)
 }

@@ -1,33 +1,22 @@
 //! Where a result goes: standard output, `--output` files and the `--report` page.
 
-use std::{
-    fs,
-    path::{Path, PathBuf},
-};
+use std::{fs, path::Path};
 
 use mrct_analysis::{Comparison, export, report};
 
 use crate::{
     assemble::Agreed,
-    console,
-    failure::{Failure, Result, cannot},
-    input::{self, Topology},
+    input,
+    options::{Outputs, Topology},
     plan::Plan,
-    summary,
+    terminal::{
+        console,
+        failure::{Failure, Result, cannot},
+        summary,
+    },
 };
 
 const KINDS: [&str; 7] = ["json", "csv", "dot", "gv", "graphml", "svg", "gml"];
-
-#[derive(Debug, clap::Args)]
-pub struct Outputs {
-    /// Also write the tree to FILE, as .json, .csv, .dot, .graphml, .gml or .svg; may be repeated
-    #[arg(long, short, value_name = "FILE")]
-    output: Vec<PathBuf>,
-
-    /// Also write one HTML page that draws the tree and compares it with the alternatives
-    #[arg(long, value_name = "FILE.html")]
-    report: Option<PathBuf>,
-}
 
 pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
@@ -45,7 +34,10 @@ impl Outputs {
             if path.parent().is_some_and(|parent| !parent.as_os_str().is_empty() && !parent.is_dir()) {
                 return refuse(path, "there is no such directory");
             }
-            if path.canonicalize().is_ok_and(|path| topology.file.canonicalize().is_ok_and(|input| input == path)) {
+            if path
+                .canonicalize()
+                .is_ok_and(|path| topology.reading.file.canonicalize().is_ok_and(|input| input == path))
+            {
                 return refuse(path, "this would overwrite the topology");
             }
         }
@@ -64,12 +56,12 @@ impl Outputs {
         comparison: Option<&Comparison>,
     ) -> Result<()> {
         let (graph, Agreed { result, tree }) = (&plan.graph, agreed);
-        let title = topology.file.file_name().map_or_else(String::new, |name| input::name_of(Path::new(name)));
+        let title = topology.reading.file.file_name().map_or_else(String::new, |name| input::name_of(Path::new(name)));
         for path in &self.output {
             let content = match extension(path).as_str() {
                 "json" => console::to_json(result)?,
-                "svg" => report::picture(&title, graph, tree, topology.prune),
-                other => export::by_extension(other, &export::Sheet::of_tree(graph, tree, topology.prune))
+                "svg" => report::picture(&title, graph, tree, topology.printing.prune),
+                other => export::by_extension(other, &export::Sheet::of_tree(graph, tree, topology.printing.prune))
                     .unwrap_or_default(),
             };
             write(path, &content)?;
@@ -82,7 +74,7 @@ impl Outputs {
     pub fn deliver(&self, topology: &Topology, plan: &Plan, agreed: &Agreed) -> Result<()> {
         // The result is printed even if a file cannot be written, and the other way round.
         let written = self.write_files(topology, plan, agreed, None);
-        let printed = console::print(&if topology.json {
+        let printed = console::print(&if topology.printing.json {
             console::to_json(&agreed.result)?
         } else {
             summary::render(&agreed.result)

@@ -8,8 +8,8 @@ use mrct_units::Weight;
 
 use crate::{
     delays::Delays,
-    failure::{Failure, Result},
-    input::Topology,
+    options::Topology,
+    terminal::failure::{Failure, Result},
 };
 
 pub struct Plan {
@@ -24,9 +24,9 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(topology: &Topology) -> Result<Self> {
-        let Loaded { graph, weight, .. } = topology.load()?;
-        let run = topology.run_config();
-        let delays = Delays::new(topology.delay, topology.unit, &graph, roots(&graph, &run, 0))?;
+        let Loaded { graph, weight, .. } = topology.reading.load()?;
+        let run = topology.protocol.run_config();
+        let delays = Delays::new(topology.protocol.delay, topology.protocol.unit, &graph, roots(&graph, &run, 0))?;
         let paths = ShortestPaths::new(&graph, 0).tree;
         let mut arrival = vec![0; graph.nodes.len()];
         paths

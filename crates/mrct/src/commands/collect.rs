@@ -8,9 +8,12 @@ use mrct_topology::{Graph, Link, Node};
 
 use crate::{
     assemble::assemble,
-    console,
-    failure::{Failure, Result},
-    input, summary,
+    input,
+    terminal::{
+        console,
+        failure::{Failure, Result},
+        summary,
+    },
 };
 
 /// Join the statuses of running nodes into one result

@@ -4,11 +4,12 @@ use mrct_analysis::Comparison;
 
 use super::simulate::{Resources, agree};
 use crate::{
-    console::{self, printable, table},
-    failure::Result,
-    input::Topology,
-    output::Outputs,
+    options::{Outputs, Topology},
     plan::Plan,
+    terminal::{
+        console::{self, printable, table},
+        failure::Result,
+    },
 };
 
 /// Show our tree beside 802.1D's and the other usual choices
@@ -31,10 +32,10 @@ pub struct Args {
 pub fn execute(args: &Args) -> Result<()> {
     args.outputs.check(&args.topology)?;
     let plan = Plan::new(&args.topology)?;
-    let agreed = agree(&plan, &args.resources, args.topology.prune)?;
+    let agreed = agree(&plan, &args.resources, args.topology.printing.prune)?;
     let comparison = Comparison::new(&plan.graph, &agreed.tree);
     let written = args.outputs.write_files(&args.topology, &plan, &agreed, Some(&comparison));
-    let text = if args.topology.json {
+    let text = if args.topology.printing.json {
         console::to_json(&comparison)?
     } else {
         let findings: String = comparison.findings().iter().map(|finding| printable(finding) + "\n").collect();

@@ -6,11 +6,13 @@ use clap::value_parser;
 use mrct_node::{Config, LinkWeight};
 
 use crate::{
-    console,
     deploy::{NodeFiles, addresses, compose, kubernetes, systemd},
-    failure::{Failure, Result, cannot},
-    input::Topology,
+    options::Topology,
     plan::Plan,
+    terminal::{
+        console,
+        failure::{Failure, Result, cannot},
+    },
 };
 
 const DEFAULT_PORT: u16 = 7400;
@@ -138,7 +140,7 @@ pub fn execute(args: &Args) -> Result<()> {
             format!("with the image {} on the cluster, start them with: kubectl apply -f {out}", args.image)
         }
     };
-    if args.topology.json {
+    if args.topology.printing.json {
         let entry = |(number, node): (usize, &mrct_topology::Node)| {
             let config = NodeFiles::config_path(&args.out, number).display().to_string();
             let address = args.address_by_link().is_none().then(|| &addresses[number]);

@@ -7,9 +7,11 @@ use mrct_analysis::export::{self, Sheet};
 use mrct_topology::{Graph, generate, limits};
 
 use crate::{
-    console,
-    failure::{Failure, Result},
     output,
+    terminal::{
+        console,
+        failure::{Failure, Result},
+    },
 };
 
 /// Write a synthetic topology

@@ -2,10 +2,8 @@
 
 use std::path::PathBuf;
 
-use clap::CommandFactory;
-
-use crate::{
-    Cli, console,
+use crate::terminal::{
+    console,
     failure::{Result, cannot},
 };
 
@@ -29,18 +27,18 @@ pub struct ManArgs {
     out: Option<PathBuf>,
 }
 
-pub fn completions(args: &CompletionsArgs) -> Result<()> {
+pub fn completions(args: &CompletionsArgs, mut cli: clap::Command) -> Result<()> {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "mrct", &mut script);
+    clap_complete::generate(args.shell, &mut cli, "mrct", &mut script);
     console::print(&String::from_utf8_lossy(&script))
 }
 
-pub fn man(args: &ManArgs) -> Result<()> {
+pub fn man(args: &ManArgs, cli: clap::Command) -> Result<()> {
     let Some(directory) = &args.out else {
         let mut page = Vec::new();
-        clap_mangen::Man::new(Cli::command()).render(&mut page).map_err(cannot("render the page"))?;
+        clap_mangen::Man::new(cli).render(&mut page).map_err(cannot("render the page"))?;
         return console::print(&String::from_utf8_lossy(&page));
     };
-    (std::fs::create_dir_all(directory).and_then(|()| clap_mangen::generate_to(Cli::command(), directory)))
+    (std::fs::create_dir_all(directory).and_then(|()| clap_mangen::generate_to(cli, directory)))
         .map_err(cannot(format!("write to {}", directory.display())))
 }

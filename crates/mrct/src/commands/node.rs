@@ -12,8 +12,10 @@ use rustix::process::{self, Signal};
 use tracing::level_filters::LevelFilter;
 
 use crate::{
-    console,
-    failure::{Failure, Result, cannot},
+    terminal::{
+        console,
+        failure::{Failure, Result, cannot},
+    },
     testbed::raise_open_file_limit,
 };
 

@@ -2,7 +2,13 @@
 
 use std::time::Duration;
 
-use crate::{assemble::assemble_plan, failure::Result, input::Topology, output::Outputs, plan::Plan, testbed};
+use crate::{
+    assemble::assemble_plan,
+    options::{Outputs, Testbed, Topology},
+    plan::Plan,
+    terminal::failure::Result,
+    testbed,
+};
 
 /// Start one node process a vertex on this machine, and print the tree that they agree on
 #[derive(Debug, clap::Args)]
@@ -20,7 +26,7 @@ pub struct Args {
     round_time: Duration,
 
     #[command(flatten)]
-    testbed: testbed::Options,
+    testbed: Testbed,
 
     #[command(flatten)]
     topology: Topology,
@@ -37,5 +43,5 @@ pub fn execute(args: &Args) -> Result<()> {
     let mut plan = Plan::new(&args.topology)?;
     plan.run.round_time = args.round_time;
     let outcomes = testbed::run(&plan, &args.testbed)?;
-    args.outputs.deliver(&args.topology, &plan, &assemble_plan(&plan, &outcomes, args.topology.prune)?)
+    args.outputs.deliver(&args.topology, &plan, &assemble_plan(&plan, &outcomes, args.topology.printing.prune)?)
 }

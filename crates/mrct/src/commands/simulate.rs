@@ -9,11 +9,12 @@ use mrct_sim::Progress;
 
 use crate::{
     assemble::{Agreed, assemble_plan},
-    console,
-    failure::{Failure, Result, cannot},
-    input::Topology,
-    output::Outputs,
+    options::{Outputs, Topology},
     plan::Plan,
+    terminal::{
+        console,
+        failure::{Failure, Result, cannot},
+    },
 };
 
 /// Run the same protocol in one process: the same tree, rounds and messages, much sooner
@@ -48,7 +49,7 @@ pub struct Resources {
 pub fn execute(args: &Args) -> Result<()> {
     args.outputs.check(&args.topology)?;
     let plan = Plan::new(&args.topology)?;
-    args.outputs.deliver(&args.topology, &plan, &agree(&plan, &args.resources, args.topology.prune)?)
+    args.outputs.deliver(&args.topology, &plan, &agree(&plan, &args.resources, args.topology.printing.prune)?)
 }
 
 pub fn agree(plan: &Plan, resources: &Resources, prune: bool) -> Result<Agreed> {

@@ -10,7 +10,7 @@ use std::{
 use mrct_analysis::result::named;
 use mrct_node::{QueryError, State, Status, query_status};
 
-use crate::{
+use crate::terminal::{
     console::{self, table},
     failure::{Failure, Result},
 };

@@ -6,9 +6,12 @@ use mrct_analysis::result::{self, RunResult};
 use serde::Deserialize;
 
 use crate::{
-    console,
-    failure::{Failure, Result},
-    input::{self, Topology},
+    input,
+    options::Topology,
+    terminal::{
+        console,
+        failure::{Failure, Result},
+    },
 };
 
 /// Check a result centrally, with none of the protocol's code
@@ -31,9 +34,9 @@ pub struct Args {
 
 pub fn execute(args: &Args) -> Result<()> {
     let result = read(args)?;
-    let loaded = args.topology.load()?;
-    let verdict = mrct_analysis::verify(&loaded.graph, &result, args.topology.prune);
-    if args.topology.json {
+    let loaded = args.topology.reading.load()?;
+    let verdict = mrct_analysis::verify(&loaded.graph, &result, args.topology.printing.prune);
+    if args.topology.printing.json {
         let problem = verdict.as_ref().err().map(ToString::to_string);
         console::print(&console::to_json(
             &serde_json::json!({ "format": 1, "valid": verdict.is_ok(), "problem": problem }),
@@ -45,7 +48,7 @@ pub fn execute(args: &Args) -> Result<()> {
         return Err(Failure::Run(format!("{}: {flaw}{hint}", input::name_of(&args.result))));
     }
     let bound = result.lower_bound.map_or("no bound is claimed".to_owned(), |bound| format!("lower bound {bound}"));
-    if args.topology.json {
+    if args.topology.printing.json {
         return Ok(());
     }
     console::print(&format!(

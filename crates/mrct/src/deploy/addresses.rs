@@ -1,18 +1,17 @@
 //! Where each node can be reached.
 
 use std::{
-    collections::HashMap,
     net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener},
     path::Path,
 };
 
 use mrct_node::Config;
-use mrct_topology::{Graph, canonical};
+use mrct_topology::{Graph, NameIndex};
 
 use super::NodeFiles;
 use crate::{
-    failure::{Failure, Result},
     input,
+    terminal::failure::{Failure, Result},
 };
 
 /// `host` with `port`, unless it has one.
@@ -40,12 +39,7 @@ pub fn on_every_interface(address: &str) -> String {
 
 /// Reads lines of a node's id or label and then its address.
 pub fn from_file(path: &Path, graph: &Graph, port: u16) -> Result<Vec<String>> {
-    let mut numbers: HashMap<_, Option<usize>> = HashMap::new();
-    for (number, node) in graph.nodes.iter().enumerate() {
-        numbers.entry(canonical(node.name())).and_modify(|ambiguous| *ambiguous = None).or_insert(Some(number));
-    }
-    numbers.extend(graph.nodes.iter().enumerate().map(|(number, node)| (canonical(&node.id), Some(number))));
-
+    let names = NameIndex::new(&graph.nodes);
     let (name, text) = (input::name_of(path), input::read_text(path, None)?);
     let mut addresses = vec![None; graph.nodes.len()];
     let is_gap = |c: char| c.is_whitespace() || ",;=\"".contains(c);
@@ -60,12 +54,12 @@ pub fn from_file(path: &Path, graph: &Graph, port: u16) -> Result<Vec<String>> {
             return refuse("expected a node and then its address".to_owned());
         };
         let node = node.trim_matches(is_gap);
-        match numbers.get(&*canonical(node)) {
-            Some(&Some(number)) if addresses[number].is_none() => addresses[number] = Some(with_port(address, port)),
-            Some(Some(_)) => return refuse(format!("node {node:?} already has an address")),
-            Some(None) => return refuse(format!("several nodes have the label {node:?}; name one by its id")),
-            None if position == 0 && ["address", "host", "ip"].contains(&address.to_lowercase().as_str()) => {}
-            None => return refuse(format!("{node:?} is no node's id or label")),
+        match *names.by_id_or_label(node) {
+            [number] if addresses[number].is_none() => addresses[number] = Some(with_port(address, port)),
+            [_] => return refuse(format!("node {node:?} already has an address")),
+            [_, _, ..] => return refuse(format!("several nodes have the label {node:?}; name one by its id")),
+            [] if position == 0 && ["address", "host", "ip"].contains(&address.to_lowercase().as_str()) => {}
+            [] => return refuse(format!("{node:?} is no node's id or label")),
         }
     }
     let required = |(address, node): (Option<String>, &mrct_topology::Node)| {

@@ -6,8 +6,8 @@ use rustix::process::{getegid, geteuid};
 
 use super::{CONTAINER_USER, NodeFiles};
 use crate::{
-    failure::{Result, cannot},
     output,
+    terminal::failure::{Result, cannot},
 };
 
 pub fn host_name(node: usize) -> String {

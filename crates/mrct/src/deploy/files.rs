@@ -12,8 +12,8 @@ use mrct_node::{Config, Key, Keys};
 use mrct_proto::NodeId;
 
 use crate::{
-    failure::{Failure, Result, cannot},
     output,
+    terminal::failure::{Failure, Result, cannot},
 };
 
 /// A directory with `nodes/N.toml` and `keys/N.toml`.

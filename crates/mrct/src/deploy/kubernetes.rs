@@ -4,8 +4,8 @@ use std::{fs, path::Path};
 
 use super::{CONTAINER_USER, NodeFiles, write_secret};
 use crate::{
-    failure::{Result, cannot},
     output,
+    terminal::failure::{Result, cannot},
 };
 
 pub fn host_name(node: usize) -> String {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::{failure::Result, output};
+use crate::{output, terminal::failure::Result};
 
 pub fn write(directory: &Path, drives_bridge: bool) -> Result<()> {
     let capabilities = if drives_bridge { "CAP_NET_ADMIN" } else { "" };

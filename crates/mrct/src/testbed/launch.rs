@@ -17,11 +17,11 @@ use tokio::{
     sync::mpsc,
 };
 
-use super::Options;
 use crate::{
     deploy::NodeFiles,
-    failure::{Result, cannot},
+    options::Testbed,
     plan::Plan,
+    terminal::failure::{Result, cannot},
 };
 
 pub(super) struct Process {
@@ -34,7 +34,7 @@ pub(super) type Report = (usize, Option<String>);
 
 pub(super) async fn start(
     plan: &Plan,
-    options: &Options,
+    options: &Testbed,
     directory: &Path,
     patience: Duration,
     processes: &mut Vec<Process>,

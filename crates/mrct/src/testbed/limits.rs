@@ -4,9 +4,11 @@ use mrct_topology::Graph;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use crate::{
-    console,
-    failure::{Failure, Result},
     plan::Plan,
+    terminal::{
+        console,
+        failure::{Failure, Result},
+    },
 };
 
 /// A pipe and a process handle.

@@ -4,36 +4,23 @@ mod launch;
 mod limits;
 mod watch;
 
-use std::{path::PathBuf, time::Duration};
+use std::time::Duration;
 
 pub use limits::raise_open_file_limit;
 use mrct_proto::Outcome;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::{
-    console,
-    failure::{Failure, Result, cannot},
+    options::Testbed,
     plan::Plan,
+    terminal::{
+        console,
+        failure::{Failure, Result, cannot},
+    },
 };
 
-#[derive(Debug, clap::Args)]
-#[group(id = "testbed")]
-pub struct Options {
-    /// Authenticate and encrypt the links, as a deployment does
-    #[arg(long)]
-    encrypt: bool,
-
-    /// Keep the nodes' configs and logs in this directory
-    #[arg(long, value_name = "DIR")]
-    keep: Option<PathBuf>,
-
-    /// Give up after this long without progress [default: 10s, and 20ms more for each node]
-    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
-    stall_timeout: Option<Duration>,
-}
-
 /// Returns what each node reports.
-pub fn run(plan: &Plan, options: &Options) -> Result<Vec<Outcome>> {
+pub fn run(plan: &Plan, options: &Testbed) -> Result<Vec<Outcome>> {
     let nodes = plan.graph.nodes.len();
     limits::check_open_files(&plan.graph)?;
     limits::warn_if_slow(plan);

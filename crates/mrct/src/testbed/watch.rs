@@ -15,8 +15,8 @@ use tokio::{sync::mpsc, time::MissedTickBehavior};
 
 use super::launch::{Process, Report};
 use crate::{
-    failure::{Failure, Result, cannot},
     plan::Plan,
+    terminal::failure::{Failure, Result, cannot},
 };
 
 const TICK: Duration = Duration::from_millis(200);

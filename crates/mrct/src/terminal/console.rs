@@ -3,13 +3,14 @@
 use std::{
     fmt::Display,
     io::{self, Write},
+    process::ExitCode,
     time::Duration,
 };
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
-use crate::failure::{Failure, Result, cannot};
+use super::failure::{Failure, Result, cannot};
 
 pub fn print(text: &str) -> Result<()> {
     let mut stdout = io::stdout().lock();
@@ -31,6 +32,17 @@ pub fn tell(kind: &str, message: impl Display) {
     let message: Vec<String> = message.to_string().lines().map(printable).collect();
     // There is nowhere left to complain if this fails.
     let _ = writeln!(io::stderr(), "{kind}: {}", message.join("\n"));
+}
+
+/// Says why a command failed, and returns its exit status.
+pub fn report(failure: Failure) -> ExitCode {
+    let (status, cause) = match failure {
+        Failure::Run(cause) => (1, cause),
+        Failure::Input(cause) => (2, cause),
+        Failure::ReaderLeft => return ExitCode::SUCCESS,
+    };
+    tell("error", cause);
+    ExitCode::from(status)
 }
 
 /// The user's text with nothing in it that a terminal would obey.

@@ -2,7 +2,7 @@
 
 use mrct_analysis::result::{RunResult, named};
 
-use crate::console::table;
+use super::console::table;
 
 /// Longer lists would only push the figures off the screen.
 const MOST_LINKS_LISTED: usize = 1000;

@@ -1,8 +1,6 @@
 //! How a command fails, which decides its exit status.
 
-use std::{fmt::Display, process::ExitCode};
-
-use crate::console;
+use std::fmt::Display;
 
 #[derive(Debug)]
 pub enum Failure {
@@ -23,16 +21,6 @@ impl Failure {
 
     pub fn input(cause: impl Display) -> Self {
         Self::Input(cause.to_string())
-    }
-
-    pub fn report(self) -> ExitCode {
-        let (status, cause) = match self {
-            Self::Run(cause) => (1, cause),
-            Self::Input(cause) => (2, cause),
-            Self::ReaderLeft => return ExitCode::SUCCESS,
-        };
-        console::tell("error", cause);
-        ExitCode::from(status)
     }
 }
 

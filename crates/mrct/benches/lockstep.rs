@@ -1,8 +1,8 @@
 //! The benchmark's baseline: the least that an implementation with one frame a round could take.
 //!
-//! `lockstep FILE` starts one process a node. They pass 24 bytes each way on every link, over bare
-//! blocking sockets, for 2k + 9h rounds, and compute nothing. It prints the seconds that the rounds
-//! took, without the time to start the processes and connect them.
+//! `cargo bench --bench lockstep -- FILE` starts one process a node. They pass 24 bytes each way on every
+//! link, over bare blocking sockets, for 2k + 9h rounds, and compute nothing. It prints the seconds that
+//! the rounds took, without the time to start the processes and connect them.
 
 use std::{
     env,
@@ -17,10 +17,11 @@ use std::{
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 fn main() -> Result<()> {
-    match &env::args().skip(1).collect::<Vec<_>>()[..] {
+    // `cargo bench` adds a flag of its own.
+    match &env::args().skip(1).filter(|argument| argument != "--bench").collect::<Vec<_>>()[..] {
         [file] => launch(file),
         [rounds, callers, ports @ ..] => node(rounds.parse()?, callers.parse()?, ports),
-        [] => Err("usage: lockstep FILE".into()),
+        [] => launch(concat!(env!("CARGO_MANIFEST_DIR"), "/../../deploy/topologies/europe.gml")),
     }
 }
 

@@ -1,0 +1,5 @@
+//! What the user sees: results, notes, errors and the exit status.
+
+pub mod console;
+pub mod failure;
+pub mod summary;
