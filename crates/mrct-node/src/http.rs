@@ -22,7 +22,7 @@ use tokio::{
 use crate::{
     Config, ConfigError, State, Status,
     admission::{self, Admission},
-    daemon::Event,
+    event::Event,
     metrics,
 };
 

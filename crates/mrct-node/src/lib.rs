@@ -5,9 +5,9 @@
 //! [`Status`] what it reports.
 
 mod admission;
-mod bridge;
 mod config;
 mod daemon;
+mod event;
 mod hook;
 mod http;
 mod link;

@@ -4,7 +4,7 @@ use std::{collections::HashSet, net::SocketAddr};
 
 use mrct_units::MAX_DEMAND;
 
-use super::{Config, LinkConfig, RunConfig, Timers};
+use super::schema::{Config, LinkConfig, RunConfig, Timers};
 
 fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Result<(), String> {
     if holds { Ok(()) } else { Err(otherwise()) }

@@ -5,7 +5,10 @@ use std::{collections::BTreeMap, fmt, io, os::unix::fs::PermissionsExt, path::Pa
 use mrct_proto::NodeId;
 use serde::Deserialize;
 
-use super::{Config, ConfigError, FORMAT, parse, read};
+use super::{
+    file::{ConfigError, FORMAT, parse, read},
+    schema::Config,
+};
 
 /// One link's secret.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,5 +1,6 @@
-use std::{fs, os::unix::fs::PermissionsExt};
+use std::{fs, os::unix::fs::PermissionsExt, time::Duration};
 
+use mrct_proto::{NodeId, Sampling};
 use mrct_units::Weight;
 
 use super::*;

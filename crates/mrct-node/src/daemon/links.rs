@@ -2,51 +2,14 @@
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use mrct_proto::{Epoch, Frame, Link, Misconduct, NodeId};
-use mrct_units::Weight;
-use tokio::sync::mpsc::{self, error::TrySendError};
+use mrct_proto::{Epoch, Frame, Loss, Misconduct, NodeId};
+use tokio::sync::mpsc::error::TrySendError;
 
-use tokio::time::Instant;
-
-use super::{Daemon, NodeError, PATCH_HEAD_START};
+use super::{error::NodeError, state::Daemon};
 use crate::{
-    LinkConfig,
-    link::{Farewell, LinkError, LinkEvent, LinkTask, Packet},
+    event::LinkEvent,
+    link::{Farewell, LinkError, Packet},
 };
-
-pub(super) struct Neighbour {
-    pub config: LinkConfig,
-    pub task: LinkTask,
-    pub connection: Option<(Weight, mpsc::Sender<Vec<u8>>)>,
-    /// In a single run the protocol starts at once, and its frames wait here for the connection.
-    early: Vec<Vec<u8>>,
-    /// Why it is down.
-    pub detail: String,
-    pub failures: u64,
-}
-
-impl Neighbour {
-    pub fn new(config: LinkConfig, task: LinkTask) -> Self {
-        let detail =
-            if *task.carrier.borrow() { "not connected yet".to_owned() } else { LinkError::NoCarrier.to_string() };
-        Self { config, task, connection: None, early: Vec::new(), detail, failures: 0 }
-    }
-
-    pub fn is_up(&self) -> bool {
-        self.connection.is_some()
-    }
-
-    pub fn link(&self, weight: Weight) -> Link {
-        Link { peer: self.config.peer, weight, delay: self.config.delay }
-    }
-
-    /// Says goodbye, and returns the task that is still writing it.
-    pub fn dismiss(self, farewell: Farewell) -> Option<tokio::task::JoinHandle<()>> {
-        let (_, outgoing) = self.connection?;
-        let _ = outgoing.try_send(Packet::Goodbye(farewell).encode());
-        Some(self.task.finished)
-    }
-}
 
 /// Honest networks never get near 2^40 epochs, so their clocks do not matter. A liar can push the
 /// epoch to the ceiling, but the ceiling moves on.
@@ -57,18 +20,24 @@ fn epoch_ceiling() -> Epoch {
 
 impl Daemon {
     pub(super) fn handle_link_event(&mut self, peer: NodeId, serial: u64, event: LinkEvent) -> Result<(), NodeError> {
+        let now = self.now();
         let Some(neighbour) = self.neighbours.get_mut(&peer).filter(|neighbour| neighbour.task.serial == serial) else {
             return Ok(());
         };
         match (event, &mut neighbour.connection) {
-            (LinkEvent::Up { weight, outgoing }, connection) if *neighbour.task.carrier.borrow() => {
-                neighbour.early.drain(..).for_each(|packet| drop(outgoing.try_send(packet)));
-                *connection = Some((weight, outgoing));
-                let (name, link) = (neighbour.config.peer_name(), neighbour.link(weight));
-                tracing::info!(peer = name, %weight, "link up");
-                if !(self.options.once && neighbour.config.weight.fixed().is_some()) {
-                    self.member.handle_link_up(link);
-                    self.note_change(|| format!("link to {name} came up"));
+            (LinkEvent::WouldDial(leave), _) => {
+                if neighbour.would_dial.replace(leave).is_none() {
+                    self.dialers.push(peer);
+                }
+            }
+            (LinkEvent::Called(answer), _) => drop(answer.send(self.admission(peer))),
+            (LinkEvent::Up { weight, outgoing }, _) => {
+                if neighbour.has_carrier && self.agent.handle_link_up(now, neighbour.link(weight)) {
+                    neighbour.early.drain(..).for_each(|packet| drop(outgoing.try_send(packet)));
+                    neighbour.connection = Some((weight, outgoing));
+                    let name = neighbour.config.peer_name();
+                    tracing::info!(peer = name, %weight, "link up");
+                    self.note_change(|_| format!("link to {name} came up"));
                 }
             }
             (LinkEvent::Frame(frame, _room), Some(_)) => self.handle_frame(peer, frame)?,
@@ -78,15 +47,20 @@ impl Daemon {
                 tracing::info!(peer = name, %weight, "link measured anew");
                 // The peer must hear of the weight before any frame of the epoch that counts it.
                 if peer > self.config.id || self.send(peer, &Packet::Reweigh(weight))? {
-                    self.member.handle_link_up(link);
-                    self.note_change(|| format!("link to {name} now weighs {weight}"));
+                    self.agent.handle_reweigh(now, link);
+                    self.note_change(|_| format!("link to {name} now weighs {weight}"));
                 }
             }
             // A peer finishes only when every node knows the tree, so its part is done.
             (LinkEvent::Down(LinkError::Left(Farewell::Finished)), Some(_)) if self.options.once => {
                 neighbour.task.finished.abort()
             }
-            (LinkEvent::Down(cause), Some(_)) => self.lose_link(peer, cause.to_string())?,
+            (LinkEvent::Down(cause), Some(_)) => {
+                if matches!(cause, LinkError::Left(Farewell::Reconfigured)) {
+                    self.agent.handle_link_down(now, peer, Loss::Planned);
+                }
+                self.lose_link(peer, cause.to_string())?;
+            }
             (LinkEvent::Down(cause), None) => {
                 let (name, detail) = (neighbour.config.peer_name(), cause.to_string());
                 let is_lasting = matches!(cause, LinkError::Mismatch(_) | LinkError::WrongKey);
@@ -103,20 +77,39 @@ impl Daemon {
                 }
             }
             // What was under way when this end gave the connection up.
-            (LinkEvent::Up { .. } | LinkEvent::Frame(..) | LinkEvent::Reweigh(_), _) => {}
+            (LinkEvent::Frame(..) | LinkEvent::Reweigh(_), _) => {}
         }
         Ok(())
     }
 
+    /// Whether the link may connect now.
+    fn admission(&self, peer: NodeId) -> Result<(), LinkError> {
+        if !self.neighbours.get(&peer).is_some_and(|neighbour| neighbour.has_carrier) {
+            return Err(LinkError::NoCarrier);
+        }
+        self.agent.hold(self.now(), peer).map_or(Ok(()), |hold| Err(LinkError::Damped(hold)))
+    }
+
+    pub(super) fn release_dialers(&mut self) {
+        for peer in std::mem::take(&mut self.dialers) {
+            let admission = self.admission(peer);
+            let Some(neighbour) = self.neighbours.get_mut(&peer) else { continue };
+            match admission {
+                Ok(()) => drop(neighbour.would_dial.take().map(|leave| leave.send(()))),
+                Err(cause) => {
+                    neighbour.detail = cause.to_string();
+                    self.dialers.push(peer);
+                }
+            }
+        }
+    }
+
     fn handle_frame(&mut self, peer: NodeId, frame: Frame) -> Result<(), NodeError> {
         self.counters.frames_received += 1;
-        if let Err(misconduct) = self.member.handle_frame(peer, frame, epoch_ceiling()) {
+        if let Err(misconduct) = self.agent.handle_frame(self.now(), peer, frame, epoch_ceiling()) {
             return self.punish(misconduct);
         }
-        if self.member.epoch() != self.change.0 {
-            let name = self.name_of(peer);
-            self.note_change(|| format!("a change elsewhere, heard from {name}"));
-        }
+        self.note_change(|daemon| format!("a change elsewhere, heard from {}", daemon.name_of(peer)));
         Ok(())
     }
 
@@ -147,11 +140,8 @@ impl Daemon {
             return Err(NodeError::Link(name, cause));
         }
         tracing::warn!(peer = name, cause, "link down");
-        if self.bridge.is_some() && self.member.open_links().contains(&peer) {
-            self.grace_until.get_or_insert(Instant::now() + PATCH_HEAD_START);
-        }
-        self.member.handle_link_down(peer);
-        self.note_change(|| format!("link to {name} went down: {cause}"));
+        self.agent.handle_link_down(self.now(), peer, Loss::Failure);
+        self.note_change(|_| format!("link to {name} went down: {cause}"));
         if let Some(neighbour) = self.neighbours.get_mut(&peer) {
             neighbour.failures += u64::from(neighbour.connection.take().is_some());
             neighbour.detail = cause;
@@ -164,7 +154,8 @@ impl Daemon {
         let Some(bridge) = &mut self.bridge else { return Ok(()) };
         for (peer, has_carrier) in bridge.carrier_changes()? {
             let Some(neighbour) = self.neighbours.get_mut(&peer) else { continue };
-            neighbour.task.carrier.send_replace(has_carrier);
+            neighbour.has_carrier = has_carrier;
+            neighbour.task.restart();
             if neighbour.is_up() {
                 self.lose_link(peer, LinkError::NoCarrier.to_string())?;
             } else if !has_carrier {
@@ -172,9 +163,5 @@ impl Daemon {
             }
         }
         Ok(())
-    }
-
-    pub(super) fn name_of(&self, peer: NodeId) -> String {
-        self.neighbours.get(&peer).map_or_else(|| peer.to_string(), |neighbour| neighbour.config.peer_name())
     }
 }

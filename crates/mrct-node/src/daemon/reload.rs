@@ -1,8 +1,10 @@
 //! Puts a config into force, disturbing only the links that it changes.
 
-use std::{mem, sync::Arc};
+use std::{collections::BTreeMap, mem, net::SocketAddr, path::Path, sync::Arc, time::Duration};
 
-use super::{Daemon, NodeError, links::Neighbour, startup::check_exposure};
+use mrct_proto::NodeId;
+
+use super::{error::NodeError, neighbour::Neighbour, state::Daemon};
 use crate::{
     Config, ConfigError, Keys, LinkConfig,
     link::{Directory, Farewell, Hello, LinkTask, Terms},
@@ -37,17 +39,17 @@ impl Daemon {
         }
         check_exposure(&config, &self.path, self.listening_on)?;
         if let Some(bridge) = &mut self.bridge {
-            bridge.reconfigure(&config)?;
+            bridge.reconfigure(ports(&config), lease(&config))?;
         }
         self.config = config;
         self.apply_config(&keys);
-        self.note_change(|| "the config was reloaded".to_owned());
+        self.note_change(|_| "the config was reloaded".to_owned());
         self.follow_carriers()
     }
 
     pub(super) fn apply_config(&mut self, keys: &Keys) {
         let mut former = mem::take(&mut self.neighbours);
-        let mut retired = Vec::new();
+        let (now, mut retired) = (self.now(), Vec::new());
         for link in &self.config.links {
             let terms = terms(&self.config, link, keys);
             let neighbour = match former.remove(&link.peer) {
@@ -57,21 +59,24 @@ impl Daemon {
                 }
                 outdated => {
                     retired.extend(outdated);
+                    self.agent.add_link(now, link.peer);
                     self.serial += 1;
                     let has_carrier = self.bridge.as_ref().is_none_or(|bridge| bridge.has_carrier(link.peer));
-                    Neighbour::new(
-                        link.clone(),
-                        LinkTask::spawn(terms, self.serial, has_carrier, self.has_agreed.clone(), self.intake.clone()),
-                    )
+                    Neighbour::new(link.clone(), LinkTask::spawn(terms, self.serial, self.intake.clone()), has_carrier)
                 }
             };
             self.neighbours.insert(link.peer, neighbour);
         }
+        former.keys().for_each(|&peer| self.agent.remove_link(now, peer));
         for neighbour in retired.into_iter().chain(former.into_values()) {
-            self.member.handle_link_down(neighbour.config.peer);
             neighbour.dismiss(Farewell::Reconfigured);
         }
-        self.member.reconfigure(self.config.effective_demand(), self.config.run.settings());
+        self.agent.reconfigure(
+            now,
+            self.config.effective_demand(),
+            self.config.run.settings(),
+            self.config.run.round_time,
+        );
         let links = self.neighbours.iter().map(|(&peer, neighbour)| (peer, neighbour.task.entry.clone())).collect();
         self.directory.send_replace(Arc::new(Directory {
             id: self.config.id,
@@ -79,6 +84,23 @@ impl Daemon {
             links,
         }));
     }
+}
+
+pub(super) fn check_exposure(config: &Config, path: &Path, address: SocketAddr) -> Result<(), ConfigError> {
+    if address.ip().to_canonical().is_loopback() || config.keys.is_some() || config.allow_unauthenticated_links {
+        return Ok(());
+    }
+    let remedy = "name a key file with keys, or set allow_unauthenticated_links = true";
+    Err(ConfigError::new(path, format!("listen {address} is beyond loopback and the links have no keys; {remedy}")))
+}
+
+pub(super) fn ports(config: &Config) -> BTreeMap<NodeId, String> {
+    config.links.iter().filter_map(|link| Some((link.peer, link.port.clone()?))).collect()
+}
+
+/// Shorter than the time after which the neighbours give a frozen node up.
+pub(super) fn lease(config: &Config) -> Duration {
+    config.timers.dead_after * 2 / 3
 }
 
 fn terms(config: &Config, link: &LinkConfig, keys: &Keys) -> Terms {

@@ -4,13 +4,13 @@ use std::sync::atomic::Ordering;
 
 use mrct_proto::{Phase, Stage};
 
-use super::{Daemon, links::Neighbour};
+use super::{neighbour::Neighbour, state::Daemon};
 use crate::{Counters, LinkState, LinkStatus, State, Status, hook::Call};
 
 impl Daemon {
     /// Logs a tree that has just come into service and hands it to `on_change`.
     pub(super) fn announce(&mut self) {
-        let served = self.member.served().map(|served| (served.epoch, served.stage));
+        let served = self.agent.member().served().map(|served| (served.epoch, served.stage));
         if std::mem::replace(&mut self.announced, served) == served {
             return;
         }
@@ -37,27 +37,27 @@ impl Daemon {
     }
 
     pub(super) fn status(&self) -> Status {
-        let tree = self.member.served().map(|served| &served.outcome);
+        let tree = self.agent.member().served().map(|served| &served.outcome);
         let mut neighbours: Vec<_> = tree.iter().flat_map(|tree| tree.neighbours()).collect();
         neighbours.sort_unstable();
-        let run = self.member.synchronizer();
+        let run = self.agent.member().synchronizer();
         Status {
             format: Status::FORMAT,
             node: self.config.own_name(),
-            state: match self.member.stage() {
+            state: match self.agent.member().stage() {
                 None => State::Computing,
                 Some(Stage::Interim) => State::Refining,
                 Some(Stage::Final) => State::Agreed,
             },
-            epoch: self.member.epoch(),
+            epoch: self.agent.member().epoch(),
             nodes: tree.map(|tree| tree.summary.nodes),
             routing_cost: tree.map(|tree| tree.summary.cost),
             tree_neighbours: neighbours.into_iter().map(|peer| self.name_of(peer)).collect(),
             id: self.config.id,
             label: self.config.label.clone(),
             demand: self.config.effective_demand(),
-            reason: self.change.2.clone(),
-            epoch_age_seconds: self.change.1.elapsed().as_millis() as f64 / 1000.0,
+            reason: self.change.1.clone(),
+            epoch_age_seconds: self.now().saturating_sub(self.agent.epoch_began()).as_millis() as f64 / 1000.0,
             phase: run.map_or(Phase::Elect, |run| run.node().phase()),
             round: run.map(|run| run.round()).unwrap_or_default(),
             waiting_for: run.and_then(|run| Some(self.name_of(run.node().vertex().link(run.waiting_for()?).peer))),
@@ -73,7 +73,7 @@ impl Daemon {
         LinkStatus {
             peer: config.peer_name(),
             id: config.peer,
-            state: match (neighbour.is_up(), self.member.open_links().contains(&config.peer)) {
+            state: match (neighbour.is_up(), self.agent.member().open_links().contains(&config.peer)) {
                 (false, _) => LinkState::Down,
                 (true, false) => LinkState::Blocked,
                 (true, true) => LinkState::Forwarding,

@@ -9,7 +9,8 @@ use std::{
     time::Duration,
 };
 
-use mrct_proto::Member;
+use mrct_bridge::Bridge;
+use mrct_proto::{Agent, Member};
 use tokio::{
     net::TcpListener,
     signal::unix::{SignalKind, signal},
@@ -17,10 +18,14 @@ use tokio::{
     time::{Instant, MissedTickBehavior, timeout},
 };
 
-use super::{Daemon, Event, GRACE, NodeError, RunOptions};
+use super::{
+    error::NodeError,
+    reload::{check_exposure, lease, ports},
+    state::{Daemon, RunOptions},
+};
 use crate::{
-    Config, ConfigError, Counters, Keys, Status,
-    bridge::Bridge,
+    Config, Counters, Keys, Status,
+    event::Event,
     hook::Hook,
     http,
     link::{self, Farewell, Intake},
@@ -59,8 +64,12 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<Status, NodeError>
         let listener = TcpListener::bind(address).await.map_err(system(format!("serve HTTP on {address}")))?;
         tokio::spawn(http::serve_tcp(listener, sender.clone()));
     }
-    let bridge =
-        config.bridge.as_ref().map(|name| Bridge::open(name, &config, options.dry_run, sender.clone())).transpose()?;
+    let open_bridge = |name: &String| {
+        let events = sender.clone();
+        let notify = move || events.blocking_send(Event::Interfaces).is_ok();
+        Bridge::open(name, ports(&config), lease(&config), options.dry_run, notify)
+    };
+    let bridge = config.bridge.as_ref().map(open_bridge).transpose()?;
     http::serve_locally(path, &config, &sender);
     if options.heartbeat.is_some() {
         tokio::spawn(beat(sender.clone()));
@@ -73,12 +82,13 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<Status, NodeError>
     }
     let mut daemon = Daemon {
         path: path.to_owned(),
-        grace_until: Some(Instant::now() + GRACE),
-        change: (member.epoch(), Instant::now(), "the node started".to_owned()),
+        started: Instant::now(),
+        change: (member.epoch(), "the node started".to_owned()),
         config,
         options,
         listening_on,
-        member,
+        agent: Agent::new(member, Duration::ZERO),
+        dialers: Vec::new(),
         neighbours: BTreeMap::new(),
         bridge,
         hook: Hook::spawn(),
@@ -86,7 +96,6 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<Status, NodeError>
         directory: watch::Sender::new(Arc::default()),
         serial: 0,
         announced: None,
-        has_agreed: Arc::default(),
         config_error: None,
         counters: Counters::default(),
         rejected: Arc::default(),
@@ -94,7 +103,8 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<Status, NodeError>
     daemon.apply_config(&keys);
     tokio::spawn(link::listen(listener, daemon.directory.subscribe(), daemon.rejected.clone()));
     if daemon.options.once {
-        daemon.presume_links();
+        let known = daemon.neighbours.values().filter_map(|to| Some(to.link(to.config.weight.fixed()?)));
+        daemon.agent.presume_links(known);
     }
     let farewell = daemon.serve(&mut events).await?;
     drop(events);
@@ -102,17 +112,6 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<Status, NodeError>
 }
 
 impl Daemon {
-    /// A single run is on all links, so it can start before they connect; only measured ones must be awaited.
-    fn presume_links(&mut self) {
-        self.grace_until = None;
-        for neighbour in self.neighbours.values() {
-            match neighbour.config.weight.fixed() {
-                Some(weight) => self.member.handle_link_up(neighbour.link(weight)),
-                None => self.grace_until = Some(Instant::now() + Duration::from_secs(u32::MAX.into())),
-            }
-        }
-    }
-
     async fn leave(self, farewell: Farewell) -> Status {
         let status = self.status();
         drop(self.bridge);
@@ -147,14 +146,6 @@ async fn open_listener(
     let address = listener.local_addr().map_err(failed())?;
     check_exposure(config, path, address)?;
     Ok((listener, address))
-}
-
-pub(super) fn check_exposure(config: &Config, path: &Path, address: SocketAddr) -> Result<(), ConfigError> {
-    if address.ip().to_canonical().is_loopback() || config.keys.is_some() || config.allow_unauthenticated_links {
-        return Ok(());
-    }
-    let remedy = "name a key file with keys, or set allow_unauthenticated_links = true";
-    Err(ConfigError::new(path, format!("listen {address} is beyond loopback and the links have no keys; {remedy}")))
 }
 
 fn forward_signals(events: &mpsc::Sender<Event>) -> io::Result<()> {

@@ -18,7 +18,7 @@ use super::{
     packet::{Preamble, agree},
     rtt,
 };
-use crate::{Key, bridge};
+use crate::Key;
 
 const NOISE: &str = "Noise_NNpsk0_25519_ChaChaPoly_BLAKE2s";
 
@@ -75,7 +75,7 @@ pub(super) fn check_path(terms: &Terms, peer: std::net::SocketAddr) -> Result<()
         )));
     }
     match &terms.bridge {
-        Some((bridge, _)) if bridge::routes_through(peer, bridge) => Err(LinkError::Mismatch(format!(
+        Some((bridge, _)) if mrct_bridge::routes_through(peer, bridge) => Err(LinkError::Mismatch(format!(
             "the route to {peer} goes through bridge {bridge}, whose ports this link decides; use an address on the underlay or on the port"
         ))),
         _ => Ok(()),

@@ -2,13 +2,11 @@
 
 use std::{fmt, num::NonZeroU32, time::Duration};
 
-use bytes::BytesMut;
 use mrct_proto::{Frame, NodeId, Settings, wire};
 use mrct_units::Weight;
 use serde::{Deserialize, Serialize};
-use tokio_util::codec::Decoder;
 
-use super::{LinkError, codec};
+use super::{Farewell, LinkError};
 use crate::LinkWeight;
 
 const MAGIC: &[u8; 4] = b"mrct";
@@ -68,17 +66,6 @@ impl Packet {
     }
 }
 
-/// Why a connection is closed on purpose.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
-pub(crate) enum Farewell {
-    #[error("the peer finished its one run")]
-    Finished,
-    #[error("the peer shut down")]
-    Leaving,
-    #[error("the peer reloaded its config")]
-    Reconfigured,
-}
-
 /// One end's view of the link and the run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Hello {
@@ -113,28 +100,6 @@ impl Hello {
         }
         terms(self).into_iter().zip(terms(theirs)).try_for_each(|((what, ours), (_, theirs))| agree(what, ours, theirs))
     }
-}
-
-/// Runs `bytes` through every decoder that a stranger or a peer can reach, and returns the protocol
-/// frames found. It is here for fuzzing.
-pub fn exercise_decoders(bytes: &[u8]) -> Vec<Frame> {
-    let (mut framing, mut stream) = (codec::framing(codec::MAX_FRAME), BytesMut::from(bytes));
-    let mut frames = Vec::new();
-    while let Ok(Some(frame)) = framing.decode(&mut stream) {
-        if let Ok(preamble) = Preamble::decode(&frame) {
-            assert_eq!(Preamble::decode(&preamble.encode()).ok(), Some(preamble));
-        }
-        match wire::decode(&frame) {
-            Ok(Packet::Frame(frame)) => frames.push(frame),
-            Ok(Packet::Hello(hello)) => assert!(
-                Hello { round_time: Duration::from_nanos(1), weight: Some(Weight(1)), ..hello }
-                    .check(&Hello { weight: None, ..hello })
-                    .is_err()
-            ),
-            _ => {}
-        }
-    }
-    frames
 }
 
 #[cfg(test)]

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use mrct_proto::{Frame, NodeId};
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::{Semaphore, mpsc, oneshot};
 
-use super::LinkEvent;
-use crate::daemon::Event;
+use super::LinkError;
+use crate::event::{Event, LinkEvent};
 
 /// Messages that may wait for the daemon, over all links. A hub's neighbours send their sums in one
 /// burst, which is better left in the sockets: decoded, it is several times the size.
@@ -35,6 +35,13 @@ impl Reporter {
     pub async fn report(&self, event: LinkEvent) {
         // The daemon stops listening only when it is about to exit.
         let _ = self.intake.events.send(Event::Link { peer: self.peer, serial: self.serial, event }).await;
+    }
+
+    /// The daemon answers only after it has handled all that was reported before.
+    pub async fn ask<T>(&self, question: fn(oneshot::Sender<T>) -> LinkEvent) -> Result<T, LinkError> {
+        let (reply, answer) = oneshot::channel();
+        self.report(question(reply)).await;
+        answer.await.map_err(|_| LinkError::Dropped)
     }
 
     /// Waits until there is room for the frame's messages.

@@ -14,13 +14,13 @@ use tokio::{
 };
 
 use super::{
-    LinkError, LinkEvent, Packet, Terms,
+    LinkError, Packet, Terms,
     codec::{Reader, Writer},
     handshake::Established,
     reporter::Reporter,
     rtt::{self, Hysteresis},
 };
-use crate::Timers;
+use crate::{Timers, event::LinkEvent};
 
 /// Packets for one write.
 const BURST: usize = 16;

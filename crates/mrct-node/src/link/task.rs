@@ -1,26 +1,20 @@
 //! The task that keeps one link connected for as long as it is configured.
 
-use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering},
-    },
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
-use mrct_proto::Damping;
 use tokio::{
     sync::{mpsc, watch},
-    time::{Instant, sleep, timeout},
+    time::{sleep, timeout},
 };
 
 use super::{
-    Entry, Farewell, LinkError, LinkEvent, Packet, Terms,
+    Entry, LinkError, Packet, Terms,
     acceptor::Caller,
     handshake::{self, Established},
     reporter::{Intake, Reporter},
     session,
 };
+use crate::event::LinkEvent;
 
 const FIRST_RETRY: Duration = Duration::from_millis(10);
 const LAST_RETRY: Duration = Duration::from_secs(1);
@@ -32,32 +26,28 @@ pub(crate) struct LinkTask {
     pub entry: Entry,
     /// Tells this task's events from those of an earlier one for the same peer.
     pub serial: u64,
-    pub carrier: watch::Sender<bool>,
+    restarts: watch::Sender<()>,
     pub finished: tokio::task::JoinHandle<()>,
 }
 
 impl LinkTask {
-    pub fn spawn(terms: Terms, serial: u64, has_carrier: bool, has_agreed: Arc<AtomicBool>, intake: Intake) -> Self {
+    pub fn spawn(terms: Terms, serial: u64, intake: Intake) -> Self {
         let terms = Arc::new(terms);
         let (caller_sender, callers) = mpsc::channel(2);
-        let (carrier_sender, carrier) = watch::channel(has_carrier);
+        let (restart_sender, restarts) = watch::channel(());
         let reporter = Reporter { intake, peer: terms.peer, serial };
-        let keeper = Keeper {
-            terms: terms.clone(),
-            reporter,
-            callers,
-            carrier,
-            damping: Damping::default(),
-            has_agreed,
-            born: Instant::now(),
-            waiting: None,
-        };
+        let keeper = Keeper { terms: terms.clone(), reporter, callers, restarts, waiting: None };
         Self {
             entry: Entry { terms, callers: caller_sender },
             serial,
-            carrier: carrier_sender,
+            restarts: restart_sender,
             finished: tokio::spawn(keeper.run()),
         }
+    }
+
+    /// Drops the connection or the attempt at once, and tries again without a pause.
+    pub fn restart(&self) {
+        self.restarts.send_replace(());
     }
 }
 
@@ -66,10 +56,7 @@ struct Keeper {
     reporter: Reporter,
     callers: mpsc::Receiver<Box<Caller>>,
     /// Closed when the daemon has no more use for this task.
-    carrier: watch::Receiver<bool>,
-    damping: Damping,
-    has_agreed: Arc<AtomicBool>,
-    born: Instant,
+    restarts: watch::Receiver<()>,
     /// The caller that ended the last connection.
     waiting: Option<Box<Caller>>,
 }
@@ -78,13 +65,13 @@ impl Keeper {
     async fn run(mut self) {
         let mut pause = Duration::ZERO;
         let mut backoff = FIRST_RETRY;
-        while self.carrier.has_changed().is_ok() {
-            let mut carrier = self.carrier.clone();
-            carrier.mark_unchanged();
+        while self.restarts.has_changed().is_ok() {
+            let mut restarts = self.restarts.clone();
+            restarts.mark_unchanged();
             let attempt = tokio::select! {
                 // On the heap, so that a link that is up does not keep the handshake's memory.
                 attempt = Box::pin(self.establish(pause)) => attempt,
-                _ = carrier.changed() => {
+                _ = restarts.changed() => {
                     (pause, backoff) = (Duration::ZERO, FIRST_RETRY);
                     continue;
                 }
@@ -92,7 +79,7 @@ impl Keeper {
             let cause = match attempt {
                 Ok(established) => {
                     backoff = FIRST_RETRY;
-                    self.serve(established, carrier).await
+                    self.serve(established, restarts).await
                 }
                 Err(cause) => cause,
             };
@@ -105,25 +92,13 @@ impl Keeper {
         }
     }
 
-    fn hold(&mut self) -> Duration {
-        self.damping.hold(self.born.elapsed(), self.has_agreed.load(Ordering::Relaxed))
-    }
-
     async fn establish(&mut self, pause: Duration) -> Result<Established, LinkError> {
         let (terms, patience) = (self.terms.clone(), self.terms.timers.handshake);
-        let has_carrier = *self.carrier.borrow();
         if let Some(address) = &terms.address {
-            if !has_carrier {
-                std::future::pending::<()>().await;
+            if !pause.is_zero() {
+                sleep(pause).await;
             }
-            if !self.hold().is_zero() {
-                self.reporter.report(LinkEvent::Down(LinkError::Damped)).await;
-            }
-            let mut wait = pause.max(self.hold());
-            while !wait.is_zero() {
-                sleep(wait).await;
-                wait = self.hold();
-            }
+            self.reporter.ask(LinkEvent::WouldDial).await?;
             return timeout(patience, handshake::dial(&terms, address)).await.unwrap_or(Err(LinkError::SlowHandshake));
         }
         let caller = match self.waiting.take() {
@@ -131,20 +106,18 @@ impl Keeper {
             None => self.callers.recv().await.ok_or(LinkError::Dropped)?,
         };
         let (mut channel, hello) = (*caller)?;
-        let hold = self.hold();
+        let leave = self.reporter.ask(LinkEvent::Called).await?;
         let answer = async {
-            if has_carrier && hold.is_zero() {
-                return handshake::welcome(&terms, channel, hello).await;
-            }
+            let Err(cause) = leave else { return handshake::welcome(&terms, channel, hello).await };
+            let hold = if let LinkError::Damped(hold) = cause { hold } else { Duration::ZERO };
             channel.send(&Packet::Refusal(hold.as_millis() as u32)).await?;
-            Err(if has_carrier { LinkError::Damped } else { LinkError::NoCarrier })
+            Err(cause)
         };
         timeout(patience, answer).await.unwrap_or(Err(LinkError::SlowHandshake))
     }
 
-    async fn serve(&mut self, established: Established, mut carrier: watch::Receiver<bool>) -> LinkError {
+    async fn serve(&mut self, established: Established, mut restarts: watch::Receiver<()>) -> LinkError {
         let (sender, outgoing) = mpsc::channel(QUEUE);
-        self.damping.handle_up(self.born.elapsed());
         self.reporter.report(LinkEvent::Up { weight: established.weight, outgoing: sender }).await;
         // Only a proved caller may end a live connection: its process has restarted, unnoticed.
         let proved_caller = async {
@@ -155,18 +128,14 @@ impl Keeper {
             }
             None
         };
-        let cause = tokio::select! {
+        tokio::select! {
             biased;
-            Ok(()) = carrier.changed() => LinkError::NoCarrier,
+            Ok(()) = restarts.changed() => LinkError::Dropped,
             cause = session::carry(&self.terms, established, outgoing, &self.reporter) => cause,
             Some(caller) = proved_caller => {
                 self.waiting = Some(caller);
                 LinkError::Replaced
             }
-        };
-        if !matches!(cause, LinkError::Left(Farewell::Reconfigured)) {
-            self.damping.handle_down(self.born.elapsed());
         }
-        cause
     }
 }

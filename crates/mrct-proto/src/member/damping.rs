@@ -37,6 +37,10 @@ impl Damping {
         }
     }
 
+    pub(super) fn held_until(&self) -> Duration {
+        self.held_until
+    }
+
     /// Zero if the link may come up, and otherwise when to ask again. A hold outlasts its time until
     /// the node has agreed without the link, so no network is too slow to finish between flaps.
     pub fn hold(&mut self, now: Duration, has_agreed: bool) -> Duration {

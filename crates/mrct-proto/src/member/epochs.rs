@@ -81,6 +81,11 @@ impl Member {
         self.starts_patches = true;
     }
 
+    /// Whether the loss of this link would set a patch going, at one of its ends.
+    pub(super) fn would_patch(&self, peer: NodeId) -> bool {
+        self.starts_patches && self.open.contains(&peer)
+    }
+
     /// A link came up, or both ends are changing its weight.
     pub fn handle_link_up(&mut self, link: Link) {
         self.links.insert(link.peer, link);

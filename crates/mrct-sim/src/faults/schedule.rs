@@ -1,5 +1,7 @@
 //! A random series of failures, each at a random moment of the protocol.
 
+use std::time::Duration;
+
 use fastrand::Rng;
 use mrct_proto::{Misconduct, Vertex};
 use mrct_units::{SCALE, Weight};
@@ -50,7 +52,10 @@ pub fn run_schedule(
         // From no time at all to long enough for a whole agreement.
         let steps = rng.u64(..1 << 14) >> rng.u32(0..14);
         run(&mut world, steps, rng)?;
-        log(format!("after up to {steps} events: {:?}", inflict(&mut world, vertices.len(), rng)));
+        // From none to more than the longest hold, so that timers run out with frames still on their way.
+        world.pass_time(Duration::from_millis(rng.u64(..1 << 15) >> rng.u32(0..16)));
+        let fault = inflict(&mut world, vertices.len(), rng);
+        log(format!("after up to {steps} events, at {:?}: {fault:?}", world.now()));
     }
     world.expire_keepalives();
     if run(&mut world, MAX_STEPS, rng)? { Ok(world) } else { Err(ScheduleError::Restless) }

@@ -1,18 +1,22 @@
 //! Members, cables and connections, advanced one random event at a time.
+//!
+//! Events take no time. The clock moves when the schedule says so, or when nothing else can happen.
 
 use std::{
     collections::{BTreeMap, VecDeque},
     num::NonZeroU32,
+    time::Duration,
 };
 
 use fastrand::Rng;
-use mrct_proto::{Epoch, Frame, Link, Member, Misconduct, NodeId, Round, Settings, Vertex, wire};
+use mrct_proto::{Agent, Epoch, Frame, Link, Loss, Member, Misconduct, NodeId, Settings, Vertex, wire};
 use mrct_units::Weight;
 
 /// A network under simulation. Nodes are numbered from 0.
 #[derive(Debug)]
 pub struct World {
     settings: Settings,
+    now: Duration,
     hosts: Vec<Host>,
     cables: Vec<Cable>,
     /// By node, its cables, each with the side at which the node is.
@@ -23,7 +27,7 @@ pub struct World {
 struct Host {
     demand: u32,
     /// Kept after a crash, because the ports of a dead daemon stay as they were.
-    member: Member,
+    agent: Agent,
     alive: bool,
     frozen: bool,
     unpolled: bool,
@@ -67,9 +71,10 @@ impl World {
     /// Every node started and no connection made yet.
     pub fn new(vertices: &[Vertex]) -> Self {
         let settings = vertices.first().map(|vertex| vertex.settings).unwrap_or_default();
-        let host = |vertex: &Vertex| Host::new(vertex.id, vertex.demand, settings);
+        let host = |vertex: &Vertex| Host::new(vertex.id, vertex.demand, settings, Duration::ZERO);
         let mut world = Self {
             settings,
+            now: Duration::ZERO,
             hosts: vertices.iter().map(host).collect(),
             cables: Vec::new(),
             incident: vec![Vec::new(); vertices.len()],
@@ -92,6 +97,7 @@ impl World {
                 });
             }
         }
+        (0..vertices.len()).for_each(|node| world.configure_links(node));
         world
     }
 
@@ -101,7 +107,7 @@ impl World {
             .iter()
             .enumerate()
             .filter(|(_, host)| host.alive && !host.frozen)
-            .map(|(node, host)| (node, host.demand, &host.member))
+            .map(|(node, host)| (node, host.demand, host.agent.member()))
     }
 
     /// The links that are connected, with their weights.
@@ -111,7 +117,7 @@ impl World {
 
     /// The links that both ends let traffic cross, counting cut cables and dead or frozen nodes.
     pub fn open_links(&self) -> impl Iterator<Item = [usize; 2]> {
-        let passes = |from: usize, to| self.hosts[from].member.open_links().contains(&id(to));
+        let passes = |from: usize, to| self.hosts[from].agent.member().open_links().contains(&id(to));
         self.cables.iter().map(|cable| cable.ends).filter(move |&[a, b]| passes(a, b) && passes(b, a))
     }
 
@@ -126,7 +132,12 @@ impl World {
 
     /// Makes one thing happen, chosen at random. Returns false if nothing can.
     pub fn step(&mut self, rng: &mut Rng) -> Result<bool, Misconduct> {
-        let Some(event) = rng.choice(self.events()) else { return Ok(false) };
+        let Some(event) = rng.choice(self.events()) else {
+            let running = (0..self.hosts.len()).filter(|&node| self.is_running(node));
+            let deadline = running.filter_map(|node| self.hosts[node].agent.next_deadline()).min();
+            self.now = deadline.unwrap_or(self.now);
+            return Ok(deadline.is_some());
+        };
         match event {
             Event::Poll(node) => self.poll(node)?,
             Event::Connect(cable) => {
@@ -143,15 +154,41 @@ impl World {
         Ok(true)
     }
 
+    /// The virtual time.
+    pub fn now(&self) -> Duration {
+        self.now
+    }
+
+    /// Lets time pass while all that is under way stays where it is.
+    pub fn pass_time(&mut self, time: Duration) {
+        self.now += time;
+    }
+
+    fn configure_links(&mut self, node: usize) {
+        for &(cable, side) in &self.incident[node] {
+            self.cables[cable].believed[side] = None;
+            self.hosts[node].agent.add_link(self.now, id(self.cables[cable].ends[1 - side]));
+        }
+    }
+
+    /// Whether both ends would take a connection.
+    fn admits(&self, cable: &Cable) -> bool {
+        (0..2).all(|side| {
+            let (node, peer) = (cable.ends[side], id(cable.ends[1 - side]));
+            self.is_running(node) && self.hosts[node].agent.hold(self.now, peer).is_none()
+        })
+    }
+
     fn is_running(&self, node: usize) -> bool {
         self.hosts[node].alive && !self.hosts[node].frozen
     }
 
     fn events(&self) -> Vec<Event> {
-        let polls = (0..self.hosts.len()).filter(|&node| self.is_running(node) && self.hosts[node].unpolled);
+        let is_due = |host: &Host| host.unpolled || host.agent.next_deadline().is_some_and(|due| due <= self.now);
+        let polls = (0..self.hosts.len()).filter(|&node| self.is_running(node) && is_due(&self.hosts[node]));
         let mut events: Vec<Event> = polls.map(Event::Poll).collect();
         for (index, cable) in self.cables.iter().enumerate() {
-            if !cable.connected && !cable.cut && cable.ends.iter().all(|&node| self.is_running(node)) {
+            if !cable.connected && !cable.cut && self.admits(cable) {
                 events.push(Event::Connect(index));
             }
             for side in (0..2).filter(|&side| self.is_running(cable.ends[side])) {
@@ -167,8 +204,8 @@ impl World {
 
     fn poll(&mut self, node: usize) -> Result<(), Misconduct> {
         let (host, mut frames) = (&mut self.hosts[node], Vec::new());
-        host.member.poll(Round::NEVER, &mut frames)?;
-        host.unpolled = host.member.refine();
+        host.agent.poll(self.now, &mut frames)?;
+        host.unpolled = host.agent.refine();
         for (peer, frame) in frames {
             let mut bytes = Vec::new();
             wire::encode(&frame, &mut bytes);
@@ -184,10 +221,10 @@ impl World {
         let cable = &mut self.cables[cable];
         let host = &mut self.hosts[cable.ends[side]];
         host.unpolled = true;
-        host.member.handle_link_down(id(cable.ends[1 - side]));
+        host.agent.handle_link_down(self.now, id(cable.ends[1 - side]), Loss::Failure);
         cable.believed[side] = cable.connected.then_some(cable.connection);
-        if cable.connected {
-            host.member.handle_link_up(cable.link_from(side, cable.weight));
+        if cable.connected && !host.agent.handle_link_up(self.now, cable.link_from(side, cable.weight)) {
+            cable.disconnect();
         }
     }
 
@@ -198,9 +235,9 @@ impl World {
         match cable.in_flight[side].pop_front() {
             Some(Parcel::Frame(bytes)) => {
                 let frame: Frame = wire::decode(&bytes).expect("this process encoded it");
-                host.member.handle_frame(id(cable.ends[1 - side]), frame, Epoch(u64::MAX))?;
+                host.agent.handle_frame(self.now, id(cable.ends[1 - side]), frame, Epoch(u64::MAX))?;
             }
-            Some(Parcel::Reweigh(weight)) => host.member.handle_link_up(cable.link_from(side, weight)),
+            Some(Parcel::Reweigh(weight)) => host.agent.handle_reweigh(self.now, cable.link_from(side, weight)),
             None => {}
         }
         Ok(())
@@ -226,7 +263,7 @@ impl World {
             let cable = &mut self.cables[cable];
             cable.weight = weight;
             cable.send(1, Parcel::Reweigh(weight));
-            self.hosts[owner].member.handle_link_up(cable.link_from(1, weight));
+            self.hosts[owner].agent.handle_reweigh(self.now, cable.link_from(1, weight));
             self.hosts[owner].unpolled = true;
         }
     }
@@ -241,8 +278,8 @@ impl World {
     pub fn restart(&mut self, node: usize) {
         self.kill(node);
         let demand = self.hosts[node].demand;
-        self.hosts[node] = Host::new(id(node), demand, self.settings);
-        self.incident[node].iter().for_each(|&(cable, side)| self.cables[cable].believed[side] = None);
+        self.hosts[node] = Host::new(id(node), demand, self.settings, self.now);
+        self.configure_links(node);
     }
 
     /// Stops a node where it is, or lets it go on.
@@ -264,7 +301,7 @@ impl World {
         if self.is_running(node) {
             let host = &mut self.hosts[node];
             (host.demand, host.unpolled) = (demand, true);
-            host.member.reconfigure(demand, self.settings);
+            host.agent.reconfigure(self.now, demand, self.settings, Duration::ZERO);
         }
     }
 
@@ -274,10 +311,10 @@ impl World {
 }
 
 impl Host {
-    fn new(id: NodeId, demand: u32, settings: Settings) -> Self {
+    fn new(id: NodeId, demand: u32, settings: Settings, now: Duration) -> Self {
         let mut member = Member::new(id, demand, settings);
         member.start_patches();
-        Self { demand, member, alive: true, frozen: false, unpolled: true }
+        Self { demand, agent: Agent::new(member, now), alive: true, frozen: false, unpolled: true }
     }
 }
 

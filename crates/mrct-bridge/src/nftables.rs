@@ -4,7 +4,10 @@ use std::{io, time::Duration};
 
 use rustix::net::netlink::NETFILTER;
 
-use super::netlink::{ACK, APPEND, Attributes, CREATE, REQUEST, Socket, message};
+use crate::{
+    netlink::{ACK, APPEND, Attributes, CREATE, REQUEST, Socket, message},
+    old_kernel,
+};
 
 // From linux/netfilter/nfnetlink.h and linux/netfilter/nf_tables.h.
 const BATCH_BEGIN: u16 = 16;
@@ -75,13 +78,13 @@ const HOST_ORDER_NOTE: [u8; 2] = [0, 4];
 const PRIORITY: i32 = -400;
 
 #[derive(Clone, Copy)]
-pub(super) enum Family {
+pub(crate) enum Family {
     Netdev = 5,
     Bridge = 7,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Hook<'a> {
+pub(crate) enum Hook<'a> {
     BridgeEntry,
     BridgeExit,
     /// An interface's frames, before any bridge sees them.
@@ -90,21 +93,21 @@ pub(super) enum Hook<'a> {
 
 /// The interface by which a frame comes or goes, as a key of the `meta` expression.
 #[derive(Clone, Copy)]
-pub(super) enum Way {
+pub(crate) enum Way {
     In = 6,
     Out = 7,
 }
 
 /// A byte offset in one of a frame's headers.
 #[derive(Clone, Copy)]
-pub(super) enum Field {
+pub(crate) enum Field {
     Ethernet(u32),
     Network(u32),
 }
 
 /// Tests and actions, in the order in which they apply.
 #[derive(Clone, Default)]
-pub(super) struct Rule(Attributes);
+pub(crate) struct Rule(Attributes);
 
 impl Rule {
     fn with(self, kind: &str, data: Attributes) -> Self {
@@ -145,9 +148,9 @@ impl Rule {
 
 /// One request in a batch: its kind, flags and attributes.
 #[derive(Clone)]
-pub(super) struct Change(u16, u16, Attributes);
+pub(crate) struct Change(u16, u16, Attributes);
 
-pub(super) struct Table {
+pub(crate) struct Table {
     socket: Socket,
     family: Family,
     name: String,
@@ -174,10 +177,9 @@ impl Table {
     /// Replaces the whole table in one step.
     pub fn replace(&self, contents: &[Change]) -> io::Result<()> {
         // From Linux 6.9 a table can be proof against `nft flush ruleset` and still outlive its owner.
-        let owned = [
-            Change(DESTROYTABLE, 0, self.named()),
-            Change(NEWTABLE, CREATE, self.named().be32(TABLE_FLAGS, TABLE_F_OWNER_PERSIST)),
-        ];
+        let flags = TABLE_F_OWNER_PERSIST | u32::from(old_kernel::is_pretended()) << 31;
+        let owned =
+            [Change(DESTROYTABLE, 0, self.named()), Change(NEWTABLE, CREATE, self.named().be32(TABLE_FLAGS, flags))];
         // Deleting a table that is absent fails the batch, so it is made first.
         let make = Change(NEWTABLE, CREATE, self.named());
         let plain = [make.clone(), Change(DELTABLE, 0, self.named()), make];

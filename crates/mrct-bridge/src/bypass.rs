@@ -7,7 +7,7 @@
 
 use std::{io, net::IpAddr};
 
-use super::nftables::{Family, Field, Hook, Rule, Table};
+use crate::nftables::{Family, Field, Hook, Rule, Table};
 
 /// That of the slow protocols, which a bridge's `group_fwd_mask` cannot make it forward.
 const NEVER_BRIDGED: [u8; 6] = [0x01, 0x80, 0xc2, 0, 0, 0x02];
@@ -32,14 +32,14 @@ const NEIGHBOUR_SOLICITATION: u8 = 135;
 
 /// A port with addresses of its own.
 #[derive(PartialEq, Eq)]
-pub(super) struct Addressed {
+pub(crate) struct Addressed {
     pub name: String,
     /// A chain ends with its interface, so a new one of the same name needs a new chain.
     pub index: u32,
     pub addresses: Vec<IpAddr>,
 }
 
-pub(super) struct Bypass {
+pub(crate) struct Bypass {
     table: Table,
     installed: Vec<Addressed>,
 }

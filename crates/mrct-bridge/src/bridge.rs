@@ -1,31 +1,26 @@
 //! Lets a Linux bridge's traffic cross only the tree's links.
 
-mod bypass;
-mod filter;
-mod interfaces;
-mod netlink;
-mod nftables;
-
 use std::{
     collections::{BTreeMap, BTreeSet},
     io,
     net::IpAddr,
-    time::Duration,
+    sync::PoisonError,
+    time::{Duration, Instant},
 };
 
-use bypass::{Addressed, Bypass};
-use filter::Filter;
-use interfaces::{Interface, Interfaces, Watched};
-use mrct_proto::{Member, NodeId};
-use tokio::{
-    sync::{mpsc, watch},
-    time::Instant,
+use mrct_proto::NodeId;
+
+use crate::{
+    bypass::{Addressed, Bypass},
+    filter::Filter,
+    interfaces::{self, Interface, Interfaces, Watched},
 };
 
-use crate::{Config, daemon::Event};
-
+/// Why the bridge cannot be driven.
+#[allow(missing_docs)]
+#[non_exhaustive]
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum BridgeError {
+pub enum BridgeError {
     #[error("there is no bridge {0}; make it with: ip link add {0} type bridge")]
     NoBridge(String),
     #[error("{0} is not a bridge")]
@@ -53,7 +48,7 @@ struct BridgePort {
 }
 
 /// Dropping it closes every port.
-pub(crate) struct Bridge {
+pub struct Bridge {
     name: String,
     ports: BTreeMap<NodeId, BridgePort>,
     /// Ports that a reload took out of the config while they were still in the bridge. They stay closed.
@@ -62,7 +57,7 @@ pub(crate) struct Bridge {
     /// Both are absent in a dry run.
     filter: Option<Filter>,
     bypass: Option<Bypass>,
-    watched: watch::Sender<Watched>,
+    watched: Watched,
     open: BTreeSet<NodeId>,
     lease: Duration,
     renewed: Instant,
@@ -71,7 +66,7 @@ pub(crate) struct Bridge {
 }
 
 /// Whether a connection to `address` would cross the bridge, and so depend on the tree.
-pub(crate) fn routes_through(address: IpAddr, bridge: &str) -> bool {
+pub fn routes_through(address: IpAddr, bridge: &str) -> bool {
     let look = || {
         let interfaces = Interfaces::open().ok()?;
         Some(interfaces.route(address)? == interfaces.get(bridge).ok()??.index)
@@ -80,8 +75,14 @@ pub(crate) fn routes_through(address: IpAddr, bridge: &str) -> bool {
 }
 
 impl Bridge {
-    /// Checks the bridge and its ports, and closes them all.
-    pub fn open(name: &str, config: &Config, dry_run: bool, events: mpsc::Sender<Event>) -> Result<Self, BridgeError> {
+    /// Checks the bridge and its ports, and closes them all. Another thread calls `notify` when they change.
+    pub fn open(
+        name: &str,
+        ports: BTreeMap<NodeId, String>,
+        lease: Duration,
+        dry_run: bool,
+        notify: impl Fn() -> bool + Send + 'static,
+    ) -> Result<Self, BridgeError> {
         let tables = (!dry_run).then(|| Ok((Filter::open(name)?, Bypass::open(name)?))).transpose();
         let (filter, bypass) = tables.map_err(|cause| BridgeError::Filter(name.to_owned(), cause))?.unzip();
         let mut bridge = Self {
@@ -91,22 +92,22 @@ impl Bridge {
             interfaces: Interfaces::open()?,
             filter,
             bypass,
-            watched: watch::Sender::new(Vec::new()),
+            watched: Watched::default(),
             open: BTreeSet::new(),
             lease: Duration::ZERO,
             renewed: Instant::now(),
             flushed: 0,
         };
-        interfaces::watch(bridge.watched.subscribe(), events)?;
-        bridge.reconfigure(config)?;
+        interfaces::watch(bridge.watched.clone(), notify)?;
+        bridge.reconfigure(ports, lease)?;
         Ok(bridge)
     }
 
-    /// Takes on a config's ports.
-    pub fn reconfigure(&mut self, config: &Config) -> Result<(), BridgeError> {
+    /// Takes on each peer's port, and the time for which a port stays open unless that is renewed.
+    pub fn reconfigure(&mut self, names: BTreeMap<NodeId, String>, lease: Duration) -> Result<(), BridgeError> {
         let bridge = self.check_bridge()?.ok_or_else(|| BridgeError::NoBridge(self.name.clone()))?;
         let mut ports = BTreeMap::new();
-        for (peer, name) in config.links.iter().filter_map(|link| Some((link.peer, link.port.clone()?))) {
+        for (peer, name) in names {
             let found = self.interfaces.get(&name)?;
             let live = match (self.ports.get(&peer).filter(|known| known.name == name), found) {
                 (Some(known), _) => known.live,
@@ -127,8 +128,7 @@ impl Bridge {
         self.open
             .retain(|peer| ports.get(peer).zip(self.ports.get(peer)).is_some_and(|(new, old)| new.name == old.name));
         self.ports = ports;
-        // Shorter than the time after which the neighbours give a frozen node up.
-        self.lease = config.timers.dead_after * 2 / 3;
+        self.lease = lease;
         self.update_watched(Some(bridge));
         self.log(
             "closing the ports that the tree does not use",
@@ -168,9 +168,11 @@ impl Bridge {
 
     fn update_watched(&self, bridge: Option<Interface>) {
         let ports = self.ports.values().map(|port| (port.name.clone(), port.index));
-        self.watched.send_replace(ports.chain([(self.name.clone(), bridge.map(|bridge| bridge.index))]).collect());
+        *self.watched.lock().unwrap_or_else(PoisonError::into_inner) =
+            ports.chain([(self.name.clone(), bridge.map(|bridge| bridge.index))]).collect();
     }
 
+    /// Whether the peer's port is in the bridge and has carrier.
     pub fn has_carrier(&self, peer: NodeId) -> bool {
         self.ports.get(&peer).is_some_and(|port| port.live.is_some())
     }
@@ -195,8 +197,7 @@ impl Bridge {
     }
 
     /// Brings the ports in line with what the protocol has decided, and renews their lease when due.
-    pub fn follow(&mut self, member: &Member) -> Result<(), BridgeError> {
-        let wanted = member.open_links();
+    pub fn follow(&mut self, wanted: &BTreeSet<NodeId>, path_changes: u64) -> Result<(), BridgeError> {
         if *wanted != self.open || self.renewal_due().is_some_and(|due| due <= Instant::now()) {
             self.log("closing ports", self.open.difference(wanted));
             self.log("opening ports", wanted.difference(&self.open));
@@ -204,7 +205,7 @@ impl Bridge {
             self.renew()?;
         }
         // Even where no port changed, hosts may now lie in another direction.
-        if std::mem::replace(&mut self.flushed, member.path_changes()) != member.path_changes() {
+        if std::mem::replace(&mut self.flushed, path_changes) != path_changes {
             self.log("flushing learned addresses", self.ports.keys());
             for port in self.ports.values().filter_map(|port| port.live).filter(|_| self.filter.is_some()) {
                 // This fails only if the port has just left the bridge, which flushes it too.

@@ -12,12 +12,12 @@ use rustix::net::{
     sockopt::{Timeout, set_socket_timeout},
 };
 
-pub(super) const REQUEST: u16 = 0x1;
-pub(super) const ACK: u16 = 0x4;
-pub(super) const BULK: u16 = 0x200;
-pub(super) const DUMP: u16 = 0x300;
-pub(super) const CREATE: u16 = 0x400;
-pub(super) const APPEND: u16 = 0x800;
+pub(crate) const REQUEST: u16 = 0x1;
+pub(crate) const ACK: u16 = 0x4;
+pub(crate) const BULK: u16 = 0x200;
+pub(crate) const DUMP: u16 = 0x300;
+pub(crate) const CREATE: u16 = 0x400;
+pub(crate) const APPEND: u16 = 0x800;
 const NLMSG_ERROR: u16 = 2;
 const NLMSG_DONE: u16 = 3;
 const NESTED: u16 = 0x8000;
@@ -25,7 +25,7 @@ const HEADER_BYTES: usize = 16;
 
 /// Attributes under construction.
 #[derive(Clone, Default)]
-pub(super) struct Attributes(Vec<u8>);
+pub(crate) struct Attributes(Vec<u8>);
 
 impl Attributes {
     pub fn bytes(mut self, kind: u16, value: &[u8]) -> Self {
@@ -51,7 +51,7 @@ impl Attributes {
 }
 
 /// The value of the attribute `kind` among those in `bytes`.
-pub(super) fn attribute(mut bytes: &[u8], kind: u16) -> Option<&[u8]> {
+pub(crate) fn attribute(mut bytes: &[u8], kind: u16) -> Option<&[u8]> {
     loop {
         let &[a, b, c, d] = bytes.first_chunk()?;
         let length = usize::from(u16::from_ne_bytes([a, b]));
@@ -63,17 +63,17 @@ pub(super) fn attribute(mut bytes: &[u8], kind: u16) -> Option<&[u8]> {
     }
 }
 
-pub(super) fn u32_at(bytes: &[u8], offset: usize) -> Option<u32> {
+pub(crate) fn u32_at(bytes: &[u8], offset: usize) -> Option<u32> {
     bytes.get(offset..)?.first_chunk().map(|&chunk| u32::from_ne_bytes(chunk))
 }
 
-pub(super) fn message(kind: u16, flags: u16, header: &[u8], attributes: &Attributes) -> Vec<u8> {
+pub(crate) fn message(kind: u16, flags: u16, header: &[u8], attributes: &Attributes) -> Vec<u8> {
     let length = (HEADER_BYTES + header.len() + attributes.0.len()) as u32;
     [&length.to_ne_bytes()[..], &kind.to_ne_bytes(), &flags.to_ne_bytes(), &[0; 8], header, &attributes.0].concat()
 }
 
 /// The kind and payload of each message in a datagram.
-pub(super) fn messages(mut bytes: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
+pub(crate) fn messages(mut bytes: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
     std::iter::from_fn(move || {
         let length = u32_at(bytes, 0)? as usize;
         let (payload, kind) = (bytes.get(HEADER_BYTES..length)?, u16::from_ne_bytes(*bytes.get(4..)?.first_chunk()?));
@@ -82,7 +82,7 @@ pub(super) fn messages(mut bytes: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
     })
 }
 
-pub(super) struct Socket(OwnedFd);
+pub(crate) struct Socket(OwnedFd);
 
 impl Socket {
     /// `None` is the routing protocol. `groups` is a mask of the notifications wanted.

@@ -1,12 +1,15 @@
 //! What the routing netlink protocol tells of interfaces, and does to them.
 
-use std::{io, net::IpAddr};
+use std::{
+    io,
+    net::IpAddr,
+    sync::{Arc, Mutex, PoisonError},
+};
 
 use rustix::net::RecvFlags;
-use tokio::sync::{mpsc, watch};
 
-use super::netlink::{ACK, Attributes, BULK, DUMP, REQUEST, Socket, attribute, message, messages, u32_at};
-use crate::daemon::Event;
+use crate::netlink::{ACK, Attributes, BULK, DUMP, REQUEST, Socket, attribute, message, messages, u32_at};
+use crate::old_kernel;
 
 // From linux/rtnetlink.h, linux/if_link.h, linux/if_addr.h, linux/neighbour.h, linux/if.h and linux/socket.h.
 const RTM_GETLINK: u16 = 18;
@@ -46,7 +49,7 @@ const IFADDRMSG_BYTES: usize = 8;
 const RTMSG_BYTES: usize = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Interface {
+pub(crate) struct Interface {
     pub index: u32,
     pub master: Option<u32>,
     pub is_up: bool,
@@ -57,7 +60,7 @@ pub(super) struct Interface {
     pub runs_stp: bool,
 }
 
-pub(super) struct Interfaces(Socket);
+pub(crate) struct Interfaces(Socket);
 
 impl Interfaces {
     pub fn open() -> io::Result<Self> {
@@ -118,7 +121,8 @@ impl Interfaces {
         let masks = Attributes::default()
             .bytes(NDA_NDM_STATE_MASK, &(NUD_NOARP | NUD_PERMANENT).to_ne_bytes())
             .bytes(NDA_NDM_FLAGS_MASK, &[NTF_EXT_LEARNED]);
-        self.0.request(&message(RTM_DELNEIGH, REQUEST | ACK | BULK, &header, &masks)).map(drop)
+        let bulk = if old_kernel::is_pretended() { 0 } else { BULK };
+        self.0.request(&message(RTM_DELNEIGH, REQUEST | ACK | bulk, &header, &masks)).map(drop)
     }
 
     /// Far slower, because it wakes every program that watches the interfaces.
@@ -146,17 +150,20 @@ impl Interfaces {
 }
 
 /// The interfaces worth waking for: by name, and by index in case one is renamed.
-pub(super) type Watched = Vec<(String, Option<u32>)>;
+pub(crate) type Watched = Arc<Mutex<Vec<(String, Option<u32>)>>>;
 
-/// Tells the daemon whenever something happens to a watched interface or its addresses.
-pub(super) fn watch(watched: watch::Receiver<Watched>, events: mpsc::Sender<Event>) -> io::Result<()> {
+/// Calls `notify`, until it returns false, whenever something happens to a watched interface or its addresses.
+pub(crate) fn watch(watched: Watched, notify: impl Fn() -> bool + Send + 'static) -> io::Result<()> {
     let socket = Socket::open(None, RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR)?;
     let concerns_us = move |payload: &[u8]| {
         let name = payload
             .get(IFINFOMSG_BYTES..)
             .and_then(|attributes| attribute(attributes, IFLA_IFNAME)?.strip_suffix(&[0]));
-        let is_watched =
-            watched.borrow().iter().any(|(own, index)| name == Some(own.as_bytes()) || *index == u32_at(payload, 4));
+        let is_watched = watched
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .iter()
+            .any(|(own, index)| name == Some(own.as_bytes()) || *index == u32_at(payload, 4));
         // The bridge's own notices repeat nothing that matters.
         is_watched && payload.first() != Some(&AF_BRIDGE)
     };
@@ -166,7 +173,7 @@ pub(super) fn watch(watched: watch::Receiver<Watched>, events: mpsc::Sender<Even
             let matters = socket
                 .receive(RecvFlags::empty())
                 .map_or(true, |datagram| messages(&datagram).any(|(_, payload)| concerns_us(payload)));
-            if matters && events.blocking_send(Event::Interfaces).is_err() {
+            if matters && !notify() {
                 return;
             }
         }

@@ -13,9 +13,9 @@
 
 use std::{io, time::Duration};
 
-use super::nftables::{Family, Hook, Rule, Table, Way};
+use crate::nftables::{Family, Hook, Rule, Table, Way};
 
-pub(super) struct Filter(Table);
+pub(crate) struct Filter(Table);
 
 impl Filter {
     pub fn open(bridge: &str) -> io::Result<Self> {

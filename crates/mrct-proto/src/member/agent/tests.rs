@@ -1,0 +1,93 @@
+use std::num::NonZeroU32;
+
+use mrct_units::Weight;
+
+use super::*;
+
+fn ms(milliseconds: u64) -> Duration {
+    Duration::from_millis(milliseconds)
+}
+
+fn link(peer: u32) -> Link {
+    Link { peer: NodeId(peer), weight: Weight::ONE, delay: NonZeroU32::MIN }
+}
+
+fn agent(id: u32, peer: u32) -> Agent {
+    let mut member = Member::new(NodeId(id), 1, Settings::default());
+    member.start_patches();
+    let mut agent = Agent::new(member, ms(0));
+    agent.add_link(ms(0), NodeId(peer));
+    agent
+}
+
+fn poll(agent: &mut Agent, now: u64) -> Vec<(NodeId, Frame)> {
+    let mut frames = Vec::new();
+    agent.poll(ms(now), &mut frames).unwrap();
+    frames
+}
+
+/// Connects two agents, and passes their frames until there are none.
+fn join(agents: &mut [Agent; 2], now: u64) {
+    assert!(agents[0].handle_link_up(ms(now), link(1)) && agents[1].handle_link_up(ms(now), link(0)));
+    let mut silent_turns = 0;
+    for side in [0, 1].into_iter().cycle() {
+        let frames = poll(&mut agents[side], now);
+        silent_turns = if frames.is_empty() { silent_turns + 1 } else { 0 };
+        if silent_turns == 2 {
+            return;
+        }
+        for (_, frame) in frames {
+            agents[1 - side].handle_frame(ms(now), NodeId(side as u32), frame, Epoch(99)).unwrap();
+        }
+    }
+}
+
+#[test]
+fn the_grace_ends_at_its_deadline_or_with_the_last_link() {
+    let mut alone = agent(0, 1);
+    poll(&mut alone, 1199);
+    assert_eq!((alone.has_agreed(), alone.next_deadline()), (false, Some(ms(1200))));
+    poll(&mut alone, 1200);
+    assert_eq!((alone.has_agreed(), alone.next_deadline()), (true, None));
+
+    let mut pair = [agent(0, 1), agent(1, 0)];
+    join(&mut pair, 5);
+    assert!(pair.iter().all(|agent| agent.has_agreed() && agent.next_deadline().is_none()));
+}
+
+#[test]
+fn the_loss_of_a_forwarding_link_gives_the_patch_a_head_start() {
+    let mut pair = [agent(0, 1), agent(1, 0)];
+    join(&mut pair, 0);
+    pair[0].handle_link_down(ms(5000), NodeId(1), Loss::Failure);
+    poll(&mut pair[0], 5029);
+    assert_eq!((pair[0].has_agreed(), pair[0].next_deadline()), (false, Some(ms(5030))));
+    poll(&mut pair[0], 5030);
+    assert!(pair[0].has_agreed());
+}
+
+#[test]
+fn a_third_failure_holds_the_link_down_and_a_planned_loss_does_not() {
+    for (loss, hold) in [(Loss::Planned, None), (Loss::Failure, Some(ms(250)))] {
+        let mut agent = agent(0, 1);
+        for _ in 0..3 {
+            assert!(agent.handle_link_up(ms(2000), link(1)));
+            agent.handle_link_down(ms(2000), NodeId(1), loss);
+        }
+        poll(&mut agent, 2000);
+        assert_eq!(agent.hold(ms(2000), NodeId(1)), hold);
+        assert_eq!(agent.next_deadline(), hold.map(|hold| ms(2000) + hold));
+        assert_eq!(agent.handle_link_up(ms(2249), link(1)), hold.is_none());
+        poll(&mut agent, 2250);
+        assert_eq!(agent.hold(ms(2250), NodeId(1)), None);
+    }
+}
+
+#[test]
+fn a_single_run_waits_for_a_measured_link_however_long() {
+    let mut agent = agent(0, 1);
+    agent.presume_links([]);
+    assert!(poll(&mut agent, 9_000_000).is_empty() && !agent.has_agreed());
+    assert!(agent.handle_link_up(ms(9_000_000), link(1)));
+    assert!(!poll(&mut agent, 9_000_000).is_empty());
+}
