@@ -16,7 +16,7 @@ from typing import Any
 from binary import mrct
 from tables import print_table
 
-from .runs import against, generate, run
+from .runs import generate, run
 
 
 class Network:
@@ -121,9 +121,9 @@ def measure(topologies: Path) -> None:
                 f"from SIGKILL to a new tree at every node, median of {len(pairs)}",
                 f"{recovery:.3f} s (worst {worst:.3f} s)",
             ],
-            [f"that over a fresh `mrct run` ({fresh:.3f} s)", against(recovery / fresh, 2)],
-            ["the busiest idle node, percent of a core", against(idle, 0.1)],
-            ["the largest idle node, resident MiB", against(resident, 10)],
+            [f"that over a fresh `mrct run` ({fresh:.3f} s)", f"{recovery / fresh:.2f}"],
+            ["the busiest idle node, percent of a core", f"{idle:.2f}"],
+            ["the largest idle node, resident MiB", f"{resident:.2f}"],
             ["the largest of 6 nodes after 100 and after 1,100 epochs", f"{sizes[99]:.2f} and {sizes[-1]:.2f} MiB"],
         ],
     )

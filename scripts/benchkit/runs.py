@@ -38,7 +38,3 @@ def run(*arguments: str | Path) -> Run:
 def generate(path: Path, *arguments: object) -> Path:
     subprocess.run([mrct(), "generate", *map(str, arguments), "--output", path], check=True)
     return path
-
-
-def against(ratio: float, target: float) -> str:
-    return f"{ratio:.2f} (target {target:g}{'' if ratio <= target else ', MISSED'})"

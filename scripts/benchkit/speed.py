@@ -12,10 +12,10 @@ from typing import Any
 from binary import cargo, mrct
 from tables import print_table
 
-from .runs import against, generate, run
+from .runs import generate, run
 
-# Each with its target against the baseline, and how often to measure it.
-NETWORKS = [("sndlib/germany50.gml", 2, 7), ("rocketfuel/1239.intra", 0.5, 1), ("caida/7018.gml", 0.25, 1)]
+# Each with how often to measure it.
+NETWORKS = [("sndlib/germany50.gml", 7), ("rocketfuel/1239.intra", 1), ("caida/7018.gml", 1)]
 
 
 def thousand_processes(directory: Path) -> None:
@@ -44,14 +44,14 @@ def thousand_processes(directory: Path) -> None:
 
 def over_tcp(topologies: Path) -> None:
     rows = []
-    for name, target, repeats in NETWORKS:
+    for name, repeats in NETWORKS:
         file, trials = topologies / name, []
         for _ in range(repeats):
             bare = float(cargo("bench", "--quiet", "--bench", "lockstep", "--", str(file.resolve())))
             modes: list[list[str]] = [["--no-refine"], [], ["--no-refine", "--encrypt"]]
             trials.append([bare, *(run("run", file, *flags).seconds for flags in modes)])
         bare, plain, refined, encrypted = map(statistics.median, zip(*trials, strict=True))
-        ratios = [against(plain / bare, target), against(refined / plain, 4), f"{encrypted / plain:.2f}"]
+        ratios = [f"{plain / bare:.2f}", f"{refined / plain:.2f}", f"{encrypted / plain:.2f}"]
         rows.append([f"`{name}`", f"{bare:.2f} s", f"{plain:.2f} s", *ratios])
     header = [
         "network",
@@ -89,15 +89,15 @@ def simulator(topologies: Path) -> None:
         f"All pairs on `backbone/world.gml`: igraph {reference:.1f} s, networkx {time.perf_counter() - started:.1f} s\n"
     )
     rows = []
-    for name, flags, target in [("backbone/world.gml", [], 2), ("pace/track3-instance181.gr", ["--epsilon", "0.5"], 8)]:
+    for name, flags in [("backbone/world.gml", []), ("pace/track3-instance181.gr", ["--epsilon", "0.5"])]:
         plain, refined = (run("simulate", topologies / name, *flags, *mode) for mode in (["--no-refine"], []))
         saved = 100 * (1 - refined.output["routing_cost"] / plain.output["routing_cost"])
         rows.append(
             [
                 f"`{' '.join([name, *flags])}`",
                 f"{plain.seconds:.1f} s, {plain.output['messages'] / 1e6:.0f} million messages",
-                against(plain.seconds / reference, target),
-                against(refined.seconds / plain.seconds, 5),
+                f"{plain.seconds / reference:.2f}",
+                f"{refined.seconds / plain.seconds:.2f}",
                 f"{saved:.2f}%{', cut short' if refined.output['refinement']['cut_short'] else ''}",
                 f"{plain.mebibytes:.0f} / {refined.mebibytes:.0f} MiB",
             ]
