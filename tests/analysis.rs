@@ -4,7 +4,15 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-#[test]
+tests![
+    verify_fails_on_any_doctored_result,
+    verify_matches_names_that_look_the_same,
+    a_format_1_result_with_only_the_fixed_fields_opens,
+    compare_on_a_square,
+    generators_have_the_right_size_and_follow_their_seed,
+    completions_and_man_pages_cover_every_command,
+];
+
 fn verify_fails_on_any_doctored_result() {
     let (scratch, file) = (Scratch::new(), example("steiner.stp"));
     let honest = mrct(&["simulate", &file, "--json"]).json();
@@ -34,7 +42,6 @@ fn verify_fails_on_any_doctored_result() {
     verify(&json!([])).fails(2, "not a result");
 }
 
-#[test]
 fn verify_matches_names_that_look_the_same() {
     let scratch = Scratch::new();
     let composed = scratch.write("composed.csv", "from,to,weight\nZ\u{fc}rich,New York,2\n");
@@ -46,7 +53,6 @@ fn verify_matches_names_that_look_the_same() {
 }
 
 /// Results that users have stored must keep opening, so this text never changes.
-#[test]
 fn a_format_1_result_with_only_the_fixed_fields_opens() {
     let scratch = Scratch::new();
     let result = r#"{"format": 1, "nodes": 2, "links": 1, "terminals": 2, "roots": 2, "leader": "a", "root": "a", "routing_cost": 5.0,
@@ -56,7 +62,6 @@ fn a_format_1_result_with_only_the_fixed_fields_opens() {
 
 /// The path a-b-c-d costs 2(3 + 8 + 3) = 28 and stretches a-c from 2.5 to 3. The tree of a, b-a-c-d,
 /// costs 2(3 + 10 + 3) = 32 and stretches b-c from 2 to 3.5. The graph's own distances add up to 26.
-#[test]
 fn compare_on_a_square() {
     let comparison = mrct(&["compare", &example("square.edges"), "--json"]).json();
     let row = |row: &Value| json!([row["tree"], row["routing_cost"], row["worst_distance"], row["worst_stretch"]]);
@@ -68,7 +73,6 @@ fn compare_on_a_square() {
     assert_eq!((&comparison["lower_bound"], &comparison["best_rstp_root"]), (&json!(26), &json!("b")));
 }
 
-#[test]
 fn generators_have_the_right_size_and_follow_their_seed() {
     let scratch = Scratch::new();
     for (arguments, nodes, links) in [
@@ -104,7 +108,6 @@ fn generators_have_the_right_size_and_follow_their_seed() {
     );
 }
 
-#[test]
 fn completions_and_man_pages_cover_every_command() {
     let scratch = Scratch::new();
     mrct(&["man", "--out", &scratch.path("man")]).ok();

@@ -6,6 +6,10 @@ use serde_json::Value;
 
 use crate::support::*;
 
+tests![
+    twelve_containers_agree_lose_their_root_split_and_heal [Need::Time, Need::Command(&["docker", "info"], "Docker")],
+];
+
 /// Dropping it takes the cluster down.
 struct Cluster {
     scratch: Scratch,
@@ -53,11 +57,7 @@ impl Drop for Cluster {
     }
 }
 
-#[test]
 fn twelve_containers_agree_lose_their_root_split_and_heal() {
-    if !have("docker", &["info"]) {
-        return;
-    }
     let cluster = Cluster { scratch: Scratch::new(), project: format!("mrcttest{}", std::process::id()) };
     let file = example("metro.csv");
     let graph = mrct_topology::load("metro", std::fs::File::open(&file).unwrap(), &Default::default()).unwrap().graph;

@@ -15,6 +15,25 @@ use rustix::process::Signal;
 
 use crate::support::*;
 
+tests![
+    nodes_start_in_any_order_and_an_absent_one_holds_nobody_up,
+    the_rest_agree_when_the_root_or_the_leader_dies_and_again_when_it_returns,
+    a_frozen_node_splits_the_network_and_the_parts_merge_when_it_thaws,
+    a_ring_has_no_limit_on_diameter,
+    a_reload_changes_weights_links_and_terminals_and_a_bad_one_changes_nothing,
+    a_flapping_neighbour_is_held_down,
+    a_flapping_link_returns_only_after_the_rest_have_agreed,
+    single_runs_work_over_ipv6_and_host_names[Need::Ipv6],
+    a_single_run_fails_on_a_mismatch_and_names_both_values,
+    dialling_the_wrong_node_names_both_ids,
+    both_ends_agree_on_a_measured_weight,
+    a_measured_weight_follows_a_lasting_change_of_delay,
+    on_change_gets_the_papers_tree_and_then_the_refined_one_with_no_shell_between,
+    a_hanging_on_change_is_killed_with_its_children,
+    status_health_metrics_and_logs,
+    an_idle_node_sends_no_frames,
+];
+
 /// Two triangles that share node c, so that losing it splits the network.
 const BOW_TIE: &str = "a b 1\nb c 2\na c 4\nc d 1\nd e 1\nc e 3\n";
 
@@ -26,7 +45,6 @@ fn down_because(status: &Status, cause: &str) -> bool {
     status.links.iter().any(|link| link.detail.as_ref().is_some_and(|detail| detail.contains(cause)))
 }
 
-#[test]
 fn nodes_start_in_any_order_and_an_absent_one_holds_nobody_up() {
     let mut network = Network::deploy(BOW_TIE, &["--no-refine"]);
     [4, 3, 1, 2].into_iter().for_each(|node| network.start(node));
@@ -35,7 +53,6 @@ fn nodes_start_in_any_order_and_an_absent_one_holds_nobody_up() {
     network.expect_all();
 }
 
-#[test]
 fn the_rest_agree_when_the_root_or_the_leader_dies_and_again_when_it_returns() {
     let mut network = Network::running(&metro());
     let root = network.status(0).unwrap().tree.unwrap().summary.root.0 as usize;
@@ -49,7 +66,6 @@ fn the_rest_agree_when_the_root_or_the_leader_dies_and_again_when_it_returns() {
     }
 }
 
-#[test]
 fn a_frozen_node_splits_the_network_and_the_parts_merge_when_it_thaws() {
     let network = Network::running(BOW_TIE);
     network.signal(2, Signal::STOP);
@@ -59,14 +75,12 @@ fn a_frozen_node_splits_the_network_and_the_parts_merge_when_it_thaws() {
     network.expect_all();
 }
 
-#[test]
 fn a_ring_has_no_limit_on_diameter() {
     let mut network = Network::running(&mrct(&["generate", "ring", "--nodes", "48"]).ok());
     network.stop(7, Signal::KILL);
     network.expect_without(&[7]);
 }
 
-#[test]
 fn a_reload_changes_weights_links_and_terminals_and_a_bad_one_changes_nothing() {
     let mut network = Network::running(BOW_TIE);
     network.reload(0, |config| config.links[1].weight = LinkWeight::Fixed(Weight::ONE));
@@ -97,7 +111,6 @@ fn a_reload_changes_weights_links_and_terminals_and_a_bad_one_changes_nothing() 
     assert_eq!((after.epoch, after.state), (before.epoch, State::Agreed));
 }
 
-#[test]
 fn a_flapping_neighbour_is_held_down() {
     let mut network = Network::running("a b 1\nb c 1\n");
     eventually(|| {
@@ -111,7 +124,6 @@ fn a_flapping_neighbour_is_held_down() {
     network.expect_all();
 }
 
-#[test]
 fn a_flapping_link_returns_only_after_the_rest_have_agreed() {
     let mut network = Network::deploy("a b 1\nb c 1\n", &["--no-refine"]);
     (0..3).for_each(|node| network.edit(node, |config| config.run.round_time = Duration::from_millis(150)));
@@ -129,11 +141,9 @@ fn a_flapping_link_returns_only_after_the_rest_have_agreed() {
     assert!(while_held.contains("serving a new tree") && while_held.contains("nodes=2"), "{log}");
 }
 
-#[test]
 fn single_runs_work_over_ipv6_and_host_names() {
     let mut network = Network::deploy("a b 1\nb c 2\nc a 4\n", &[]);
-    let ipv6 = if std::net::TcpListener::bind("[::1]:0").is_ok() { "[::1]" } else { "127.0.0.1" };
-    let hosts = [ipv6, "localhost", "127.0.0.1"];
+    let hosts = ["[::1]", "localhost", "127.0.0.1"];
     for node in (0..3).rev() {
         network.edit(node, |config| {
             config.listen = config.listen.replace("127.0.0.1", hosts[node]);
@@ -149,7 +159,6 @@ fn single_runs_work_over_ipv6_and_host_names() {
     mrct(&["collect", &outputs[0], &outputs[1]]).fails(1, "node c, which did not report");
 }
 
-#[test]
 fn a_single_run_fails_on_a_mismatch_and_names_both_values() {
     let mut network = Network::deploy("a b 1\n", &[]);
     network.edit(1, |config| config.run.effort = 3);
@@ -161,7 +170,6 @@ fn a_single_run_fails_on_a_mismatch_and_names_both_values() {
     );
 }
 
-#[test]
 fn dialling_the_wrong_node_names_both_ids() {
     let mut network = Network::deploy("a b 1\nb c 1\n", &[]);
     let wrong = network.config(0).listen;
@@ -170,7 +178,6 @@ fn dialling_the_wrong_node_names_both_ids() {
     network.expect_status(2, |status| down_because(status, "is 1 here and 0 at the peer"));
 }
 
-#[test]
 fn both_ends_agree_on_a_measured_weight() {
     let mut network = Network::deploy(BOW_TIE, &["--measured", "--no-refine"]);
     network.start_all();
@@ -189,7 +196,6 @@ fn both_ends_agree_on_a_measured_weight() {
     network.expect_all();
 }
 
-#[test]
 fn a_measured_weight_follows_a_lasting_change_of_delay() {
     let mut network = Network::deploy("a b 1\n", &["--measured", "--no-refine"]);
     let relay = Relay::to(network.config(0).listen);
@@ -207,7 +213,6 @@ fn a_measured_weight_follows_a_lasting_change_of_delay() {
     assert_eq!(a.links[0].failures, 0, "the link must stay up while its weight changes");
 }
 
-#[test]
 fn on_change_gets_the_papers_tree_and_then_the_refined_one_with_no_shell_between() {
     let file = example("europe.gml");
     let mut network = Network::deploy(&fs::read_to_string(&file).unwrap(), &[]);
@@ -223,7 +228,6 @@ fn on_change_gets_the_papers_tree_and_then_the_refined_one_with_no_shell_between
     assert_ne!(seen[0].1, seen[1].1);
 }
 
-#[test]
 fn a_hanging_on_change_is_killed_with_its_children() {
     let mut network = Network::deploy("alone\n", &["--no-refine"]);
     let record = network.scratch.path("child");
@@ -245,7 +249,6 @@ fn get(address: &str, path: &str) -> String {
     response
 }
 
-#[test]
 fn status_health_metrics_and_logs() {
     let mut network = Network::deploy("a b 1.5\n", &["--no-refine"]);
     let (config, http) = (network.config_path(0), network.config(0).http.unwrap());
@@ -297,7 +300,6 @@ fn status_health_metrics_and_logs() {
     assert!(entries.iter().any(|entry| entry["message"] == "link down" && entry["peer"] == "b"));
 }
 
-#[test]
 fn an_idle_node_sends_no_frames() {
     let mut network = Network::deploy(BOW_TIE, &["--no-refine"]);
     (0..5).for_each(|node| network.edit(node, |config| config.timers.dead_after = Duration::from_millis(1500)));

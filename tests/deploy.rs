@@ -7,6 +7,21 @@ use mrct_proto::NodeId;
 
 use crate::support::*;
 
+tests![
+    each_node_holds_the_keys_of_its_own_links_alone_and_keeps_them,
+    nodes_get_their_real_addresses_and_ports,
+    addresses_match_names_that_look_the_same,
+    names_stay_text,
+    systemd_accepts_the_unit [Need::Command(&["systemd-analyze", "--version"], "systemd")],
+    an_api_server_takes_the_manifests_under_the_restricted_policy [NAMESPACES, KUBERNETES],
+    the_ready_example_is_what_deploy_writes,
+];
+
+const KUBERNETES: Need = Need::Command(
+    &["sh", "-c", "etcd --version && kube-apiserver --version && command -v kubectl"],
+    "etcd, kube-apiserver and kubectl",
+);
+
 /// Names that would mean something to a shell, YAML, TOML, systemd, HTML or a spreadsheet.
 pub const AWKWARD_NAMES: [&str; 5] = [
     "$(touch x) %i `y` ${Z}",
@@ -30,7 +45,6 @@ fn deploy(scratch: &Scratch, target: &str, file: &str, flags: &[&str]) -> Ran {
     mrct(&[&["deploy", target, file, "--out", &scratch.path("out")], flags].concat())
 }
 
-#[test]
 fn each_node_holds_the_keys_of_its_own_links_alone_and_keeps_them() {
     let scratch = Scratch::new();
     let keys = |node: usize| Keys::load(Path::new(&scratch.path(&format!("out/keys/{node}.toml")))).unwrap().0;
@@ -45,7 +59,6 @@ fn each_node_holds_the_keys_of_its_own_links_alone_and_keeps_them() {
     assert!(keys(0)[&NodeId(2)] == keys(2)[&NodeId(0)] && !Path::new(&scratch.path("out/nodes/3.toml")).exists());
 }
 
-#[test]
 fn nodes_get_their_real_addresses_and_ports() {
     let (scratch, file) = (Scratch::new(), example("square.edges"));
     let hosts = scratch.write("hosts", "node,address\na,192.0.2.1\nb 2001:db8::2\nc\tsw3.example:99\n");
@@ -63,7 +76,6 @@ fn nodes_get_their_real_addresses_and_ports() {
         .fails(2, "another link has the same port");
 }
 
-#[test]
 fn addresses_match_names_that_look_the_same() {
     let scratch = Scratch::new();
     let file = scratch.write("net.csv", "from,to,weight\nZ\u{fc}rich,New\u{a0}York,2\n");
@@ -72,7 +84,6 @@ fn addresses_match_names_that_look_the_same() {
     assert_eq!([0, 1].map(|node| config(&scratch, node).listen), ["192.0.2.1:7400", "192.0.2.2:7400"]);
 }
 
-#[test]
 fn names_stay_text() {
     for (target, file) in [("compose", "docker-compose.yml"), ("systemd", "mrct@.service")] {
         let scratch = Scratch::new();
@@ -84,31 +95,29 @@ fn names_stay_text() {
     }
 }
 
-#[test]
 fn systemd_accepts_the_unit() {
-    if have("systemd-analyze", &["--version"]) {
-        for flags in [&[][..], &["--bridge", "br0", "--port", "vx{peer}"]] {
-            let scratch = Scratch::new();
-            deploy(&scratch, "systemd", &example("square.edges"), flags).ok();
-            let verdict = run("systemd-analyze", &["verify", &scratch.path("out/mrct@0.service")]);
-            assert!(verdict.code == Some(0) && !verdict.stderr.contains("mrct@"), "{verdict:?}");
-        }
-    }
-}
-
-#[test]
-fn the_manifests_fit_the_kubernetes_schema() {
-    if have("python3", &["-c", "import kubernetes_validate"]) {
+    for flags in [&[][..], &["--bridge", "br0", "--port", "vx{peer}"]] {
         let scratch = Scratch::new();
-        deploy(&scratch, "kubernetes", &awkward_topology(&scratch), &[]).ok();
-        assert_eq!(
-            run("python3", &[&repository("tests/helpers/check_manifests.py"), &scratch.path("out")]).ok(),
-            "20 manifests\n"
-        );
+        deploy(&scratch, "systemd", &example("square.edges"), flags).ok();
+        let verdict = run("systemd-analyze", &["verify", &scratch.path("out/mrct@0.service")]);
+        assert!(verdict.code == Some(0) && !verdict.stderr.contains("mrct@"), "{verdict:?}");
     }
 }
 
-#[test]
+fn an_api_server_takes_the_manifests_under_the_restricted_policy() {
+    let scratch = Scratch::new();
+    deploy(&scratch, "kubernetes", &awkward_topology(&scratch), &[]).ok();
+    let stored = isolated("apiserver.sh", &[&scratch.path("")]).json();
+    let objects = stored["items"].as_array().unwrap();
+    assert_eq!(objects.len(), 20);
+    let of_kind = |kind| objects.iter().filter(move |object| object["kind"] == kind).zip(0..5);
+    for ((config, node), (secret, _)) in of_kind("ConfigMap").zip(of_kind("Secret")) {
+        assert_eq!(config["data"]["node.toml"], scratch.read(&format!("out/nodes/{node}.toml")));
+        let encoded = scratch.write("encoded", secret["data"][format!("{node}.toml")].as_str().unwrap());
+        assert_eq!(run("base64", &["--decode", &encoded]).ok(), scratch.read(&format!("out/keys/{node}.toml")));
+    }
+}
+
 fn the_ready_example_is_what_deploy_writes() {
     let scratch = Scratch::new();
     deploy(&scratch, "compose", &example("square.edges"), &["--no-keys"]).ok();

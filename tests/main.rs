@@ -8,6 +8,24 @@ mod daemon;
 mod deploy;
 mod outputs;
 mod reference;
+mod release1;
 mod security;
 mod support;
 mod testbed;
+
+fn main() -> std::process::ExitCode {
+    // The slowest come first, so that the quick ones fill the gaps.
+    let modules = [
+        containers::TESTS,
+        bridge::TESTS,
+        daemon::TESTS,
+        deploy::TESTS,
+        outputs::TESTS,
+        security::TESTS,
+        release1::TESTS,
+        testbed::TESTS,
+        analysis::TESTS,
+        reference::TESTS,
+    ];
+    support::run_all(modules.concat())
+}

@@ -5,13 +5,22 @@ use crate::{
     support::*,
 };
 
+tests![
+    a_written_tree_reads_back_at_the_same_cost,
+    networkx_and_graphviz_read_the_outputs_and_we_read_theirs [PYTHON_GRAPHS, GRAPHVIZ],
+    the_report_switches_trees_shows_paths_and_keeps_labels_text [Need::Command(&["chromium", "--version"], "Chromium")],
+];
+
+const PYTHON_GRAPHS: Need =
+    Need::Command(&["python3", "-c", "import networkx, igraph, pydot"], "the packages in scripts/requirements.txt");
+const GRAPHVIZ: Need = Need::Command(&["dot", "-V"], "Graphviz");
+
 fn write_all(scratch: &Scratch, file: &str) {
     let paths = ["json", "csv", "dot", "graphml", "gml", "svg"].map(|kind| scratch.path(&format!("tree.{kind}")));
     let outputs: Vec<&str> = paths.iter().flat_map(|path| ["--output", path]).collect();
     mrct(&[&["simulate", file, "--report", &scratch.path("page.html")], &outputs[..]].concat()).ok();
 }
 
-#[test]
 fn a_written_tree_reads_back_at_the_same_cost() {
     let scratch = Scratch::new();
     for file in [example("europe.gml"), awkward_topology(&scratch)] {
@@ -30,14 +39,10 @@ fn a_written_tree_reads_back_at_the_same_cost() {
     assert!(scratch.read("tree.csv").contains("'=1+1") && !scratch.read("tree.csv").contains(",=1"));
 }
 
-#[test]
 fn networkx_and_graphviz_read_the_outputs_and_we_read_theirs() {
-    if !have("python3", &["-c", "import networkx, igraph, pydot"]) || !have("dot", &["-V"]) {
-        return;
-    }
     let scratch = Scratch::new();
     write_all(&scratch, &awkward_topology(&scratch));
-    let checked = run("python3", &[&repository("tests/helpers/check_interop.py"), &scratch.path("")]).ok();
+    let checked = run("python3", &[&program("check_interop.py"), &scratch.path("")]).ok();
     assert_eq!(checked, "read 6 of ours; 16 of theirs gave the right bound\n");
 }
 
@@ -57,11 +62,7 @@ fn browse(scratch: &Scratch, script: &str) -> String {
     dom.split(['<', '>']).skip_while(|&part| part != "title").nth(1).unwrap().to_owned()
 }
 
-#[test]
 fn the_report_switches_trees_shows_paths_and_keeps_labels_text() {
-    if !have("chromium", &["--version"]) {
-        return;
-    }
     let scratch = Scratch::new();
     write_all(&scratch, &example("square.edges"));
     let drive = r#"

@@ -6,6 +6,14 @@ use mrct_analysis::result::RunResult;
 
 use crate::support::*;
 
+tests![
+    the_simulator_gives_every_row_exactly [Need::Time, Need::PublicNetworks, Need::Machine],
+    real_processes_give_the_sndlib_rows_and_a_315_node_one [Need::Time, Need::PublicNetworks, Need::Machine],
+    refinement_comes_close_to_the_best_known_trees [Need::Time, Need::PublicNetworks, Need::Machine],
+    every_file_reads_alike_in_each_of_its_formats [Need::PublicNetworks],
+    the_802_1d_row_is_what_real_bridges_build [Need::PublicNetworks],
+];
+
 type Row = HashMap<String, String>;
 
 fn rows(directory: &Path) -> Vec<Row> {
@@ -35,17 +43,15 @@ fn check_paper_tree(result: &RunResult, row: &Row) {
     );
 }
 
-#[test]
 fn the_simulator_gives_every_row_exactly() {
-    let Some(directory) = public_topologies() else { return };
+    let directory = public_topologies();
     rows(&directory)
         .iter()
         .for_each(|row| check_paper_tree(&solve("simulate", &directory, row, &["--no-refine"]), row));
 }
 
-#[test]
 fn real_processes_give_the_sndlib_rows_and_a_315_node_one() {
-    let Some(directory) = public_topologies() else { return };
+    let directory = public_topologies();
     for row in rows(&directory)
         .iter()
         .filter(|row| row["file"].starts_with("sndlib/") || row["file"] == "rocketfuel/1239.intra")
@@ -56,9 +62,8 @@ fn real_processes_give_the_sndlib_rows_and_a_315_node_one() {
     }
 }
 
-#[test]
 fn refinement_comes_close_to_the_best_known_trees() {
-    let Some(directory) = public_topologies() else { return };
+    let directory = public_topologies();
     let rows = rows(&directory);
     for (sets, most_mean, most_worst) in [
         (&["sndlib"][..], 0.0, 0.0),
@@ -84,9 +89,8 @@ fn refinement_comes_close_to_the_best_known_trees() {
     }
 }
 
-#[test]
 fn every_file_reads_alike_in_each_of_its_formats() {
-    let Some(directory) = public_topologies() else { return };
+    let directory = public_topologies();
     let load = |path: &Path, weight: &str| {
         let options =
             mrct_topology::Options { weight: Some(weight.to_owned()), largest_component: true, ..Default::default() };
@@ -114,9 +118,8 @@ fn every_file_reads_alike_in_each_of_its_formats() {
     }
 }
 
-#[test]
 fn the_802_1d_row_is_what_real_bridges_build() {
-    let Some(directory) = public_topologies() else { return };
+    let directory = public_topologies();
     let comparison = mrct(&["compare", &text(&directory.join("sndlib/germany50.gml")), "--json"]).json();
     assert_eq!(
         (&comparison["trees"][1]["tree"], &comparison["trees"][1]["routing_cost"]),

@@ -13,6 +13,16 @@ use mrct_proto::{Batch, Epoch, Frame, NodeId, Round, Signal, wire};
 
 use crate::support::*;
 
+tests![
+    a_wrong_key_keeps_only_that_link_down,
+    garbage_and_idle_connections_are_dropped_and_disturb_nothing,
+    a_recording_shows_nothing_and_cannot_be_replayed,
+    a_neighbour_that_breaks_the_protocol_loses_its_link,
+    a_node_without_keys_refuses_to_listen_beyond_loopback,
+    a_node_without_keys_listens_beyond_loopback_if_allowed[NAMESPACES],
+    the_decoders_survive_noise,
+];
+
 const TRIANGLE: &str = "a b 1\nb c 1\nc a 1\n";
 
 fn framed(payload: &[u8]) -> Vec<u8> {
@@ -39,7 +49,6 @@ fn expect_hung_up(mut stream: TcpStream) {
     );
 }
 
-#[test]
 fn a_wrong_key_keeps_only_that_link_down() {
     let mut network = Network::deploy("a b 1\nb c 1\n", &["--no-refine"]);
     let path = network.scratch.path("keys/2.toml");
@@ -58,7 +67,6 @@ fn a_wrong_key_keeps_only_that_link_down() {
     network.expect_all();
 }
 
-#[test]
 fn garbage_and_idle_connections_are_dropped_and_disturb_nothing() {
     let mut network = Network::running(TRIANGLE);
     let before = network.expect_status(0, |status| {
@@ -94,7 +102,6 @@ fn garbage_and_idle_connections_are_dropped_and_disturb_nothing() {
 }
 
 /// Node b reaches node a through a relay that records what b sends.
-#[test]
 fn a_recording_shows_nothing_and_cannot_be_replayed() {
     let mut network = Network::deploy("a b 123456.789\n", &["--no-refine"]);
     let (relay, address) = (TcpListener::bind("127.0.0.1:0").unwrap(), network.config(0).listen);
@@ -122,7 +129,6 @@ fn a_recording_shows_nothing_and_cannot_be_replayed() {
     assert_eq!((after.epoch, after.links), (before.epoch, before.links));
 }
 
-#[test]
 fn a_neighbour_that_breaks_the_protocol_loses_its_link() {
     let mut network = Network::deploy(TRIANGLE, &["--no-refine", "--no-keys", "--delay", "4"]);
     (0..2).for_each(|node| network.start(node));
@@ -146,18 +152,19 @@ fn a_neighbour_that_breaks_the_protocol_loses_its_link() {
     network.expect_without(&[2]);
 }
 
-#[test]
 fn a_node_without_keys_refuses_to_listen_beyond_loopback() {
     let scratch = Scratch::new();
     let config = scratch.write("node.toml", "format = 1\nid = 0\nlisten = \"0.0.0.0:7400\"\n");
     mrct(&["node", "--once", "--config", &config]).fails(2, "set allow_unauthenticated_links = true");
-    if have("unshare", &["--net", "true"]) {
-        let allowed = scratch.write("node.toml", scratch.read("node.toml") + "allow_unauthenticated_links = true\n");
-        assert_eq!(run("unshare", &["--net", MRCT, "node", "--once", "--config", &allowed]).json()["state"], "agreed");
-    }
 }
 
-#[test]
+fn a_node_without_keys_listens_beyond_loopback_if_allowed() {
+    let scratch = Scratch::new();
+    let allowed = scratch
+        .write("node.toml", "format = 1\nid = 0\nlisten = \"0.0.0.0:7400\"\nallow_unauthenticated_links = true\n");
+    assert_eq!(run("unshare", &["--net", MRCT, "node", "--once", "--config", &allowed]).json()["state"], "agreed");
+}
+
 fn the_decoders_survive_noise() {
     let mut rng = fastrand::Rng::with_seed(1);
     let mut decoded = 0;

@@ -9,7 +9,19 @@ use rustix::process::Signal;
 
 use crate::support::*;
 
-#[test]
+tests![
+    processes_give_the_simulators_tree_rounds_and_messages,
+    encryption_and_pacing_change_nothing_and_runs_share_the_machine,
+    the_script_prints_a_summary,
+    scaling_the_weights_changes_no_round_and_no_message,
+    a_death_or_a_stall_names_the_node,
+    no_process_outlives_the_testbed,
+    the_open_file_limit_is_checked_first_and_raised_if_it_can_be,
+    a_very_long_run_is_announced_first,
+    bad_input_exits_with_status_2,
+    a_job_that_cannot_fit_is_refused_with_an_epsilon_that_does,
+];
+
 fn processes_give_the_simulators_tree_rounds_and_messages() {
     let scratch = Scratch::new();
     let (lone, zeros) = (scratch.write("lone", "a\n"), scratch.write("zeros", "a b 0\nb c 0\nc a 0\nc d 2\nd a 2\n"));
@@ -32,7 +44,6 @@ fn processes_give_the_simulators_tree_rounds_and_messages() {
     }
 }
 
-#[test]
 fn encryption_and_pacing_change_nothing_and_runs_share_the_machine() {
     let file = &example("metro.csv");
     let expected = mrct(&["simulate", file, "--json", "--effort", "1"]).ok();
@@ -43,7 +54,6 @@ fn encryption_and_pacing_change_nothing_and_runs_share_the_machine() {
     });
 }
 
-#[test]
 fn the_script_prints_a_summary() {
     let summary = run(&repository("scripts/testbed.sh"), &[&example("square.edges")]).ok();
     for line in [
@@ -58,7 +68,6 @@ fn the_script_prints_a_summary() {
     }
 }
 
-#[test]
 fn scaling_the_weights_changes_no_round_and_no_message() {
     let scratch = Scratch::new();
     let links = mrct(&["generate", "geometric", "--nodes", "150", "--format", "edges"]).ok();
@@ -88,7 +97,6 @@ fn expect_gone(nodes: &[u32]) {
     eventually(|| require(!nodes.iter().copied().any(is_running), nodes));
 }
 
-#[test]
 fn a_death_or_a_stall_names_the_node() {
     for (which, message) in
         [(Signal::KILL, "node Airport died (signal: 9"), (Signal::STOP, "node Airport is stopped by a signal")]
@@ -101,7 +109,6 @@ fn a_death_or_a_stall_names_the_node() {
     }
 }
 
-#[test]
 fn no_process_outlives_the_testbed() {
     for which in [Signal::INT, Signal::TERM, Signal::KILL] {
         let scratch = Scratch::new();
@@ -113,7 +120,6 @@ fn no_process_outlives_the_testbed() {
     }
 }
 
-#[test]
 fn the_open_file_limit_is_checked_first_and_raised_if_it_can_be() {
     let with_limit = |limit: &str| {
         run(
@@ -125,7 +131,6 @@ fn the_open_file_limit_is_checked_first_and_raised_if_it_can_be() {
     with_limit("-Sn").ok();
 }
 
-#[test]
 fn a_very_long_run_is_announced_first() {
     let scratch = Scratch::new();
     let file = scratch.write("net", "a b 1\nb c 900000000\n");
@@ -139,7 +144,6 @@ fn a_very_long_run_is_announced_first() {
     testbed.wait().unwrap();
 }
 
-#[test]
 fn bad_input_exits_with_status_2() {
     let scratch = Scratch::new();
     for (content, flags, message) in [
@@ -156,7 +160,6 @@ fn bad_input_exits_with_status_2() {
     mrct(&["run", &scratch.path("missing")]).fails(2, "missing: No such file");
 }
 
-#[test]
 fn a_job_that_cannot_fit_is_refused_with_an_epsilon_that_does() {
     let scratch = Scratch::new();
     let file = scratch.write("net", mrct(&["generate", "grid", "--nodes", "2500"]).ok());

@@ -1,15 +1,17 @@
 //! Running commands, and waiting for things.
 
+mod harness;
 mod network;
 mod relay;
 
 use std::{
-    io::Write,
     path::{Path, PathBuf},
     process::{Command, Stdio},
     time::{Duration, Instant},
 };
 
+pub(crate) use harness::tests;
+pub use harness::{NAMESPACES, Need, Test, run_all};
 pub use network::Network;
 pub use relay::Relay;
 use rustix::process::{Pid, Signal, kill_process};
@@ -90,34 +92,25 @@ pub fn mrct(args: &[&str]) -> Ran {
     run(MRCT, args)
 }
 
-/// Says that the test is skipped, past the harness's capture. With `MRCT_NO_SKIP` set it fails instead.
-pub fn skip(reason: &str) {
-    assert!(std::env::var_os("MRCT_NO_SKIP").is_none(), "cannot run: {reason}");
-    announce_skip(reason);
-}
-
-pub fn announce_skip(reason: &str) {
-    let _ = writeln!(std::io::stderr(), "SKIPPED {}: {reason}", std::thread::current().name().unwrap_or(""));
-}
-
-/// Whether a command works here; if not, the test says that it is skipped.
-pub fn have(program: &str, args: &[&str]) -> bool {
-    let works = Command::new(program).args(args).output().is_ok_and(|output| output.status.success());
-    if !works {
-        skip(&format!("`{program} {}` does not work here", args.join(" ")));
-    }
-    works
-}
-
 /// The collection of public networks, which is not part of the repository.
-pub fn public_topologies() -> Option<PathBuf> {
-    let directory =
-        PathBuf::from(std::env::var("MRCT_TOPOLOGIES").unwrap_or_else(|_| repository("../shared/topologies")));
-    if !directory.join("reference.csv").exists() {
-        announce_skip("MRCT_TOPOLOGIES names no collection of public networks");
-        return None;
-    }
-    Some(directory)
+pub fn public_topologies() -> PathBuf {
+    std::env::var("MRCT_TOPOLOGIES").unwrap_or_else(|_| repository("../shared/topologies")).into()
+}
+
+/// One of the programs that `scripts/release1.sh` builds.
+pub fn release_1(program: &str) -> PathBuf {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).with_file_name("release1/bin").join(program)
+}
+
+/// One of the scripts that tests run.
+pub fn program(name: &str) -> String {
+    repository(&format!("tests/support/programs/{name}"))
+}
+
+/// Runs a script as the first process of new namespaces, so that all that it starts ends with it.
+pub fn isolated(script: &str, args: &[&str]) -> Ran {
+    let namespaces = ["--net", "--mount", "--pid", "--fork", "--mount-proc", "--kill-child", "bash"];
+    run("unshare", &[&namespaces[..], &[&program(script)], args].concat())
 }
 
 /// Waits for a condition. The limit is there only so that a failure ends; it measures nothing.

@@ -32,13 +32,18 @@ fn free_ports(count: u16) -> u16 {
 
 impl Network {
     pub fn deploy(topology: &str, flags: &[&str]) -> Self {
+        Self::deploy_by(MRCT, topology, flags)
+    }
+
+    pub fn deploy_by(program: &str, topology: &str, flags: &[&str]) -> Self {
         let scratch = Scratch::new();
         let graph = mrct_topology::load("net", topology.as_bytes(), &Options::default()).unwrap().graph;
         let nodes = graph.nodes.len() as u16;
         let ports = free_ports(2 * nodes);
         let (file, out, links, http) =
             (scratch.write("net", topology), scratch.path(""), ports.to_string(), (ports + nodes).to_string());
-        mrct(
+        run(
+            program,
             &[&["deploy", "local", &file, "--out", &out, "--listen-port", &links, "--http-port", &http], flags]
                 .concat(),
         )
@@ -74,10 +79,14 @@ impl Network {
     }
 
     pub fn start_with(&mut self, node: usize, flags: &[&str]) {
+        self.start_program(MRCT, node, flags);
+    }
+
+    pub fn start_program(&mut self, program: &str, node: usize, flags: &[&str]) {
         let append = |kind| {
             File::options().create(true).append(true).open(self.scratch.path(&format!("{node}.{kind}"))).unwrap()
         };
-        let mut command = Command::new(MRCT);
+        let mut command = Command::new(program);
         command
             .args(["node", "--config", &self.config_path(node)])
             .args(flags)

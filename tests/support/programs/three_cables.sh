@@ -1,9 +1,11 @@
 #!/usr/bin/env bash
 # Three hosts with no underlay: the nodes talk over the addresses of the very ports that they block.
-# $2 is the pattern of those addresses.
-# shellcheck source=tests/helpers/hosts.sh
+# $2 is the pattern of those addresses. If $3 is "old", the kernel refuses what those before 5.19 do.
+# shellcheck source=tests/support/programs/hosts.sh
 source "$(dirname "$0")/hosts.sh"
 pattern=$2
+kernel=$3
+[[ $kernel == recent ]] || export MRCT_OLD_KERNEL=1
 
 address() {
   local own=${pattern//\{node\}/$1}
@@ -63,3 +65,12 @@ plug_in 0 1
 soon says 0 '^b +forwarding'
 soon says 0 '^c +blocked'
 echo "a new cable takes the old one's place"
+
+filters() {
+  on 0 nft list table bridge mrct-br0
+}
+# Only a recent kernel lets the node own its table. On an old one the node must put it back.
+if [[ $(filters) == *flags\ owner* ]]; then [[ $kernel == recent ]]; else [[ $kernel == old ]]; fi
+on 0 nft flush ruleset
+soon filters
+echo "the tables outlast a flush"

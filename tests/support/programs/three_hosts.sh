@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs the steps of docs/bridging.md, which are in the directory $1, on three hosts that are namespaces.
-# shellcheck source=tests/helpers/hosts.sh
+# shellcheck source=tests/support/programs/hosts.sh
 source "$(dirname "$0")/hosts.sh"
 
 ip link add underlay up type bridge

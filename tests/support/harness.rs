@@ -1,0 +1,99 @@
+//! Runs the tests whose needs are met, and reports each other one as ignored, with the reason.
+
+use std::{
+    net::TcpListener,
+    process::{Command, ExitCode},
+    sync::{Arc, Mutex, RwLock},
+};
+
+use libtest_mimic::{Arguments, Completion, Trial};
+
+use super::{public_topologies, release_1};
+
+/// What a test cannot do without.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Need {
+    /// Leave to take long, which `--include-ignored` gives.
+    Time,
+    /// No other test at the same time, because it takes every core.
+    Machine,
+    /// A command that succeeds, and what provides it.
+    Command(&'static [&'static str], &'static str),
+    Ipv6,
+    PublicNetworks,
+    Release1,
+}
+
+pub const NAMESPACES: Need = Need::Command(&["unshare", "--net", "--mount", "true"], "root, to make namespaces");
+
+impl Need {
+    fn lack(self, has_time: bool) -> Option<String> {
+        let (is_met, remedy) = match self {
+            Self::Time => (has_time, "long; run it with: cargo test -- --include-ignored".to_owned()),
+            Self::Machine => return None,
+            Self::Command(line, source) => (
+                Command::new(line[0]).args(&line[1..]).output().is_ok_and(|output| output.status.success()),
+                format!("needs {source}"),
+            ),
+            Self::Ipv6 => (TcpListener::bind("[::1]:0").is_ok(), "needs IPv6 on loopback".to_owned()),
+            Self::PublicNetworks => (
+                public_topologies().join("reference.csv").exists(),
+                "needs the public networks, in the directory that MRCT_TOPOLOGIES names".to_owned(),
+            ),
+            Self::Release1 => (release_1("mrct").exists(), "needs release 1; build it with scripts/release1.sh".into()),
+        };
+        (!is_met).then_some(remedy)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Test {
+    pub path: &'static str,
+    pub run: fn(),
+    pub needs: &'static [Need],
+}
+
+/// Lists a module's tests, each with its needs. The compiler warns of a function that is left out.
+macro_rules! tests {
+    ($($name:ident $([$($need:expr),*])?),* $(,)?) => {
+        pub const TESTS: &[Test] =
+            &[$(Test { path: concat!(module_path!(), "::", stringify!($name)), run: $name, needs: &[$($($need),*)?] }),*];
+    };
+}
+pub(crate) use tests;
+
+/// With `MRCT_NO_SKIP` set, a test that cannot run fails. The public networks are exempt, as nothing can install them.
+pub fn run_all(tests: Vec<Test>) -> ExitCode {
+    static MACHINE: RwLock<()> = RwLock::new(());
+    let mut arguments = Arguments::from_args();
+    // Most of these tests wait for other processes, so a thread a core would leave the cores idle.
+    arguments.test_threads.get_or_insert(3 * std::thread::available_parallelism().map_or(1, usize::from).min(4));
+    let has_time = arguments.include_ignored || arguments.ignored;
+    let skipped = Arc::new(Mutex::new(Vec::new()));
+    let trial = |Test { path, run, needs }| {
+        let (name, skipped) = (path.split_once("::").unwrap().1, skipped.clone());
+        Trial::ignorable_test(name, move || match needs.iter().find_map(|&need| Some((need, need.lack(has_time)?))) {
+            Some((need, reason)) if need != Need::PublicNetworks && std::env::var_os("MRCT_NO_SKIP").is_some() => {
+                Err(reason.into())
+            }
+            Some((_, reason)) => {
+                skipped.lock().unwrap().push(format!("    {name}: {reason}\n"));
+                Ok(Completion::ignored_with(reason))
+            }
+            None => {
+                let is_alone = needs.contains(&Need::Machine);
+                let _turn = (is_alone.then(|| MACHINE.write()), (!is_alone).then(|| MACHINE.read()));
+                run();
+                Ok(Completion::Completed)
+            }
+        })
+    };
+    let (alone, together): (Vec<_>, Vec<_>) = tests.into_iter().partition(|test| test.needs.contains(&Need::Machine));
+    let conclusion = libtest_mimic::run(&arguments, together.into_iter().chain(alone).map(trial).collect());
+    let mut skipped = skipped.lock().unwrap();
+    if !skipped.is_empty() {
+        skipped.sort();
+        println!("did not run:\n{}", skipped.concat());
+    }
+    conclusion.exit_code()
+}
