@@ -87,3 +87,17 @@ impl<K: Copy + PartialEq> Values<K> {
 pub(crate) type NodeValues = Values<Role>;
 /// A link's possible weights, by position in the draft's list of their names.
 pub(crate) type LinkValues = Values<usize>;
+
+/// The keys under which a link's values hold the ports at its two ends.
+pub(crate) const PORT_KEYS: [usize; 2] = [usize::MAX - 1, usize::MAX];
+
+/// The end whose port a link's attribute of this name gives.
+pub(crate) fn port_end(name: &str) -> Option<usize> {
+    let (end, last_word) = name.split_at_checked(name.len().checked_sub(4)?)?;
+    let end = end.trim_end_matches([' ', '_', '-', '.']);
+    let is_among = |names: &[&str; 3]| names.iter().any(|name| name.eq_ignore_ascii_case(end));
+    [["from", "source", "tail"], ["to", "target", "head"]]
+        .iter()
+        .position(is_among)
+        .filter(|_| last_word.eq_ignore_ascii_case("port"))
+}

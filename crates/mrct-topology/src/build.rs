@@ -7,8 +7,9 @@ use mrct_units::Weight;
 use crate::{
     Graph, Node, Position,
     attributes::Role,
+    cables::{self, Cable, Ports},
     draft::{Draft, DraftNode},
-    error::{Place, Result, count, list},
+    error::{Place, Result, count, list, quote},
     geo, terminals, weights,
 };
 
@@ -25,11 +26,16 @@ pub struct Loaded {
     pub warnings: Vec<String>,
 }
 
-pub(crate) fn build(mut draft: Draft) -> Result<Loaded> {
+/// Lists the cables too, if told what to do about their `ports`.
+pub(crate) fn build(mut draft: Draft, ports: Option<Ports>) -> Result<(Loaded, Vec<Cable>)> {
+    if let Some(link) = draft.links.iter().find(|link| ports.is_some() && link.ends[0] == link.ends[1]) {
+        let node = quote(&draft.nodes[link.ends[0]].id);
+        draft.warnings.push(format!("a cable from {node} to itself is no link, so its ports are left to the guard"));
+    }
     let (links, weight) = weights::weigh(&mut draft)?;
     let mut nodes: Vec<Node> = draft.nodes.iter().map(node_from).collect();
     terminals::assign(&draft, &mut nodes)?;
-    let mut graph = Graph::new(nodes, links);
+    let mut graph = Graph::new(nodes, links.iter().copied());
     if draft.nodes.iter().any(|node| node.is_group) {
         let is_real = |&node: &usize| !draft.nodes[node].is_group || !graph.neighbours(node).is_empty();
         graph = graph.subgraph(&(0..graph.nodes.len()).filter(is_real).collect::<Vec<_>>());
@@ -41,11 +47,15 @@ pub(crate) fn build(mut draft: Draft) -> Result<Loaded> {
     if graph.terminals().next().is_none() {
         return Place::File.fail("no node is a terminal; name some with --terminals");
     }
+    let mut cables = ports.map_or(Ok(Vec::new()), |ports| cables::list(&draft, &links, &graph, ports))?;
     if weight == weights::GEO {
         graph = geo::weigh(&graph, &mut draft.warnings)?;
+        cables
+            .iter_mut()
+            .for_each(|cable| cable.weight = graph.weight(cable.ends[0], cable.ends[1]).unwrap_or_default());
     }
     check_range(&graph)?;
-    Ok(Loaded { graph, weight, notes: draft.notes, warnings: draft.warnings })
+    Ok((Loaded { graph, weight, notes: draft.notes, warnings: draft.warnings }, cables))
 }
 
 fn node_from(node: &DraftNode) -> Node {

@@ -2,7 +2,7 @@
 
 use crate::{
     DecimalMark, NameIndex, Options,
-    attributes::{LinkValues, NodeValues, Role, weight_rank},
+    attributes::{LinkValues, NodeValues, PORT_KEYS, Role, port_end, weight_rank},
     canonical,
     error::{Place, Result, quote},
     limits::{MAX_LINKS, MAX_NODES, MAX_VALUE_BYTES},
@@ -44,6 +44,8 @@ pub(crate) struct Draft<'a> {
     /// The file's own list.
     pub terminals: Option<Vec<(String, Place)>>,
     pub usual_decimal: DecimalMark,
+    /// Whether the ports of links are wanted.
+    pub keeps_ports: bool,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
 }
@@ -70,6 +72,7 @@ impl<'a> Draft<'a> {
             numeric_names: Vec::new(),
             terminals: None,
             usual_decimal: DecimalMark::Point,
+            keeps_ports: false,
             notes: Vec::new(),
             warnings: Vec::new(),
         }
@@ -148,13 +151,16 @@ impl<'a> Draft<'a> {
         Ok(())
     }
 
-    /// Keeps a link's attribute in `values` if it may be the weight.
+    /// Keeps a link's attribute in `values` if it may be the weight, or is a port.
     pub fn link_value(&mut self, values: &mut LinkValues, name: &str, value: &str, place: Place) -> Result<()> {
         let (name, value) = (name.trim(), value.trim());
         if name.len() > MAX_VALUE_BYTES || value.is_empty() {
             return Ok(());
         }
         let Some(key) = self.weight_key(name) else {
+            if let Some(end) = port_end(name) {
+                return self.link_port(values, end, value, place);
+            }
             let is_new = self.numeric_names.len() < MAX_NAMES && !self.numeric_names.iter().any(|known| known == name);
             if is_new && !is_bookkeeping(name) && is_number(value) {
                 self.numeric_names.push(name.to_owned());
@@ -165,6 +171,14 @@ impl<'a> Draft<'a> {
             return place.fail(format!("the link has two different values of {}", quote(name)));
         }
         values.set(key, bounded(value, place)?.into());
+        Ok(())
+    }
+
+    /// Keeps the port at one end of a link, if ports are wanted.
+    pub fn link_port(&self, values: &mut LinkValues, end: usize, port: &str, place: Place) -> Result<()> {
+        if self.keeps_ports && !port.trim().is_empty() {
+            values.set(PORT_KEYS[end], bounded(port.trim(), place)?.into());
+        }
         Ok(())
     }
 

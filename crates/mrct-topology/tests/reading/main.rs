@@ -1,5 +1,6 @@
 //! Reading files: every sample holds one ring, and untidiness must not change it.
 
+mod cables;
 mod choices;
 mod refusals;
 mod untidy;

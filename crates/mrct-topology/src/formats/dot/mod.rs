@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use lexer::{Lexer, Token};
 
 use crate::{
-    attributes::{LinkValues, NodeValues},
+    attributes::{LinkValues, NodeValues, PORT_KEYS},
     draft::Draft,
     error::{Place, Result, quote},
     limits::MAX_DEPTH,
@@ -30,6 +30,17 @@ struct Defaults {
     node: NodeValues,
     link: LinkValues,
 }
+
+/// One side of an edge operator.
+#[derive(Default)]
+struct Operand {
+    nodes: Vec<usize>,
+    /// By position in `nodes`. A subgraph has none.
+    ports: Vec<Option<String>>,
+}
+
+/// After a colon, these name a side of the node's shape and not a port.
+const COMPASS_POINTS: [&str; 10] = ["n", "ne", "e", "se", "s", "sw", "w", "nw", "c", "_"];
 
 struct Parser<'a, 'b> {
     lexer: Lexer<'a>,
@@ -133,30 +144,38 @@ impl Parser<'_, '_> {
                 self.attributes()?;
             } else if !self.take(';')? {
                 let named = self.statement(&defaults, depth)?;
-                members.extend(named.into_iter().flatten().filter(|_| depth > 0));
+                members.extend(named.into_iter().flat_map(|operand| operand.nodes).filter(|_| depth > 0));
             }
         }
         Ok(members)
     }
 
     /// Reads a node, a subgraph, a chain of them or `name = value`, and returns the nodes named.
-    fn statement(&mut self, defaults: &Defaults, depth: usize) -> Result<Vec<Vec<usize>>> {
+    fn statement(&mut self, defaults: &Defaults, depth: usize) -> Result<Vec<Operand>> {
         let place = self.place;
         let mut chain = vec![self.operand(defaults, depth)?];
         while self.token == Token::Edge {
             self.advance()?;
             chain.push(self.operand(defaults, depth)?);
         }
-        if let [nodes] = &chain[..] {
+        if let [Operand { nodes, .. }] = &chain[..] {
             let values = self.node_attributes()?;
             nodes.iter().for_each(|&node| self.draft.nodes[node].values.overlay(&values));
             return Ok(chain);
         }
         let own = self.link_attributes()?;
         for step in chain.windows(2) {
-            self.spend(step[0].len().saturating_mul(step[1].len()))?;
-            for &a in &step[0] {
-                step[1].iter().try_for_each(|&b| self.link([a, b], &defaults.link, &own, place))?;
+            self.spend(step[0].nodes.len().saturating_mul(step[1].nodes.len()))?;
+            for (from, &a) in step[0].nodes.iter().enumerate() {
+                for (to, &b) in step[1].nodes.iter().enumerate() {
+                    let mut own = own.clone();
+                    for (end, position) in [from, to].into_iter().enumerate() {
+                        if let Some(Some(port)) = step[end].ports.get(position) {
+                            self.draft.link_port(&mut own, end, port, place)?;
+                        }
+                    }
+                    self.link([a, b], &defaults.link, &own, place)?;
+                }
             }
         }
         Ok(chain)
@@ -165,7 +184,10 @@ impl Parser<'_, '_> {
     fn link(&mut self, [a, b]: [usize; 2], defaults: &LinkValues, own: &LinkValues, place: Place) -> Result<()> {
         let fresh = self.draft.links.len();
         let key = if self.directed { [a, b] } else { [a.min(b), a.max(b)] };
-        let index = self.strict_links.as_mut().map_or(fresh, |known| *known.entry(key).or_insert(fresh));
+        // Graphviz would merge two cables too, but a bridge must know of both.
+        let has_ports = PORT_KEYS.iter().any(|&key| own.get(key).is_some());
+        let index =
+            self.strict_links.as_mut().filter(|_| !has_ports).map_or(fresh, |known| *known.entry(key).or_insert(fresh));
         if index == fresh {
             self.draft.join([a, b], defaults.clone(), place)?;
         }
@@ -173,7 +195,7 @@ impl Parser<'_, '_> {
         Ok(())
     }
 
-    fn operand(&mut self, defaults: &Defaults, depth: usize) -> Result<Vec<usize>> {
+    fn operand(&mut self, defaults: &Defaults, depth: usize) -> Result<Operand> {
         let name = if self.take_keyword("subgraph")? { self.take_name()? } else { None };
         if name.is_some() || self.token == Token::Symbol('{') {
             let mut members =
@@ -183,24 +205,28 @@ impl Parser<'_, '_> {
             members.sort_unstable();
             members.dedup();
             self.subgraphs.extend(name.map(|name| (name, members.clone())));
-            return Ok(members);
+            return Ok(Operand { nodes: members, ports: Vec::new() });
         }
-        let mut nodes = Vec::new();
+        let mut operand = Operand::default();
         loop {
             let (place, id) = (self.place, self.name()?);
             if self.take('=')? {
-                return self.name().map(|_| nodes);
+                return self.name().map(|_| operand);
             }
+            let mut port = None;
             while self.take(':')? {
-                self.name()?;
+                let name = self.name()?;
+                let is_port = self.token == Token::Symbol(':') || !COMPASS_POINTS.contains(&name.as_str());
+                port = port.or(is_port.then_some(name));
             }
+            operand.ports.push(port);
             let fresh = self.draft.nodes.len();
-            nodes.push(self.draft.mention(&id, place)?);
+            operand.nodes.push(self.draft.mention(&id, place)?);
             if let Some(node) = self.draft.nodes.get_mut(fresh) {
                 node.values = defaults.node.clone();
             }
             if !self.take(',')? {
-                return Ok(nodes);
+                return Ok(operand);
             }
         }
     }

@@ -8,7 +8,7 @@ use super::{
     rows::{BLANKS, Row},
 };
 use crate::{
-    attributes::weight_rank,
+    attributes::{port_end, weight_rank},
     draft::{Draft, is_bookkeeping},
     error::{Place, Result, list, quote},
     numbers::is_number,
@@ -120,11 +120,12 @@ impl Layout {
         ends
     }
 
-    /// The columns that could be weights: not the ends, not ids, and mostly numbers.
+    /// The columns that could be weights: not the ends, not ids or ports, and mostly numbers.
     pub fn numeric_columns(&self, links: &[Row]) -> Vec<usize> {
         let is_id =
             |column: usize| if self.has_header { is_bookkeeping(&self.names[column]) } else { column < self.ends[0] };
         (0..self.names.len())
+            .filter(|&column| port_end(&self.names[column]).is_none())
             .filter(|&column| !self.ends.contains(&column) && !is_id(column) && is_numeric_column(links, column))
             .collect()
     }

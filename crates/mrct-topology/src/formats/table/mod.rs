@@ -13,7 +13,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use crate::{
     DecimalMark,
-    attributes::{LinkValues, weight_rank},
+    attributes::{LinkValues, port_end, weight_rank},
     draft::{Draft, MAX_NAMES},
     error::{Place, Result, list, quote},
     limits::MAX_LINKS,
@@ -39,7 +39,8 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
     }
     let layout = Layout::find(&mut rows, delimiter, draft)?;
     let (above, links) = rows.split_at(layout.first_link);
-    let columns = weight_columns(&layout, links, draft)?;
+    let mut columns = weight_columns(&layout, links, draft)?;
+    columns.extend(port_columns(&layout).filter(|_| draft.keeps_ports));
 
     let ends: HashSet<&str> =
         links.iter().filter(|row| !row.remark).flat_map(|row| layout.ends.map(|end| row.cell(end))).collect();
@@ -85,6 +86,15 @@ fn weight_columns(layout: &Layout, links: &[Row], draft: &Draft) -> Result<Vec<(
             ))
         }
     }
+}
+
+/// The columns of ports, each under the name of the end that it belongs to, which `--columns` may have swapped.
+fn port_columns(layout: &Layout) -> impl Iterator<Item = (usize, String)> {
+    let is_swapped =
+        layout.names.get(layout.ends[0]).is_some_and(|first| port_end(&format!("{first} port")) == Some(1));
+    layout.names.iter().enumerate().filter_map(move |(column, name)| {
+        Some((column, ["from_port", "to_port"][port_end(name)? ^ usize::from(is_swapped)].to_owned()))
+    })
 }
 
 fn read_link(
