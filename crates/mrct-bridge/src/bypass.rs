@@ -5,7 +5,7 @@
 //! before the bridge sees them. `meta broute` would be more direct, but needs Linux 6.4 and a module
 //! that many kernels lack.
 
-use std::{io, net::IpAddr};
+use std::{collections::BTreeSet, io, net::IpAddr};
 
 use crate::nftables::{Family, Field, Hook, Rule, Table};
 
@@ -31,7 +31,7 @@ const ICMPV6: u8 = 58;
 const NEIGHBOUR_SOLICITATION: u8 = 135;
 
 /// A port with addresses of its own.
-#[derive(PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Addressed {
     pub name: String,
     /// A chain ends with its interface, so a new one of the same name needs a new chain.
@@ -41,25 +41,43 @@ pub(crate) struct Addressed {
 
 pub(crate) struct Bypass {
     table: Table,
-    installed: Vec<Addressed>,
+    installed: BTreeSet<Addressed>,
 }
 
 impl Bypass {
     pub fn open(bridge: &str) -> io::Result<Self> {
-        Ok(Self { table: Table::open(Family::Netdev, bridge)?, installed: Vec::new() })
+        Ok(Self { table: Table::open(Family::Netdev, bridge)?, installed: BTreeSet::new() })
     }
 
-    /// Makes no table until some port has an address.
-    pub fn follow(&mut self, ports: Vec<Addressed>) -> io::Result<()> {
-        if ports != self.installed {
-            let chain = |port: &Addressed| {
+    /// Makes no table until some port has an address. Each port's chain is a batch of its own, so
+    /// that no number of ports makes one too large.
+    pub fn follow(&mut self, ports: &BTreeSet<Addressed>) -> io::Result<()> {
+        let chain_of = |port: &Addressed| format!("port{}", port.index);
+        if self.installed.is_empty() && !ports.is_empty() {
+            self.table.replace(&[])?;
+        }
+        for former in self.installed.difference(ports) {
+            // The chain may have gone with its interface.
+            let _ = self.table.commit(&[self.table.delete_chain(&chain_of(former))]);
+        }
+        self.installed.retain(|port| ports.contains(port));
+        for port in ports {
+            if !self.installed.contains(port) {
                 let rules = port.addresses.iter().flat_map(frames_for).map(hand_to_port);
-                self.table.chain(&format!("port{}", port.index), Hook::Ingress(&port.name), rules)
-            };
-            self.table.replace(&ports.iter().flat_map(chain).collect::<Vec<_>>())?;
-            self.installed = ports;
+                self.table.commit(&self.table.chain(&chain_of(port), Hook::Ingress(&port.name), rules))?;
+                self.installed.insert(port.clone());
+            }
         }
         Ok(())
+    }
+
+    /// Puts back a table that someone removed, which they can before Linux 6.9.
+    pub fn restore(&mut self) -> io::Result<()> {
+        if self.installed.is_empty() || self.table.exists() {
+            return Ok(());
+        }
+        let ports = std::mem::take(&mut self.installed);
+        self.follow(&ports)
     }
 }
 

@@ -1,15 +1,19 @@
 //! Netlink messages and a socket for them.
 //!
-//! The crates for nftables either link a C library or are GPL, and the few routing requests here use
-//! the same encoding, so both go through this module.
+//! `netlink-bindings` would replace this encoding, but not the choice of messages and attributes, which
+//! is most of the code; and it adds 45,000 generated lines to the build for nftables and links alone.
 
-use std::{io, os::fd::OwnedFd, time::Duration};
+use std::{
+    io,
+    os::fd::{AsFd, BorrowedFd, OwnedFd},
+    time::Duration,
+};
 
 use rustix::net::{
     AddressFamily, Protocol, RecvFlags, SendFlags, SocketFlags, SocketType, bind,
     netlink::SocketAddrNetlink,
     recv, send, socket_with,
-    sockopt::{Timeout, set_socket_timeout},
+    sockopt::{Timeout, set_socket_send_buffer_size, set_socket_send_buffer_size_force, set_socket_timeout},
 };
 
 pub(crate) const REQUEST: u16 = 0x1;
@@ -22,6 +26,7 @@ const NLMSG_ERROR: u16 = 2;
 const NLMSG_DONE: u16 = 3;
 const NESTED: u16 = 0x8000;
 const HEADER_BYTES: usize = 16;
+const USUAL_REQUEST_BYTES: usize = 64 << 10;
 
 /// Attributes under construction.
 #[derive(Clone, Default)]
@@ -50,17 +55,25 @@ impl Attributes {
     }
 }
 
-/// The value of the attribute `kind` among those in `bytes`.
-pub(crate) fn attribute(mut bytes: &[u8], kind: u16) -> Option<&[u8]> {
-    loop {
+/// The kind and value of each attribute in `bytes`.
+pub(crate) fn each_attribute(mut bytes: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
+    std::iter::from_fn(move || {
         let &[a, b, c, d] = bytes.first_chunk()?;
         let length = usize::from(u16::from_ne_bytes([a, b]));
         let value = bytes.get(4..length)?;
-        if u16::from_ne_bytes([c, d]) & !NESTED == kind {
-            return Some(value);
-        }
-        bytes = bytes.get(length.next_multiple_of(4)..)?;
-    }
+        bytes = bytes.get(length.next_multiple_of(4)..).unwrap_or_default();
+        Some((u16::from_ne_bytes([c, d]) & !NESTED, value))
+    })
+}
+
+/// The value of the attribute `kind` among those in `bytes`.
+pub(crate) fn attribute(bytes: &[u8], kind: u16) -> Option<&[u8]> {
+    each_attribute(bytes).find(|&(found, _)| found == kind).map(|(_, value)| value)
+}
+
+/// A name up to its terminator.
+pub(crate) fn text_of(value: &[u8]) -> String {
+    String::from_utf8_lossy(value.split(|&byte| byte == 0).next().unwrap_or_default()).into_owned()
 }
 
 pub(crate) fn u32_at(bytes: &[u8], offset: usize) -> Option<u32> {
@@ -84,6 +97,12 @@ pub(crate) fn messages(mut bytes: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
 
 pub(crate) struct Socket(OwnedFd);
 
+impl AsFd for Socket {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
 impl Socket {
     /// `None` is the routing protocol. `groups` is a mask of the notifications wanted.
     pub fn open(protocol: Option<Protocol>, groups: u32) -> io::Result<Self> {
@@ -93,20 +112,25 @@ impl Socket {
         Ok(Self(socket))
     }
 
-    /// The next datagram.
-    pub fn receive(&self, flags: RecvFlags) -> io::Result<Vec<u8>> {
+    /// The next datagram, if one is waiting.
+    pub fn receive(&self) -> io::Result<Vec<u8>> {
         let mut datagram = Vec::with_capacity(32 << 10);
-        recv(&self.0, rustix::buffer::spare_capacity(&mut datagram), flags)?;
+        recv(&self.0, rustix::buffer::spare_capacity(&mut datagram), RecvFlags::DONTWAIT)?;
         Ok(datagram)
     }
 
     /// Sends messages and returns the first error, or else the payloads of the answers.
     /// The kernel queues each datagram before `send`, or the `recv` of the one before, returns.
     pub fn request(&self, request: &[u8]) -> io::Result<Vec<Vec<u8>>> {
+        if request.len() > USUAL_REQUEST_BYTES {
+            // A request must fit the buffer whole. Only the host's own root may pass `wmem_max`.
+            set_socket_send_buffer_size_force(&self.0, request.len())
+                .or_else(|_| set_socket_send_buffer_size(&self.0, request.len()))?;
+        }
         send(&self.0, request, SendFlags::empty())?;
         let mut outcome = Err(io::Error::other("the kernel did not answer"));
         let (mut answers, mut failed) = (Vec::new(), false);
-        while let Ok(datagram) = self.receive(RecvFlags::DONTWAIT) {
+        while let Ok(datagram) = self.receive() {
             for (kind, payload) in messages(&datagram) {
                 match (kind, u32_at(payload, 0).map_or(0, u32::cast_signed)) {
                     _ if failed => {}

@@ -5,7 +5,7 @@ use std::{io, time::Duration};
 use rustix::net::netlink::NETFILTER;
 
 use crate::{
-    netlink::{ACK, APPEND, Attributes, CREATE, REQUEST, Socket, message},
+    netlink::{ACK, APPEND, Attributes, CREATE, DUMP, REQUEST, Socket, attribute, each_attribute, message},
     old_kernel,
 };
 
@@ -14,11 +14,14 @@ const BATCH_BEGIN: u16 = 16;
 const BATCH_END: u16 = 17;
 const SUBSYS_NFTABLES: u16 = 10;
 const NEWTABLE: u16 = 0;
+const GETTABLE: u16 = 1;
 const DELTABLE: u16 = 2;
 const NEWCHAIN: u16 = 3;
+const DELCHAIN: u16 = 5;
 const NEWRULE: u16 = 6;
 const NEWSET: u16 = 9;
 const NEWSETELEM: u16 = 12;
+const GETSETELEM: u16 = 13;
 const DELSETELEM: u16 = 14;
 const DESTROYTABLE: u16 = 26;
 /// Every kind of object names its table with this attribute.
@@ -68,10 +71,12 @@ const CMP_EQ: u32 = 0;
 const REG_VERDICT: u32 = 0;
 const REG_1: u32 = 1;
 const NF_DROP: u32 = 0;
-const IFNAMSIZ: usize = 16;
-/// The `nft` tool's number for an interface name, and its note that keys are in host order.
-/// The kernel ignores both; they make the table readable.
-const TYPE_IFNAME: u32 = 41;
+const NF_ACCEPT: u32 = 1;
+const META_IIF: u32 = 4;
+const META_OIF: u32 = 5;
+const META_IIFNAME: u32 = 6;
+const META_OIFNAME: u32 = 7;
+/// The `nft` tool's note that a set's keys are in host order. The kernel ignores it.
 const HOST_ORDER_NOTE: [u8; 2] = [0, 4];
 
 /// Ahead of the usual filters.
@@ -86,16 +91,43 @@ pub(crate) enum Family {
 #[derive(Clone, Copy)]
 pub(crate) enum Hook<'a> {
     BridgeEntry,
+    BridgeForward,
     BridgeExit,
     /// An interface's frames, before any bridge sees them.
     Ingress(&'a str),
 }
 
-/// The interface by which a frame comes or goes, as a key of the `meta` expression.
+/// The interface by which a frame comes or goes.
 #[derive(Clone, Copy)]
 pub(crate) enum Way {
-    In = 6,
-    Out = 7,
+    In,
+    Out,
+}
+
+/// What a set holds, by the `nft` tool's number for it, which makes the table readable.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum KeyType {
+    Address = 9,
+    Index = 20,
+    Name = 41,
+}
+
+impl KeyType {
+    fn length(self) -> usize {
+        match self {
+            Self::Address => 6,
+            Self::Index => 4,
+            Self::Name => 16,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Set {
+    pub name: &'static str,
+    pub keys: KeyType,
+    /// Its elements expire.
+    pub is_leased: bool,
 }
 
 /// A byte offset in one of a frame's headers.
@@ -123,10 +155,24 @@ impl Rule {
         self.with("payload", place.be32(register_role, REG_1))
     }
 
-    pub fn if_interface(self, way: Way, set: &str, is_member: bool) -> Self {
-        let lookup = attributes().text(LOOKUP_SET, set).be32(LOOKUP_SREG, REG_1);
-        self.with("meta", attributes().be32(META_DREG, REG_1).be32(META_KEY, way as u32))
-            .with("lookup", lookup.be32(LOOKUP_FLAGS, u32::from(!is_member)))
+    /// Tests the interface's name or its index, whichever the set holds.
+    pub fn if_interface(self, way: Way, set: Set, is_member: bool) -> Self {
+        let key = match (way, set.keys == KeyType::Name) {
+            (Way::In, false) => META_IIF,
+            (Way::Out, false) => META_OIF,
+            (Way::In, true) => META_IIFNAME,
+            (Way::Out, true) => META_OIFNAME,
+        };
+        self.with("meta", attributes().be32(META_DREG, REG_1).be32(META_KEY, key)).look_up(set, is_member)
+    }
+
+    pub fn if_among(self, field: Field, set: Set) -> Self {
+        self.access(PAYLOAD_DREG, field, set.keys.length()).look_up(set, true)
+    }
+
+    fn look_up(self, set: Set, is_member: bool) -> Self {
+        let lookup = attributes().text(LOOKUP_SET, set.name).be32(LOOKUP_SREG, REG_1);
+        self.with("lookup", lookup.be32(LOOKUP_FLAGS, u32::from(!is_member)))
     }
 
     /// A register holds at most 16 bytes.
@@ -141,7 +187,15 @@ impl Rule {
     }
 
     pub fn then_drop(self) -> Self {
-        let verdict = attributes().nest(DATA_VERDICT, attributes().be32(VERDICT_CODE, NF_DROP));
+        self.then(NF_DROP)
+    }
+
+    pub fn then_accept(self) -> Self {
+        self.then(NF_ACCEPT)
+    }
+
+    fn then(self, code: u32) -> Self {
+        let verdict = attributes().nest(DATA_VERDICT, attributes().be32(VERDICT_CODE, code));
         self.with("immediate", attributes().be32(IMMEDIATE_DREG, REG_VERDICT).nest(IMMEDIATE_DATA, verdict))
     }
 }
@@ -186,34 +240,59 @@ impl Table {
         self.commit(&[&owned[..], contents].concat()).or_else(|_| self.commit(&[&plain[..], contents].concat()))
     }
 
-    /// A set of interface names. `id` must differ between the sets of one batch.
-    pub fn set(&self, name: &str, id: u32, expires: bool) -> Change {
+    fn ask(&self, kind: u16, flags: u16, attributes: &Attributes) -> io::Result<Vec<Vec<u8>>> {
+        let header = [self.family as u8, 0, 0, 0];
+        self.socket.request(&message(SUBSYS_NFTABLES << 8 | kind, REQUEST | flags, &header, attributes))
+    }
+
+    pub fn exists(&self) -> bool {
+        self.ask(GETTABLE, ACK, &self.named()).is_ok()
+    }
+
+    /// The keys in a set; none if there is no such set.
+    pub fn elements(&self, set: Set) -> io::Result<Vec<Vec<u8>>> {
+        let answers = match self.ask(GETSETELEM, DUMP, &self.named().text(SET_NAME, set.name)) {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
+            answers => answers?,
+        };
+        let lists = answers.iter().filter_map(|answer| attribute(answer.get(4..)?, ELEM_LIST_ELEMENTS));
+        let key = |(_, element)| attribute(attribute(element, ELEM_KEY)?, DATA_VALUE).map(<[u8]>::to_vec);
+        Ok(lists.flat_map(each_attribute).filter_map(key).collect())
+    }
+
+    /// `id` must differ between the sets of one batch.
+    pub fn set(&self, set: Set, id: u32) -> Change {
+        let flags = if set.is_leased { SET_F_TIMEOUT } else { 0 };
+        let made = self.named().text(SET_NAME, set.name).be32(SET_FLAGS, flags).be32(SET_ID, id);
+        let made = made.be32(SET_KEY_TYPE, set.keys as u32).be32(SET_KEY_LEN, set.keys.length() as u32);
         let note = [&HOST_ORDER_NOTE[..], &1u32.to_ne_bytes()].concat();
-        let flags = if expires { SET_F_TIMEOUT } else { 0 };
-        let set = self.named().text(SET_NAME, name).be32(SET_FLAGS, flags).be32(SET_ID, id);
-        let set = set.be32(SET_KEY_TYPE, TYPE_IFNAME).be32(SET_KEY_LEN, IFNAMSIZ as u32);
-        Change(NEWSET, CREATE, set.bytes(SET_USERDATA, &note))
+        Change(NEWSET, CREATE, if set.keys == KeyType::Address { made } else { made.bytes(SET_USERDATA, &note) })
     }
 
-    pub fn clear(&self, set: &str) -> Change {
-        Change(DELSETELEM, 0, self.named().text(SET_NAME, set))
-    }
-
-    pub fn add(&self, set: &str, names: &[&str], lease: Option<Duration>) -> impl Iterator<Item = Change> {
-        let add = move |list: Attributes, name: &&str| {
-            let mut key = name.as_bytes().to_vec();
-            key.resize(IFNAMSIZ, 0);
+    /// Replaces a set's elements, each of which may have a lease.
+    pub fn fill(&self, set: Set, elements: impl Iterator<Item = (Vec<u8>, Option<Duration>)>) -> Vec<Change> {
+        let add = |list: Attributes, (key, lease): &(Vec<u8>, Option<Duration>)| {
+            let mut key = key.clone();
+            key.resize(set.keys.length(), 0);
             let mut element = attributes().nest(ELEM_KEY, value(&key));
             if let Some(lease) = lease {
                 element = element.bytes(ELEM_TIMEOUT, &(lease.as_millis() as u64).to_be_bytes());
             }
             list.nest(LIST_ELEM, element)
         };
+        let named = || self.named().text(SET_NAME, set.name);
+        let mut changes = vec![Change(DELSETELEM, 0, named())];
         // An attribute's length has only 16 bits.
-        names.chunks(512).map(move |names| {
-            let elements = names.iter().fold(attributes(), add);
-            Change(NEWSETELEM, CREATE, self.named().text(SET_NAME, set).nest(ELEM_LIST_ELEMENTS, elements))
-        })
+        for elements in elements.collect::<Vec<_>>().chunks(512) {
+            let list = elements.iter().fold(attributes(), add);
+            changes.push(Change(NEWSETELEM, CREATE, named().nest(ELEM_LIST_ELEMENTS, list)));
+        }
+        changes
+    }
+
+    /// With its rules.
+    pub fn delete_chain(&self, name: &str) -> Change {
+        Change(DELCHAIN, 0, self.named().text(CHAIN_NAME, name))
     }
 
     pub fn chain(&self, name: &str, hook: Hook, rules: impl IntoIterator<Item = Rule>) -> Vec<Change> {
@@ -221,6 +300,7 @@ impl Table {
         // The numbers are those of linux/netfilter_bridge.h and linux/netfilter.h.
         let hook = match hook {
             Hook::BridgeEntry => numbered(0),
+            Hook::BridgeForward => numbered(2),
             Hook::BridgeExit => numbered(4),
             Hook::Ingress(interface) => numbered(0).text(HOOK_DEV, interface),
         };

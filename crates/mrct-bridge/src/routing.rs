@@ -3,15 +3,18 @@
 use std::{
     io,
     net::IpAddr,
-    sync::{Arc, Mutex, PoisonError},
+    os::fd::{AsFd, BorrowedFd},
 };
 
-use rustix::net::RecvFlags;
+use crate::{
+    interface::{self, Interface},
+    netlink::{ACK, Attributes, BULK, DUMP, REQUEST, Socket, attribute, message, messages, u32_at},
+    old_kernel,
+};
 
-use crate::netlink::{ACK, Attributes, BULK, DUMP, REQUEST, Socket, attribute, message, messages, u32_at};
-use crate::old_kernel;
-
-// From linux/rtnetlink.h, linux/if_link.h, linux/if_addr.h, linux/neighbour.h, linux/if.h and linux/socket.h.
+// From linux/rtnetlink.h, linux/if_link.h, linux/if_addr.h, linux/neighbour.h and linux/socket.h.
+const RTM_NEWLINK: u16 = 16;
+const RTM_DELLINK: u16 = 17;
 const RTM_GETLINK: u16 = 18;
 const RTM_SETLINK: u16 = 19;
 const RTM_GETADDR: u16 = 22;
@@ -24,14 +27,9 @@ const IFA_ADDRESS: u16 = 1;
 const IFA_LOCAL: u16 = 2;
 const RTA_DST: u16 = 1;
 const RTA_OIF: u16 = 4;
-const IFLA_IFNAME: u16 = 3;
-const IFLA_MASTER: u16 = 10;
 const IFLA_PROTINFO: u16 = 12;
-const IFLA_LINKINFO: u16 = 18;
-const IFLA_CARRIER_CHANGES: u16 = 35;
-const IFLA_INFO_KIND: u16 = 1;
-const IFLA_INFO_DATA: u16 = 2;
-const IFLA_BR_STP_STATE: u16 = 5;
+const IFLA_EXT_MASK: u16 = 29;
+const RTEXT_FILTER_SKIP_STATS: u32 = 8;
 const IFLA_BRPORT_FLUSH: u16 = 24;
 const NDA_NDM_STATE_MASK: u16 = 16;
 const NDA_NDM_FLAGS_MASK: u16 = 17;
@@ -39,58 +37,61 @@ const NTF_MASTER: u8 = 0x4;
 const NTF_EXT_LEARNED: u8 = 0x10;
 const NUD_NOARP: u16 = 0x40;
 const NUD_PERMANENT: u16 = 0x80;
-const IFF_UP: u32 = 0x1;
-const IFF_LOWER_UP: u32 = 0x1_0000;
+const AF_UNSPEC: u8 = 0;
 const AF_INET: u8 = 2;
 const AF_BRIDGE: u8 = 7;
 const AF_INET6: u8 = 10;
-const IFINFOMSG_BYTES: usize = 16;
 const IFADDRMSG_BYTES: usize = 8;
 const RTMSG_BYTES: usize = 12;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Interface {
-    pub index: u32,
-    pub master: Option<u32>,
-    pub is_up: bool,
-    pub has_carrier: bool,
-    /// Shows a flap that was over before anyone looked.
-    pub carrier_changes: u32,
-    pub is_bridge: bool,
-    pub runs_stp: bool,
+fn link_header(family: u8, index: u32) -> Vec<u8> {
+    [[family, 0, 0, 0], index.to_ne_bytes(), [0; 4], [0; 4]].concat()
 }
 
-pub(crate) struct Interfaces(Socket);
+pub(crate) struct Routing(Socket);
 
-impl Interfaces {
+impl Routing {
     pub fn open() -> io::Result<Self> {
         Socket::open(None, 0).map(Self)
     }
 
-    pub fn get(&self, name: &str) -> io::Result<Option<Interface>> {
-        let request =
-            message(RTM_GETLINK, REQUEST | ACK, &[0; IFINFOMSG_BYTES], &Attributes::default().text(IFLA_IFNAME, name));
-        let answer = match self.0.request(&request) {
-            Err(cause) if cause.raw_os_error() == Some(rustix::io::Errno::NODEV.raw_os_error()) => return Ok(None),
-            answers => answers?.pop().unwrap_or_default(),
-        };
-        let attributes = answer.get(IFINFOMSG_BYTES..).unwrap_or_default();
-        let number = |bytes, kind| u32_at(attribute(bytes, kind)?, 0);
-        let info = attribute(attributes, IFLA_LINKINFO).unwrap_or_default();
-        let is_bridge = attribute(info, IFLA_INFO_KIND) == Some(b"bridge\0");
-        let flags = u32_at(&answer, 8).unwrap_or(0);
-        Ok(u32_at(&answer, 4).map(|index| Interface {
-            index,
-            master: number(attributes, IFLA_MASTER),
-            is_up: flags & IFF_UP != 0,
-            has_carrier: flags & IFF_LOWER_UP != 0,
-            carrier_changes: number(attributes, IFLA_CARRIER_CHANGES).unwrap_or(0),
-            is_bridge,
-            runs_stp: is_bridge
-                && attribute(info, IFLA_INFO_DATA)
-                    .and_then(|data| number(data, IFLA_BR_STP_STATE))
-                    .is_some_and(|state| state != 0),
-        }))
+    fn links(&self, index: u32, flags: u16, filter: Attributes) -> io::Result<Vec<Interface>> {
+        let attributes = filter.bytes(IFLA_EXT_MASK, &RTEXT_FILTER_SKIP_STATS.to_ne_bytes());
+        let request = message(RTM_GETLINK, REQUEST | flags, &link_header(AF_UNSPEC, index), &attributes);
+        Ok(self.0.request(&request)?.iter().filter_map(|answer| Interface::parse(answer)).collect())
+    }
+
+    pub fn interface(&self, index: u32) -> Option<Interface> {
+        self.links(index, ACK, Attributes::default()).ok()?.pop()
+    }
+
+    pub fn interfaces(&self) -> io::Result<Vec<Interface>> {
+        self.links(0, DUMP, Attributes::default())
+    }
+
+    /// The ports of a bridge, or the members of a bond.
+    pub fn members(&self, master: u32) -> io::Result<Vec<Interface>> {
+        self.links(0, DUMP, Attributes::default().bytes(interface::IFLA_MASTER, &master.to_ne_bytes()))
+    }
+
+    /// Has a bridge learn nothing from the link-local frames, such as LLDP, that pass even a closed port.
+    pub fn stop_link_local_learning(&self, bridge: u32) -> io::Result<()> {
+        let bit = interface::NO_LINK_LOCAL_LEARNING.to_ne_bytes();
+        let option = Attributes::default().bytes(interface::IFLA_BR_MULTI_BOOLOPT, &[bit, bit].concat());
+        let info =
+            Attributes::default().text(interface::IFLA_INFO_KIND, "bridge").nest(interface::IFLA_INFO_DATA, option);
+        let attributes = Attributes::default().nest(interface::IFLA_LINKINFO, info);
+        self.0.request(&message(RTM_NEWLINK, REQUEST | ACK, &link_header(AF_UNSPEC, bridge), &attributes)).map(drop)
+    }
+
+    /// Has a port carry all multicast, whatever snooping has learned.
+    pub fn make_multicast_router(&self, port: u32) -> io::Result<()> {
+        self.set_port(port, interface::IFLA_BRPORT_MULTICAST_ROUTER, &[interface::PERMANENT_ROUTER])
+    }
+
+    fn set_port(&self, port: u32, option: u16, value: &[u8]) -> io::Result<()> {
+        let attributes = Attributes::default().nest(IFLA_PROTINFO, Attributes::default().bytes(option, value));
+        self.0.request(&message(RTM_SETLINK, REQUEST | ACK, &link_header(AF_BRIDGE, port), &attributes)).map(drop)
     }
 
     /// Every IP address of this host, each with the index of its interface.
@@ -100,19 +101,15 @@ impl Interfaces {
             let attributes = answer.get(IFADDRMSG_BYTES..)?;
             // Where both are given, the second is the peer's.
             let octets = attribute(attributes, IFA_LOCAL).or_else(|| attribute(attributes, IFA_ADDRESS))?;
-            let address = match *answer.first()? {
-                AF_INET => <[u8; 4]>::try_from(octets).ok()?.into(),
-                AF_INET6 => <[u8; 16]>::try_from(octets).ok()?.into(),
-                _ => return None,
-            };
-            Some((u32_at(answer, 4)?, address))
+            Some((u32_at(answer, 4)?, interface::address_of(octets)?))
         };
         Ok(self.0.request(&request)?.iter().filter_map(read).collect())
     }
 
     /// Forgets the addresses that the bridge learned on one port.
     pub fn flush(&self, port: u32) -> io::Result<()> {
-        self.delete_learned(port).or_else(|_| self.set_flush_flag(port))
+        // The older way is far slower, because it wakes every program that watches the interfaces.
+        self.delete_learned(port).or_else(|_| self.set_port(port, IFLA_BRPORT_FLUSH, &[]))
     }
 
     /// From Linux 5.19. The masks spare the entries that an operator or a controller made.
@@ -123,13 +120,6 @@ impl Interfaces {
             .bytes(NDA_NDM_FLAGS_MASK, &[NTF_EXT_LEARNED]);
         let bulk = if old_kernel::is_pretended() { 0 } else { BULK };
         self.0.request(&message(RTM_DELNEIGH, REQUEST | ACK | bulk, &header, &masks)).map(drop)
-    }
-
-    /// Far slower, because it wakes every program that watches the interfaces.
-    fn set_flush_flag(&self, port: u32) -> io::Result<()> {
-        let header = [[AF_BRIDGE, 0, 0, 0], port.to_ne_bytes(), [0; 4], [0; 4]].concat();
-        let attributes = Attributes::default().nest(IFLA_PROTINFO, Attributes::default().bytes(IFLA_BRPORT_FLUSH, &[]));
-        self.0.request(&message(RTM_SETLINK, REQUEST | ACK, &header, &attributes)).map(drop)
     }
 
     /// The interface by which packets to `address` leave.
@@ -149,34 +139,51 @@ impl Interfaces {
     }
 }
 
-/// The interfaces worth waking for: by name, and by index in case one is renamed.
-pub(crate) type Watched = Arc<Mutex<Vec<(String, Option<u32>)>>>;
+/// What the kernel announces.
+pub(crate) enum Notice {
+    Changed(Interface),
+    Gone(u32),
+    /// This interface gained or lost an address.
+    Readdressed(u32),
+}
 
-/// Calls `notify`, until it returns false, whenever something happens to a watched interface or its addresses.
-pub(crate) fn watch(watched: Watched, notify: impl Fn() -> bool + Send + 'static) -> io::Result<()> {
-    let socket = Socket::open(None, RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR)?;
-    let concerns_us = move |payload: &[u8]| {
-        let name = payload
-            .get(IFINFOMSG_BYTES..)
-            .and_then(|attributes| attribute(attributes, IFLA_IFNAME)?.strip_suffix(&[0]));
-        let is_watched = watched
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .iter()
-            .any(|(own, index)| name == Some(own.as_bytes()) || *index == u32_at(payload, 4));
-        // The bridge's own notices repeat nothing that matters.
-        is_watched && payload.first() != Some(&AF_BRIDGE)
-    };
-    let listen = move || {
-        loop {
-            // An error means that notices were lost, so it is a reason to look too.
-            let matters = socket
-                .receive(RecvFlags::empty())
-                .map_or(true, |datagram| messages(&datagram).any(|(_, payload)| concerns_us(payload)));
-            if matters && !notify() {
-                return;
+pub(crate) struct Monitor(Socket);
+
+impl Monitor {
+    /// So many datagrams at a time, so that churn cannot starve the caller.
+    const BATCH: usize = 256;
+
+    pub fn open() -> io::Result<Self> {
+        Socket::open(None, RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR).map(Self)
+    }
+
+    /// The notices that wait, or `None` if some were lost.
+    pub fn read(&self) -> Option<Vec<Notice>> {
+        let notice = |(kind, payload): (u16, &[u8])| match kind {
+            // A bridge's own notices repeat what matters, and call a port that leaves it gone.
+            _ if payload.first() == Some(&AF_BRIDGE) => None,
+            RTM_NEWLINK => Interface::parse(payload).map(Notice::Changed),
+            RTM_DELLINK => u32_at(payload, 4).map(Notice::Gone),
+            _ => u32_at(payload, 4).map(Notice::Readdressed),
+        };
+        let mut notices = Vec::new();
+        for _ in 0..Self::BATCH {
+            match self.0.receive() {
+                Ok(datagram) => notices.extend(messages(&datagram).filter_map(notice)),
+                Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => break,
+                Err(_) => {
+                    // Those that are left are older than what the caller is about to read.
+                    while self.0.receive().is_ok() {}
+                    return None;
+                }
             }
         }
-    };
-    std::thread::Builder::new().name("interfaces".to_owned()).spawn(listen).map(drop)
+        Some(notices)
+    }
+}
+
+impl AsFd for Monitor {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
 }

@@ -1,21 +1,16 @@
 //! All that the daemon's tasks tell its loop.
 
-use mrct_proto::{Frame, NodeId};
+use mrct_proto::{Frame, NodeId, Notice};
 use mrct_units::Weight;
 use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
 
-use crate::{Status, link::LinkError};
+use crate::{NodeStatus, link::LinkError};
 
 #[derive(Debug)]
 pub(crate) enum Event {
-    Link {
-        peer: NodeId,
-        serial: u64,
-        event: LinkEvent,
-    },
-    Query(oneshot::Sender<Status>),
-    /// Something happened to one of the bridge's interfaces.
-    Interfaces,
+    Link { peer: NodeId, serial: u64, event: LinkEvent },
+    Query(oneshot::Sender<NodeStatus>),
+    Watchdog,
     Heartbeat,
     Reload,
     Shutdown,
@@ -29,9 +24,14 @@ pub(crate) enum LinkEvent {
     /// Asks whether to take the peer's call.
     Called(oneshot::Sender<Result<(), LinkError>>),
     /// Dropping the sender ends the connection, once all that was queued is written.
-    Up { weight: Weight, outgoing: mpsc::Sender<Vec<u8>> },
+    Up {
+        weight: Weight,
+        peer_probes: bool,
+        outgoing: mpsc::Sender<Vec<u8>>,
+    },
     /// With the room that its messages take until the daemon has handled them.
     Frame(Frame, OwnedSemaphorePermit),
+    Notice(Notice),
     /// Measurement gave a new weight. The end that dials decides, and must tell the other.
     Reweigh(Weight),
     /// A connection ended, or an attempt failed.

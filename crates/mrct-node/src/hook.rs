@@ -11,6 +11,8 @@ use tokio::{
     time::timeout,
 };
 
+use crate::service;
+
 /// If the program falls further behind, the oldest trees are skipped: the newest always reaches it.
 const BACKLOG: usize = 16;
 
@@ -70,12 +72,11 @@ impl Drop for Group {
 impl Call {
     async fn run(&self) -> io::Result<()> {
         let Some((program, arguments)) = self.command.split_first() else { return Ok(()) };
-        let mut child = Command::new(program)
-            .args(arguments)
-            .stdin(Stdio::piped())
-            .stdout(io::stderr())
-            .process_group(0)
-            .spawn()?;
+        let mut command = Command::new(program);
+        for variable in service::VARIABLES {
+            command.env_remove(variable);
+        }
+        let mut child = command.args(arguments).stdin(Stdio::piped()).stdout(io::stderr()).process_group(0).spawn()?;
         let mut group = Group(child.id().and_then(|id| Pid::from_raw(id as i32)));
         let stdin = child.stdin.take();
         let finished = async {

@@ -1,16 +1,6 @@
 //! Status, health and metrics: read-only HTTP, on local sockets and wherever the config asks.
-//!
-//! The local sockets are abstract, so they need no writable directory and leave nothing behind.
 
-use std::{
-    io::{self, Read, Write},
-    os::{
-        linux::net::SocketAddrExt,
-        unix::{ffi::OsStrExt, net},
-    },
-    path::Path,
-    time::Duration,
-};
+use std::{io, os::unix::net, path::Path, time::Duration};
 
 use tokio::{
     io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt},
@@ -20,34 +10,18 @@ use tokio::{
 };
 
 use crate::{
-    Config, ConfigError, State, Status,
+    NodeConfig, State,
     admission::{self, Admission},
     event::Event,
     metrics,
+    query::{socket_by_identity, socket_by_path},
 };
 
 const PATIENCE: Duration = Duration::from_secs(3);
 const MAX_CLIENTS: usize = 32;
 const MAX_REQUEST_BYTES: usize = 8192;
-const MAX_RESPONSE_BYTES: u64 = 64 << 20;
 
-fn socket_named(name: &[u8]) -> io::Result<net::SocketAddr> {
-    net::SocketAddr::from_abstract_name([b"mrct:", &name[name.len().saturating_sub(100)..]].concat())
-}
-
-/// Finds the node even while its config file holds something unreadable.
-fn socket_by_path(config: &Path) -> io::Result<net::SocketAddr> {
-    let absolute = std::path::absolute(config)?;
-    let directory = absolute.parent().unwrap_or(&absolute).canonicalize()?;
-    socket_named(directory.join(absolute.file_name().unwrap_or_default()).as_os_str().as_bytes())
-}
-
-/// Finds the node from any copy of its config.
-fn socket_by_identity(config: &Config) -> io::Result<net::SocketAddr> {
-    socket_named(format!("{}#{}", config.listen, config.id).as_bytes())
-}
-
-pub(crate) fn serve_locally(path: &Path, config: &Config, events: &mpsc::Sender<Event>) {
+pub(crate) fn serve_locally(path: &Path, config: &NodeConfig, events: &mpsc::Sender<Event>) {
     for address in [socket_by_path(path), socket_by_identity(config)] {
         let bound = address.and_then(|address| net::UnixListener::bind_addr(&address));
         match bound.and_then(|listener| listener.set_nonblocking(true).and_then(|()| UnixListener::from_std(listener)))
@@ -113,46 +87,4 @@ async fn read_request(stream: &mut (impl AsyncRead + Unpin)) -> io::Result<(Stri
         }
     }
     Err(io::ErrorKind::InvalidData.into())
-}
-
-/// Why a node's status could not be had.
-#[derive(Debug, thiserror::Error)]
-pub enum QueryError {
-    /// No node runs from that file, and the file is no config either.
-    #[error(transparent)]
-    Config(#[from] ConfigError),
-    /// Nothing listens.
-    #[error("node {0} is not running on this host")]
-    NotRunning(String),
-    /// Something listens but gave no status.
-    #[error("the node does not answer; is it stopped? ({0})")]
-    NoAnswer(#[from] io::Error),
-}
-
-/// Asks the node that runs from the config at `path`.
-pub fn query_status(path: &Path) -> Result<Status, QueryError> {
-    let mut stream = match socket_by_path(path).and_then(|address| connect(&address)) {
-        Err(cause) if cause.kind() != io::ErrorKind::WouldBlock => {
-            let config = Config::load(path)?;
-            socket_by_identity(&config)
-                .and_then(|address| connect(&address))
-                .map_err(|_| QueryError::NotRunning(config.own_name()))?
-        }
-        connected => connected?,
-    };
-    stream.write_all(b"GET /status HTTP/1.0\r\n\r\n")?;
-    let mut response = String::new();
-    stream.take(MAX_RESPONSE_BYTES).read_to_string(&mut response)?;
-    let (_, body) = response.split_once("\r\n\r\n").unwrap_or_default();
-    Ok(serde_json::from_str(body).map_err(io::Error::from)?)
-}
-
-/// With a time limit even on connecting, which blocks once a stopped node's backlog is full.
-fn connect(address: &net::SocketAddr) -> io::Result<net::UnixStream> {
-    use rustix::net::{AddressFamily, SocketAddrUnix, SocketType, socket};
-    let stream = net::UnixStream::from(socket(AddressFamily::UNIX, SocketType::STREAM, None)?);
-    stream.set_read_timeout(Some(PATIENCE))?;
-    stream.set_write_timeout(Some(PATIENCE))?;
-    rustix::net::connect(&stream, &SocketAddrUnix::new_abstract_name(address.as_abstract_name().unwrap_or_default())?)?;
-    Ok(stream)
 }

@@ -1,8 +1,8 @@
-//! The daemon: one `mrct_proto::Member`, joined to its neighbours by framed TCP.
+//! The daemon: one `mrct_proto::Agent`, joined to its neighbours by framed TCP.
 //!
-//! [`run`] drives everything from one thread. Each link has a task that connects, shakes hands and
-//! moves bytes; all else is a single loop over their events. [`Config`] is what it is told, and
-//! [`Status`] what it reports.
+//! [`run_node`] drives everything from one thread. Each link has a task that connects, shakes hands and
+//! moves bytes; all else is a single loop over their events. [`NodeConfig`] is what it is told, and
+//! [`NodeStatus`] what it reports.
 
 mod admission;
 mod config;
@@ -12,10 +12,16 @@ mod hook;
 mod http;
 mod link;
 mod metrics;
+mod query;
+mod release1;
+mod service;
 mod status;
 
-pub use config::{Config, ConfigError, FORMAT, Key, Keys, LinkConfig, LinkWeight, RunConfig, Timers};
-pub use daemon::{NodeError, RunOptions, run};
-pub use http::{QueryError, query_status};
+pub use config::{
+    CableConfig, ConfigError, FORMAT, Key, Keys, LinkWeight, NeighbourConfig, NetworkId, NodeConfig, RunConfig, Timers,
+};
+pub use daemon::{NodeError, RunOptions, close_ports, run, run_node};
 pub use link::exercise_decoders;
-pub use status::{Counters, LinkState, LinkStatus, State, Status};
+pub use query::{QueryError, query_node};
+pub use release1::{Config, LinkConfig, LinkStatus, Status, query_status};
+pub use status::{CableStatus, Counters, LinkState, NeighbourStatus, NodeStatus, PortStatus, State};

@@ -12,22 +12,25 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use crate::{LinkState, State, Status};
+use crate::{LinkState, NodeStatus, State};
 
 pub(crate) const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 /// Links are labelled by the peer's number, so no text of the user's reaches the output.
 type ByPeer<M> = Family<[(&'static str, u32); 1], M>;
 
-pub(crate) fn render(status: &Status) -> Result<String, std::fmt::Error> {
+pub(crate) fn render(status: &NodeStatus) -> Result<String, std::fmt::Error> {
     let mut registry = Registry::with_prefix("mrct");
     let flag = |set: bool| Some(f64::from(u8::from(set)));
     let summary = status.tree.as_ref().map(|tree| tree.summary);
+    let blocked = status.ports.iter().filter(|port| port.state == LinkState::Blocked);
     for (name, help, value) in [
         ("agreed", "Whether the tree is final for the current epoch", flag(status.state == State::Agreed)),
         ("epoch", "The current epoch", Some(status.epoch.0 as f64)),
         ("epoch_age_seconds", "Time since the current epoch began", Some(status.epoch_age_seconds)),
         ("config_error", "Whether the last reload failed", flag(status.config_error.is_some())),
+        ("guard", "Whether unlisted ports are guarded", status.guard.and_then(flag)),
+        ("ports_blocked", "Unlisted ports that are closed", status.guard.map(|_| blocked.count() as f64)),
         ("nodes", "Nodes in the served tree", status.nodes.map(f64::from)),
         ("routing_cost", "The served tree's routing cost", status.routing_cost.map(|cost| cost.to_f64())),
         (
@@ -65,6 +68,29 @@ pub(crate) fn render(status: &Status) -> Result<String, std::fmt::Error> {
     registry.register("link_forwarding", "Whether this end lets traffic cross the link", forwarding);
     registry.register("link_weight", "The link's weight", weight);
     registry.register("link_failures", "Times that the link went down", failures);
+    register_cables(&mut registry, status);
     let mut output = String::new();
     text::encode(&mut output, &registry).map(|()| output)
+}
+
+fn register_cables(registry: &mut Registry, status: &NodeStatus) {
+    type ByCable<M> = Family<[(&'static str, u32); 2], M>;
+
+    let (degraded, loss) = (ByPeer::<Gauge>::default(), ByCable::<Gauge<f64, AtomicU64>>::default());
+    let (up, too_small) = (ByCable::<Gauge>::default(), ByCable::<Gauge>::default());
+    for link in &status.links {
+        degraded.get_or_create(&[("peer", link.id.0)]).set(link.degraded.into());
+        for (cable, number) in link.cables.iter().zip(0..) {
+            let labels = [("peer", link.id.0), ("cable", number)];
+            up.get_or_create(&labels).set((cable.state != LinkState::Down).into());
+            too_small.get_or_create(&labels).set(cable.mtu_too_small.into());
+            if let Some(share) = cable.loss {
+                loss.get_or_create(&labels).set(share);
+            }
+        }
+    }
+    registry.register("link_degraded", "Whether the link is used only if nothing else connects", degraded);
+    registry.register("cable_up", "Whether the cable can carry its link", up);
+    registry.register("cable_loss_ratio", "The share of probes lost, in the worse direction", loss);
+    registry.register("cable_mtu_too_small", "Whether frames of full size do not pass", too_small);
 }

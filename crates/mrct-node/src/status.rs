@@ -6,8 +6,9 @@ use serde::{Deserialize, Serialize};
 
 /// A node's state at one moment. Nodes appear by name, except in `id` fields and within `tree`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Status {
-    /// See [`Status::FORMAT`].
+#[non_exhaustive]
+pub struct NodeStatus {
+    /// See [`NodeStatus::FORMAT`].
     pub format: u32,
     /// The node's name.
     pub node: String,
@@ -42,12 +43,21 @@ pub struct Status {
     /// The tree that it serves, in full.
     pub tree: Option<Outcome>,
     /// Its links.
-    pub links: Vec<LinkStatus>,
+    pub links: Vec<NeighbourStatus>,
     /// Totals since it started.
     pub counters: Counters,
+    /// Whether unlisted ports are guarded; null without a bridge.
+    #[serde(default)]
+    pub guard: Option<bool>,
+    /// The unlisted ports that are closed, or that hear another port of the network.
+    #[serde(default)]
+    pub ports: Vec<PortStatus>,
+    /// Ways in which the node is less safe than it could be.
+    #[serde(default)]
+    pub warnings: Vec<String>,
 }
 
-impl Status {
+impl NodeStatus {
     /// The version of the format. Fields may be added without changing it.
     pub const FORMAT: u32 = 1;
 }
@@ -66,21 +76,56 @@ pub enum State {
 
 /// One link.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct LinkStatus {
+#[non_exhaustive]
+pub struct NeighbourStatus {
     /// The peer's name.
     pub peer: String,
     /// The peer's number.
     pub id: NodeId,
     /// What the link is doing.
     pub state: LinkState,
-    /// Null while a measured link is down.
+    /// As the protocol counts it. Null while a measured link is down.
     pub weight: Option<Weight>,
-    /// The bridge port that it stands for.
+    /// The bridge port that carries it, or else its first.
     pub port: Option<String>,
-    /// Why it is down.
+    /// Why it is down, or degraded.
     pub detail: Option<String>,
     /// How often it has gone down.
     pub failures: u64,
+    /// It loses many frames, or the large ones, and is used only if nothing else connects.
+    #[serde(default)]
+    pub degraded: bool,
+    /// Its cables, if the node has a bridge.
+    #[serde(default)]
+    pub cables: Vec<CableStatus>,
+}
+
+/// One of a link's cables.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CableStatus {
+    /// Its port, as the config names it.
+    pub port: String,
+    /// One that stands by is blocked.
+    pub state: LinkState,
+    /// Why it is down, degraded or standing by.
+    pub detail: Option<String>,
+    /// The share of probes lost in the worse direction, from 0 to 1; null unless probes pass.
+    pub loss: Option<f64>,
+    /// Frames of full size do not pass.
+    pub mtu_too_small: bool,
+}
+
+/// A port that no link lists.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PortStatus {
+    /// Its name.
+    pub port: String,
+    /// Blocked or forwarding.
+    pub state: LinkState,
+    /// Why.
+    pub detail: String,
 }
 
 /// What a link is doing.

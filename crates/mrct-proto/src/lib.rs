@@ -8,18 +8,23 @@
 //!   and holds them to one message a link a round.
 //! - [`Member`] runs one `Synchronizer` an [`Epoch`] as links come and go, and decides which links
 //!   are open for traffic. An [`Agent`] gives it the time, and says when it next needs it.
+//!   Where links are bridge ports, the agent also probes them, and guards the other ports.
 
 mod member;
 mod model;
 mod run;
 mod synchronizer;
 pub mod wire;
+mod wiring;
 
-pub use member::{Agent, Damping, Loss, Member, Misconduct, Served};
+pub use member::{Agent, Cabling, Damping, Loss, Member, Misconduct, Output, PortRole, Served};
 pub use model::{
-    Batch, Effort, Epoch, Fault, Frame, Link, MAX_BATCH, MAX_MESSAGE_BYTES, MAX_ROOTS, Message, NodeId, Outcome,
-    PatchStep, Phase, Port, Refined, Round, Sampling, Settings, Signal, Stage, Summary, Traffic, TreeId, Vertex,
-    Violation,
+    Batch, Choice, Effort, Epoch, Fault, Frame, Link, MAX_BATCH, MAX_CABLES, MAX_MESSAGE_BYTES, MAX_ROOTS, Message,
+    NodeId, Notice, Outcome, PatchStep, Phase, Port, PortId, Refined, Round, Sampling, Settings, Signal, Stage,
+    Summary, Traffic, TreeId, Vertex, Violation,
 };
 pub use run::{Node, Outbox, sample_size};
 pub use synchronizer::Synchronizer;
+pub use wiring::{
+    CableFault, CableHealth, GUARD_LEASE, GuardedPort, LINK_PROBES, Origin, PortUse, Probe, Probing, guard_probes,
+};

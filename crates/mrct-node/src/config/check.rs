@@ -2,16 +2,23 @@
 
 use std::{collections::HashSet, net::SocketAddr};
 
+use mrct_proto::MAX_CABLES;
 use mrct_units::MAX_DEMAND;
 
-use super::schema::{Config, LinkConfig, RunConfig, Timers};
+use super::{
+    schema::{NeighbourConfig, NodeConfig, RunConfig, Timers},
+    weight::LinkWeight,
+};
+
+const LONGEST_NAME: usize = 15;
+const LONGEST_ALTNAME: usize = 127;
 
 fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Result<(), String> {
     if holds { Ok(()) } else { Err(otherwise()) }
 }
 
 /// The links must be in order of peer.
-pub(super) fn check(config: &Config) -> Result<(), String> {
+pub(super) fn check(config: &NodeConfig) -> Result<(), String> {
     check_address("listen", &config.listen)?;
     config.http.as_ref().map_or(Ok(()), |address| check_address("http", address))?;
     require(config.effective_demand() <= MAX_DEMAND, || format!("demand is above the limit of {MAX_DEMAND}"))?;
@@ -24,24 +31,42 @@ pub(super) fn check(config: &Config) -> Result<(), String> {
     for (name, time) in [("dead_after", dead_after), ("handshake", handshake), ("on_change", on_change)] {
         require(Timers::RANGE.contains(&time), || format!("timers.{name} must be from 30ms to 1day"))?;
     }
-    config.bridge.as_ref().map_or(Ok(()), |name| check_interface("bridge", name))?;
+    check_bridge(config)?;
     if let Some(pair) = config.links.windows(2).find(|pair| pair[0].peer == pair[1].peer) {
-        return Err(format!("there are two links to node {}; keep the lighter", pair[0].peer));
+        return Err(format!(
+            "there are two links to node {}; list a second cable under the first, as [[link.standby]]",
+            pair[0].peer
+        ));
     }
     let mut ports = HashSet::new();
     for link in &config.links {
-        check_link(config, link)
-            .and_then(|()| {
-                require(link.port.as_ref().is_none_or(|port| ports.insert(port)), || {
-                    "another link has the same port".to_owned()
-                })
-            })
+        let claim = |port| {
+            require(!config.unguarded_ports.contains(port), || format!("its port {port} is also in unguarded_ports"))?;
+            require(ports.insert(port), || format!("another link has the same port, {port}"))
+        };
+        (check_link(config, link).and_then(|()| link.ports().try_for_each(claim)))
             .map_err(|cause| format!("link to node {}: {cause}", link.peer))?;
     }
     Ok(())
 }
 
-fn check_link(config: &Config, link: &LinkConfig) -> Result<(), String> {
+fn check_bridge(config: &NodeConfig) -> Result<(), String> {
+    let Some(bridge) = &config.bridge else {
+        let keys = [
+            ("guard", config.guard == Some(true)),
+            ("unguarded_ports", !config.unguarded_ports.is_empty()),
+            ("mtu", config.mtu.is_some()),
+        ];
+        return keys
+            .into_iter()
+            .try_for_each(|(key, is_set)| require(!is_set, || format!("{key} is set, but the node has no bridge")));
+    };
+    check_interface("bridge", bridge, LONGEST_NAME)?;
+    require(config.mtu.is_none_or(|mtu| mtu >= 576), || "mtu must be from 576 to 65535".to_owned())?;
+    config.unguarded_ports.iter().try_for_each(|port| check_interface("unguarded_ports:", port, LONGEST_ALTNAME))
+}
+
+fn check_link(config: &NodeConfig, link: &NeighbourConfig) -> Result<(), String> {
     require(link.peer != config.id, || "that is this node's own id".to_owned())?;
     match &link.address {
         Some(address) => check_address("address", address)?,
@@ -49,11 +74,22 @@ fn check_link(config: &Config, link: &LinkConfig) -> Result<(), String> {
             require(link.peer > config.id, || "it needs an address, because the higher id dials the lower".to_owned())?
         }
     }
+    require(link.standby.len() < MAX_CABLES, || format!("it has more than {MAX_CABLES} cables"))?;
+    require(link.standby.is_empty() || link.probe, || {
+        "a standby cable needs probes, which show which cable works".to_owned()
+    })?;
+    let is_measured = |weight| weight == LinkWeight::Measured;
+    let fits = |weight| is_measured(weight) == is_measured(link.weight);
+    require(link.standby.iter().filter_map(|cable| cable.weight).all(fits), || {
+        "its cables must all be measured, or none".to_owned()
+    })?;
     match (&config.bridge, &link.port) {
-        (Some(_), Some(port)) => check_interface("port", port),
+        (Some(_), Some(_)) => link.ports().try_for_each(|port| check_interface("port", port, LONGEST_ALTNAME)),
         (Some(_), None) => Err("it needs a port, because the node has a bridge".to_owned()),
         (None, Some(_)) => Err("it has a port, but the node has no bridge".to_owned()),
-        (None, None) => Ok(()),
+        (None, None) => {
+            require(link.standby.is_empty(), || "it has a standby cable, but the node has no bridge".to_owned())
+        }
     }
 }
 
@@ -70,15 +106,17 @@ fn check_address(field: &str, address: &str) -> Result<(), String> {
     })
 }
 
-fn check_interface(field: &str, name: &str) -> Result<(), String> {
-    let is_valid =
-        (1..16).contains(&name.len()) && name.bytes().all(|byte| byte.is_ascii_graphic() && !b"/:".contains(&byte));
+fn check_interface(field: &str, name: &str, longest: usize) -> Result<(), String> {
+    let is_valid = (1..=longest).contains(&name.len())
+        && name.bytes().all(|byte| byte.is_ascii_graphic() && !b"/:".contains(&byte));
     require(is_valid, || {
-        format!("{field} {name:?} is not an interface name, which has 1 to 15 characters and no blank, slash or colon")
+        format!(
+            "{field} {name:?} is not an interface name, which has 1 to {longest} characters and no blank, slash or colon"
+        )
     })
 }
 
-impl Config {
+impl NodeConfig {
     /// Checks a config that was built and not loaded.
     pub fn check(&self) -> Result<(), String> {
         check(self)

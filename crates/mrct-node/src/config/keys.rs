@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::{
     file::{ConfigError, FORMAT, parse, read},
-    schema::Config,
+    schema::NodeConfig,
 };
 
 /// One link's secret.
@@ -60,7 +60,7 @@ impl Keys {
     }
 
     /// The keys of the config at `path`: one for each of its links, or none at all.
-    pub(crate) fn of(config: &Config, path: &Path) -> Result<Self, ConfigError> {
+    pub(crate) fn of(config: &NodeConfig, path: &Path) -> Result<Self, ConfigError> {
         let Some(file) = &config.keys else { return Ok(Self::default()) };
         let file = path.parent().unwrap_or(Path::new("")).join(file);
         let keys = Self::load(&file)?;

@@ -3,6 +3,7 @@
 mod check;
 mod file;
 mod keys;
+mod network;
 mod schema;
 mod weight;
 
@@ -10,10 +11,12 @@ use std::path::Path;
 
 pub use file::{ConfigError, FORMAT};
 pub use keys::{Key, Keys};
-pub use schema::{Config, LinkConfig, RunConfig, Timers};
+pub use network::NetworkId;
+pub use schema::{CableConfig, NeighbourConfig, NodeConfig, RunConfig, Timers};
+pub(crate) use schema::{is_default, yes};
 pub use weight::LinkWeight;
 
-impl Config {
+impl NodeConfig {
     /// Reads and checks a config.
     pub fn load(path: &Path) -> Result<Self, ConfigError> {
         let mut config: Self = file::parse(path, &file::read(path)?)?;

@@ -5,20 +5,21 @@ use std::{num::NonZeroU32, path::PathBuf, time::Duration};
 use mrct_proto::{Effort, NodeId, Sampling, Settings};
 use serde::{Deserialize, Serialize};
 
-use super::{file::FORMAT, weight::LinkWeight};
+use super::{file::FORMAT, network::NetworkId, weight::LinkWeight};
 
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+pub(crate) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
-fn yes() -> bool {
+pub(crate) fn yes() -> bool {
     true
 }
 
 /// Everything that a node is told.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Config {
+#[non_exhaustive]
+pub struct NodeConfig {
     /// See [`FORMAT`].
     pub format: u32,
     /// Unique in the network.
@@ -46,6 +47,18 @@ pub struct Config {
     pub on_change: Vec<String>,
     /// The Linux bridge whose ports this node opens and closes.
     pub bridge: Option<String>,
+    /// Whether to keep the bridge's other ports from making a loop. Absent, it is off with a warning.
+    pub guard: Option<bool>,
+    /// The same at every node, and different in any other network that is cabled to this one.
+    pub network: Option<NetworkId>,
+    /// Ports that are always open: neither guarded, nor kept closed for having been a link's.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unguarded_ports: Vec<String>,
+    /// The size of payload that every link should carry; by default it follows the bridge and its ports.
+    pub mtu: Option<u16>,
+    /// Takes ports of a switch chip for ordinary ones, which is safe only if their driver does not offload bridging.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub allow_switchdev_ports: bool,
     /// What all nodes must share.
     #[serde(default)]
     pub run: RunConfig,
@@ -54,13 +67,14 @@ pub struct Config {
     pub timers: Timers,
     /// Its links.
     #[serde(default, rename = "link", skip_serializing_if = "is_default")]
-    pub links: Vec<LinkConfig>,
+    pub links: Vec<NeighbourConfig>,
 }
 
 /// One link.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct LinkConfig {
+#[non_exhaustive]
+pub struct NeighbourConfig {
     /// The id at the far end.
     pub peer: NodeId,
     /// What status calls that node; by default its id.
@@ -70,14 +84,49 @@ pub struct LinkConfig {
     /// The same at both ends.
     pub weight: LinkWeight,
     /// In rounds; the same at both ends.
-    #[serde(default = "LinkConfig::default_delay")]
+    #[serde(default = "NeighbourConfig::default_delay")]
     pub delay: NonZeroU32,
     /// The bridge port that this link stands for.
     pub port: Option<String>,
+    /// Whether the link is up only while probes pass through its port.
+    #[serde(default = "yes", skip_serializing_if = "Clone::clone")]
+    pub probe: bool,
+    /// Further cables to the same peer, in the same order at both ends.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub standby: Vec<CableConfig>,
 }
 
-impl LinkConfig {
-    fn default_delay() -> NonZeroU32 {
+/// A further cable of a link.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct CableConfig {
+    /// Its bridge port.
+    pub port: String,
+    /// By default, the link's.
+    pub weight: Option<LinkWeight>,
+}
+
+impl CableConfig {
+    /// A cable on this port.
+    pub fn new(port: String, weight: Option<LinkWeight>) -> Self {
+        Self { port, weight }
+    }
+}
+
+impl NeighbourConfig {
+    /// A link with every default.
+    pub fn new(peer: NodeId, weight: LinkWeight) -> Self {
+        let delay = Self::default_delay();
+        Self { peer, name: None, address: None, weight, delay, port: None, probe: true, standby: Vec::new() }
+    }
+
+    /// Its cables' ports, in order.
+    pub(crate) fn ports(&self) -> impl Iterator<Item = &String> {
+        self.port.iter().chain(self.standby.iter().map(|cable| &cable.port))
+    }
+
+    pub(crate) fn default_delay() -> NonZeroU32 {
         const { NonZeroU32::new(16).unwrap() }
     }
 
@@ -162,7 +211,7 @@ impl Default for Timers {
     }
 }
 
-impl Config {
+impl NodeConfig {
     /// A terminal with no links and every default.
     pub fn new(id: NodeId, listen: String) -> Self {
         Self {
@@ -178,6 +227,11 @@ impl Config {
             http: None,
             on_change: Vec::new(),
             bridge: None,
+            guard: None,
+            network: None,
+            unguarded_ports: Vec::new(),
+            mtu: None,
+            allow_switchdev_ports: false,
             run: RunConfig::default(),
             timers: Timers::default(),
             links: Vec::new(),

@@ -7,10 +7,10 @@ use super::*;
 
 const HEAD: &str = "format = 1\nid = 5\nlisten = \"[::1]:7400\"\n";
 
-fn load(text: &str) -> Result<Config, String> {
+fn load(text: &str) -> Result<NodeConfig, String> {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, text).unwrap();
-    Config::load(file.path()).map_err(|cause| cause.to_string().replace(file.path().to_str().unwrap(), "F"))
+    NodeConfig::load(file.path()).map_err(|cause| cause.to_string().replace(file.path().to_str().unwrap(), "F"))
 }
 
 /// Configs that users have stored must keep opening, so this text never changes.
@@ -53,7 +53,7 @@ fn format_1_opens_whole() {
 fn a_byte_order_mark_and_dos_line_ends_are_fine() {
     assert_eq!(
         load(&format!("\u{feff}{}", HEAD.replace('\n', "\r\n"))),
-        Ok(Config::new(NodeId(5), "[::1]:7400".to_owned()))
+        Ok(NodeConfig::new(NodeId(5), "[::1]:7400".to_owned()))
     );
 }
 
@@ -70,6 +70,21 @@ fn a_bad_config_names_the_place_and_the_cause() {
         ("link = [{ peer = 6, weight = 1 }, { peer = 6, weight = 2 }]", "two links to node 6"),
         ("bridge = \"br0\"\nlink = [{ peer = 6, weight = 1 }]", "it needs a port"),
         ("bridge = \"a-name-that-is-too-long\"", "is not an interface name"),
+        ("guard = true", "guard is set, but the node has no bridge"),
+        ("network = \"abc\"", "F, line 4: network \"abc\" is not 8 hexadecimal digits"),
+        ("bridge = \"b\"\nmtu = 9", "mtu must be from 576"),
+        (
+            "bridge = \"b\"\nunguarded_ports = [\"p\"]\nlink = [{ peer = 6, weight = 1, port = \"p\" }]",
+            "p is also in unguarded_ports",
+        ),
+        (
+            "bridge = \"b\"\nlink = [{ peer = 6, weight = 1, port = \"p\", standby = [{ port = \"p\" }] }]",
+            "the same port, p",
+        ),
+        (
+            "link = [{ peer = 6, weight = 1, standby = [{ port = \"p\" }] }]",
+            "a standby cable, but the node has no bridge",
+        ),
         ("run.epsilon = 0", "run.epsilon must be"),
         ("timers.dead_after = \"0s\"", "timers.dead_after must be"),
     ] {
@@ -77,7 +92,7 @@ fn a_bad_config_names_the_place_and_the_cause() {
         assert!(cause.contains(message), "{cause}");
     }
     assert_eq!(load("format = 2\nnovelty = 1").unwrap_err(), "F: format 2 is not known; this mrct reads format 1");
-    assert_eq!(Config::load(Path::new("/dev/zero")).unwrap_err().to_string(), "/dev/zero: not a regular file");
+    assert_eq!(NodeConfig::load(Path::new("/dev/zero")).unwrap_err().to_string(), "/dev/zero: not a regular file");
 }
 
 #[test]

@@ -29,3 +29,7 @@ impl From<BridgeError> for NodeError {
         Self::Bridge(cause.to_string())
     }
 }
+
+pub(super) fn system(action: impl Into<String>) -> impl FnOnce(std::io::Error) -> NodeError {
+    move |cause| NodeError::System(action.into(), cause)
+}

@@ -31,18 +31,24 @@ impl Daemon {
                 }
             }
             (LinkEvent::Called(answer), _) => drop(answer.send(self.admission(peer))),
-            (LinkEvent::Up { weight, outgoing }, _) => {
-                if neighbour.has_carrier && self.agent.handle_link_up(now, neighbour.link(weight)) {
+            (LinkEvent::Up { weight, peer_probes, outgoing }, _) => {
+                let is_taken = if peer_probes && neighbour.task.entry.terms.hello.offers_probes() {
+                    self.agent.handle_probed_connection(neighbour.link(weight))
+                } else {
+                    self.agent.handle_link_up(now, neighbour.link(weight))
+                };
+                if is_taken {
                     neighbour.early.drain(..).for_each(|packet| drop(outgoing.try_send(packet)));
-                    neighbour.connection = Some((weight, outgoing));
-                    let name = neighbour.config.peer_name();
-                    tracing::info!(peer = name, %weight, "link up");
-                    self.note_change(|_| format!("link to {name} came up"));
+                    neighbour.connection = Some(outgoing);
+                    self.note_choice(peer);
                 }
             }
+            (LinkEvent::Notice(notice), Some(_)) => match self.agent.handle_notice(now, peer, notice) {
+                Ok(()) => self.note_choice(peer),
+                Err(misconduct) => self.punish(misconduct)?,
+            },
             (LinkEvent::Frame(frame, _room), Some(_)) => self.handle_frame(peer, frame)?,
-            (LinkEvent::Reweigh(weight), Some((current, _))) => {
-                *current = weight;
+            (LinkEvent::Reweigh(weight), Some(_)) => {
                 let (name, link) = (neighbour.config.peer_name(), neighbour.link(weight));
                 tracing::info!(peer = name, %weight, "link measured anew");
                 // The peer must hear of the weight before any frame of the epoch that counts it.
@@ -67,7 +73,7 @@ impl Daemon {
                 if is_lasting && self.options.once {
                     return Err(NodeError::Link(name, detail));
                 }
-                if detail != neighbour.detail && !matches!(cause, LinkError::Dropped) {
+                if detail != neighbour.detail && !matches!(cause, LinkError::Dropped | LinkError::NoPort) {
                     if is_lasting {
                         tracing::warn!(peer = name, cause = detail, "link refused");
                     } else {
@@ -77,15 +83,15 @@ impl Daemon {
                 }
             }
             // What was under way when this end gave the connection up.
-            (LinkEvent::Frame(..) | LinkEvent::Reweigh(_), _) => {}
+            (LinkEvent::Frame(..) | LinkEvent::Notice(_) | LinkEvent::Reweigh(_), _) => {}
         }
         Ok(())
     }
 
     /// Whether the link may connect now.
     fn admission(&self, peer: NodeId) -> Result<(), LinkError> {
-        if !self.neighbours.get(&peer).is_some_and(|neighbour| neighbour.has_carrier) {
-            return Err(LinkError::NoCarrier);
+        if !self.agent.has_port(peer) {
+            return Err(LinkError::NoPort);
         }
         self.agent.hold(self.now(), peer).map_or(Ok(()), |hold| Err(LinkError::Damped(hold)))
     }
@@ -96,6 +102,7 @@ impl Daemon {
             let Some(neighbour) = self.neighbours.get_mut(&peer) else { continue };
             match admission {
                 Ok(()) => drop(neighbour.would_dial.take().map(|leave| leave.send(()))),
+                Err(LinkError::NoPort) => self.dialers.push(peer),
                 Err(cause) => {
                     neighbour.detail = cause.to_string();
                     self.dialers.push(peer);
@@ -122,7 +129,7 @@ impl Daemon {
     pub(super) fn send(&mut self, peer: NodeId, packet: &Packet) -> Result<bool, NodeError> {
         let Some(neighbour) = self.neighbours.get_mut(&peer) else { return Ok(true) };
         match &neighbour.connection {
-            Some((_, outgoing)) => {
+            Some(outgoing) => {
                 // If the queue is closed, the task's report of why is already on its way.
                 if let Err(TrySendError::Full(_)) = outgoing.try_send(packet.encode()) {
                     return self.lose_link(peer, "the peer does not read what it is sent".to_owned()).map(|()| false);
@@ -139,29 +146,38 @@ impl Daemon {
         if self.options.once {
             return Err(NodeError::Link(name, cause));
         }
-        tracing::warn!(peer = name, cause, "link down");
         self.agent.handle_link_down(self.now(), peer, Loss::Failure);
         self.note_change(|_| format!("link to {name} went down: {cause}"));
         if let Some(neighbour) = self.neighbours.get_mut(&peer) {
-            neighbour.failures += u64::from(neighbour.connection.take().is_some());
-            neighbour.detail = cause;
+            if neighbour.choice.take().is_some() {
+                tracing::warn!(peer = name, cause, "link down");
+                neighbour.failures += 1;
+            }
+            (neighbour.connection, neighbour.detail) = (None, cause);
         }
         Ok(())
     }
 
-    /// Takes a port's loss of carrier, even a brief one, as the loss of its link.
-    pub(super) fn follow_carriers(&mut self) -> Result<(), NodeError> {
-        let Some(bridge) = &mut self.bridge else { return Ok(()) };
-        for (peer, has_carrier) in bridge.carrier_changes()? {
-            let Some(neighbour) = self.neighbours.get_mut(&peer) else { continue };
-            neighbour.has_carrier = has_carrier;
-            neighbour.task.restart();
-            if neighbour.is_up() {
-                self.lose_link(peer, LinkError::NoCarrier.to_string())?;
-            } else if !has_carrier {
-                neighbour.detail = LinkError::NoCarrier.to_string();
-            }
-        }
-        Ok(())
+    /// Ends the connection of a link that no cable carries any more.
+    pub(super) fn hang_up(&mut self, peer: NodeId) -> Result<(), NodeError> {
+        let Some(neighbour) = self.neighbours.get(&peer).filter(|to| to.connection.is_some()) else { return Ok(()) };
+        neighbour.task.restart();
+        let cause = self.cable_faults(neighbour).unwrap_or_else(|| "its cable stopped carrying frames".to_owned());
+        self.lose_link(peer, cause)
+    }
+
+    /// Logs a link that has come up, or changed its cable or its health.
+    pub(super) fn note_choice(&mut self, peer: NodeId) {
+        let (Some(choice), Some(neighbour)) = (self.agent.choice(peer), self.neighbours.get_mut(&peer)) else { return };
+        let (name, port) = (neighbour.config.peer_name(), neighbour.config.ports().nth(choice.cable.into()));
+        let (message, change) = match neighbour.choice.replace(choice) {
+            None => ("link up", "came up"),
+            Some(former) if former.cable != choice.cable => ("link moved to another cable", "moved to another cable"),
+            Some(former) if former.is_degraded == choice.is_degraded => return,
+            Some(_) if choice.is_degraded => ("link degraded", "became degraded"),
+            Some(_) => ("link no longer degraded", "is no longer degraded"),
+        };
+        tracing::info!(peer = name, weight = %choice.effective_weight(), port, "{message}");
+        self.note_change(|_| format!("link to {name} {change}"));
     }
 }

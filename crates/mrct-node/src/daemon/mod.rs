@@ -1,14 +1,18 @@
 //! The loop that joins links, protocol, bridge and reports.
 
+mod diagnosis;
 mod error;
 mod links;
 mod neighbour;
+mod ports;
 mod reload;
 mod report;
 mod serve;
+mod sockets;
 mod startup;
 mod state;
 
 pub use error::NodeError;
-pub use startup::run;
+pub use ports::close_ports;
+pub use startup::{run, run_node};
 pub use state::RunOptions;

@@ -1,17 +1,19 @@
 //! Puts a config into force, disturbing only the links that it changes.
 
-use std::{collections::BTreeMap, mem, net::SocketAddr, path::Path, sync::Arc, time::Duration};
+use std::{mem, sync::Arc, time::Duration};
 
-use mrct_proto::NodeId;
+use mrct_proto::Cabling;
 
-use super::{error::NodeError, neighbour::Neighbour, state::Daemon};
+use super::{error::NodeError, neighbour::Neighbour, ports::plan_of, sockets::check_exposure, state::Daemon};
 use crate::{
-    Config, ConfigError, Keys, LinkConfig,
+    ConfigError, Keys, LinkWeight, NeighbourConfig, NodeConfig,
     link::{Directory, Farewell, Hello, LinkTask, Terms},
+    service,
 };
 
 impl Daemon {
     pub(super) fn reload(&mut self) {
+        service::reloading();
         match self.try_reload() {
             Ok(()) => {
                 tracing::info!("reloaded the config");
@@ -22,10 +24,11 @@ impl Daemon {
                 self.config_error = Some(cause.to_string());
             }
         }
+        service::ready();
     }
 
     fn try_reload(&mut self) -> Result<(), NodeError> {
-        let config = Config::load(&self.path)?;
+        let config = NodeConfig::load(&self.path)?;
         let keys = Keys::of(&config, &self.path)?;
         let fixed = [
             ("a node that runs once", self.options.once),
@@ -38,20 +41,22 @@ impl Daemon {
             return Err(ConfigError::new(&self.path, format!("changing {what} takes a restart")).into());
         }
         check_exposure(&config, &self.path, self.listening_on)?;
-        if let Some(bridge) = &mut self.bridge {
-            bridge.reconfigure(ports(&config), lease(&config))?;
+        if let Some((bridge, mut plan)) = self.bridge.as_mut().zip(plan_of(&config)) {
+            plan.dry_run = self.options.dry_run;
+            bridge.reconfigure(plan)?;
         }
         self.config = config;
         self.apply_config(&keys);
         self.note_change(|_| "the config was reloaded".to_owned());
-        self.follow_carriers()
+        Ok(())
     }
 
     pub(super) fn apply_config(&mut self, keys: &Keys) {
         let mut former = mem::take(&mut self.neighbours);
         let (now, mut retired) = (self.now(), Vec::new());
+        let can_probe = self.bridge.as_ref().is_some_and(|bridge| bridge.plan().probes);
         for link in &self.config.links {
-            let terms = terms(&self.config, link, keys);
+            let terms = terms(&self.config, link, keys, can_probe);
             let neighbour = match former.remove(&link.peer) {
                 Some(mut kept) if *kept.task.entry.terms == terms => {
                     kept.config = link.clone();
@@ -59,10 +64,12 @@ impl Daemon {
                 }
                 outdated => {
                     retired.extend(outdated);
-                    self.agent.add_link(now, link.peer);
+                    match cabling(&terms) {
+                        Some(cabling) => self.agent.add_cabled_link(now, link.peer, cabling),
+                        None => self.agent.add_link(now, link.peer),
+                    }
                     self.serial += 1;
-                    let has_carrier = self.bridge.as_ref().is_none_or(|bridge| bridge.has_carrier(link.peer));
-                    Neighbour::new(link.clone(), LinkTask::spawn(terms, self.serial, self.intake.clone()), has_carrier)
+                    Neighbour::new(link.clone(), LinkTask::spawn(terms, self.serial, self.intake.clone()))
                 }
             };
             self.neighbours.insert(link.peer, neighbour);
@@ -83,41 +90,37 @@ impl Daemon {
             patience: self.config.timers.handshake,
             links,
         }));
+        self.follow_ports();
+        self.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
     }
 }
 
-pub(super) fn check_exposure(config: &Config, path: &Path, address: SocketAddr) -> Result<(), ConfigError> {
-    if address.ip().to_canonical().is_loopback() || config.keys.is_some() || config.allow_unauthenticated_links {
-        return Ok(());
-    }
-    let remedy = "name a key file with keys, or set allow_unauthenticated_links = true";
-    Err(ConfigError::new(path, format!("listen {address} is beyond loopback and the links have no keys; {remedy}")))
+fn cabling(terms: &Terms) -> Option<Cabling> {
+    let mut cabling = terms.bridge.as_ref().map(|_| Cabling::default())?;
+    cabling.key = terms.key.map(|key| key.0).unwrap_or_default();
+    cabling.standby = terms.standby.iter().map(|cable| cable.weight.and_then(LinkWeight::fixed)).collect();
+    cabling.probes = terms.hello.offers_probes();
+    Some(cabling)
 }
 
-pub(super) fn ports(config: &Config) -> BTreeMap<NodeId, String> {
-    config.links.iter().filter_map(|link| Some((link.peer, link.port.clone()?))).collect()
-}
-
-/// Shorter than the time after which the neighbours give a frozen node up.
-pub(super) fn lease(config: &Config) -> Duration {
-    config.timers.dead_after * 2 / 3
-}
-
-fn terms(config: &Config, link: &LinkConfig, keys: &Keys) -> Terms {
+fn terms(config: &NodeConfig, link: &NeighbourConfig, keys: &Keys, can_probe: bool) -> Terms {
+    let hello = Hello {
+        weight: link.weight.fixed(),
+        delay: link.delay,
+        settings: config.run.settings(),
+        round_time: config.run.round_time,
+        dead_after: Duration::from_micros(config.timers.dead_after.as_micros() as u64),
+    };
     Terms {
         id: config.id,
         peer: link.peer,
         address: link.address.clone().filter(|_| link.peer < config.id),
         key: keys.0.get(&link.peer).copied(),
         loopback_only: config.keys.is_none() && !config.allow_unauthenticated_links,
-        bridge: config.bridge.clone().zip(link.port.clone()),
-        hello: Hello {
-            weight: link.weight.fixed(),
-            delay: link.delay,
-            settings: config.run.settings(),
-            round_time: config.run.round_time,
-            dead_after: config.timers.dead_after,
-        },
+        bridge: config.bridge.clone(),
+        port: link.port.clone(),
+        standby: link.standby.clone(),
+        hello: if can_probe && link.probe { hello.offering_probes() } else { hello },
         timers: config.timers,
     }
 }

@@ -4,8 +4,8 @@ use std::sync::atomic::Ordering;
 
 use mrct_proto::{Phase, Stage};
 
-use super::{neighbour::Neighbour, state::Daemon};
-use crate::{Counters, LinkState, LinkStatus, State, Status, hook::Call};
+use super::state::Daemon;
+use crate::{Counters, NodeStatus, State, hook::Call, service};
 
 impl Daemon {
     /// Logs a tree that has just come into service and hands it to `on_change`.
@@ -25,6 +25,7 @@ impl Daemon {
             reason = status.reason,
             "serving a new tree"
         );
+        service::describe(&format!("{}, in a tree of {} nodes", status.state, status.nodes.unwrap_or(0)));
         if !self.config.on_change.is_empty()
             && let Ok(json) = serde_json::to_string(&status)
         {
@@ -36,13 +37,13 @@ impl Daemon {
         }
     }
 
-    pub(super) fn status(&self) -> Status {
+    pub(super) fn status(&self) -> NodeStatus {
         let tree = self.agent.member().served().map(|served| &served.outcome);
         let mut neighbours: Vec<_> = tree.iter().flat_map(|tree| tree.neighbours()).collect();
         neighbours.sort_unstable();
         let run = self.agent.member().synchronizer();
-        Status {
-            format: Status::FORMAT,
+        NodeStatus {
+            format: NodeStatus::FORMAT,
             node: self.config.own_name(),
             state: match self.agent.member().stage() {
                 None => State::Computing,
@@ -65,23 +66,9 @@ impl Daemon {
             tree: tree.cloned(),
             links: self.neighbours.values().map(|neighbour| self.link_status(neighbour)).collect(),
             counters: Counters { connections_rejected: self.rejected.load(Ordering::Relaxed), ..self.counters },
-        }
-    }
-
-    fn link_status(&self, neighbour: &Neighbour) -> LinkStatus {
-        let config = &neighbour.config;
-        LinkStatus {
-            peer: config.peer_name(),
-            id: config.peer,
-            state: match (neighbour.is_up(), self.agent.member().open_links().contains(&config.peer)) {
-                (false, _) => LinkState::Down,
-                (true, false) => LinkState::Blocked,
-                (true, true) => LinkState::Forwarding,
-            },
-            weight: neighbour.connection.as_ref().map(|&(weight, _)| weight).or(config.weight.fixed()),
-            port: config.port.clone(),
-            detail: (!neighbour.is_up()).then(|| neighbour.detail.clone()),
-            failures: neighbour.failures,
+            guard: self.bridge.as_ref().map(|bridge| bridge.plan().guards),
+            ports: self.port_statuses(),
+            warnings: self.warnings(),
         }
     }
 }

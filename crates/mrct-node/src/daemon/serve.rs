@@ -1,59 +1,103 @@
 //! The loop: takes all waiting events, runs the state machine, sets the ports, and only then sends.
 
-use mrct_bridge::Bridge;
+use std::{
+    io,
+    os::fd::{AsFd, OwnedFd},
+};
+
+use mrct_bridge::{Activity, Bridge};
+use mrct_proto::Output;
 use tokio::{
-    sync::mpsc,
+    io::{Interest, unix::AsyncFd},
+    sync::{mpsc, oneshot},
     time::{Instant, timeout_at},
 };
 
-use super::{error::NodeError, state::Daemon};
+use super::{
+    error::{NodeError, system},
+    state::Daemon,
+};
 use crate::{
+    NodeStatus,
     event::Event,
     link::{Farewell, Packet},
+    service,
 };
+
+/// Tells when the bridge's descriptor is readable.
+#[allow(deprecated, reason = "it is unsound only for a descriptor that it does not own")]
+fn watch(bridge: &Bridge) -> io::Result<AsyncFd<OwnedFd>> {
+    AsyncFd::with_interest(bridge.as_fd().try_clone_to_owned()?, Interest::READABLE)
+}
+
+/// Waits until the bridge has news; for ever if there is none.
+async fn activity_of(bridge: Option<(&mut Bridge, &AsyncFd<OwnedFd>)>) -> Result<Activity, NodeError> {
+    let Some((bridge, readiness)) = bridge else { return std::future::pending().await };
+    loop {
+        let mut ready = readiness.readable().await.map_err(system("watch the bridge"))?;
+        match bridge.read()? {
+            activity if activity.is_drained => ready.clear_ready(),
+            activity => return Ok(activity),
+        }
+    }
+}
 
 impl Daemon {
     pub(super) async fn serve(&mut self, events: &mut mpsc::Receiver<Event>) -> Result<Farewell, NodeError> {
-        let mut batch = Vec::new();
+        let readiness = self.bridge.as_ref().map(watch).transpose().map_err(system("watch the bridge"))?;
+        let (mut batch, mut queries) = (Vec::new(), Vec::<oneshot::Sender<NodeStatus>>::new());
         loop {
             self.advance().await?;
             self.release_dialers();
+            queries.drain(..).for_each(|reply| drop(reply.send(self.status())));
             if self.options.once && self.agent.has_agreed() {
                 return Ok(Farewell::Finished);
             }
             // All that is waiting is taken before the protocol runs, which makes for fewer, fuller frames.
-            let arrived = events.recv_many(&mut batch, usize::MAX);
-            match self.next_deadline() {
-                Some(deadline) => drop(timeout_at(deadline, arrived).await),
-                None => drop(arrived.await),
+            let deadline = self.next_deadline();
+            let arrived = async {
+                tokio::select! {
+                    _ = events.recv_many(&mut batch, usize::MAX) => None,
+                    activity = activity_of(self.bridge.as_mut().zip(readiness.as_ref())) => Some(activity),
+                }
+            };
+            let activity = match deadline {
+                Some(deadline) => timeout_at(deadline, arrived).await.unwrap_or_default(),
+                None => arrived.await,
+            };
+            if let Some(activity) = activity {
+                self.handle_activity(activity?);
             }
-            let mut queries = Vec::new();
             for event in batch.drain(..) {
                 match event {
                     Event::Link { peer, serial, event } => self.handle_link_event(peer, serial, event)?,
                     Event::Query(reply) => queries.push(reply),
-                    Event::Interfaces => self.follow_carriers()?,
-                    Event::Heartbeat => self.options.heartbeat.iter().for_each(|report| report(&self.status())),
+                    Event::Watchdog => service::alive(),
+                    Event::Heartbeat => self.options.heartbeat.iter().for_each(|report| report(&self.status().into())),
                     Event::Reload => self.reload(),
                     Event::Shutdown if self.options.once => return Err(NodeError::Interrupted),
                     Event::Shutdown => return Ok(Farewell::Leaving),
                 }
             }
-            queries.into_iter().for_each(|reply| drop(reply.send(self.status())));
         }
     }
 
     /// Runs the protocol as far as it goes, and carries out what it decides.
     async fn advance(&mut self) -> Result<(), NodeError> {
-        let mut frames = Vec::new();
+        let mut output = Output::default();
         loop {
-            let polled = self.agent.poll(self.now(), &mut frames);
+            let polled = self.agent.poll(self.now(), &mut output);
             // Ports first: a frame may tell a neighbour that this node's old ports are closed.
-            if let Some(bridge) = &mut self.bridge {
-                bridge.follow(self.agent.member().open_links(), self.agent.member().path_changes())?;
+            self.set_ports(output.probes.drain(..))?;
+            for peer in output.hang_ups.drain(..) {
+                self.hang_up(peer)?;
             }
             let mut lost_a_link = polled.is_err();
-            for (peer, frame) in frames.drain(..) {
+            for (peer, notice) in output.notices.drain(..) {
+                self.note_choice(peer);
+                lost_a_link |= !self.send(peer, &Packet::Notice(notice))?;
+            }
+            for (peer, frame) in output.frames.drain(..) {
                 self.counters.frames_sent += 1;
                 lost_a_link |= !self.send(peer, &Packet::Frame(frame))?;
             }

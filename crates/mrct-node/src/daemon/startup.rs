@@ -1,34 +1,34 @@
 //! Opens the node's sockets, starts its tasks, and winds it down again.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     io,
-    net::{SocketAddr, ToSocketAddrs},
     path::Path,
     sync::Arc,
     time::Duration,
 };
 
-use mrct_bridge::Bridge;
+use mrct_bridge::{Bridge, Plan};
 use mrct_proto::{Agent, Member};
 use tokio::{
-    net::TcpListener,
     signal::unix::{SignalKind, signal},
     sync::{mpsc, watch},
     time::{Instant, MissedTickBehavior, timeout},
 };
 
 use super::{
-    error::NodeError,
-    reload::{check_exposure, lease, ports},
+    error::{NodeError, system},
+    ports::plan_of,
+    sockets::{bind, open_listener},
     state::{Daemon, RunOptions},
 };
 use crate::{
-    Config, Counters, Keys, Status,
+    Counters, Keys, NodeConfig, NodeStatus, Status,
     event::Event,
     hook::Hook,
     http,
     link::{self, Farewell, Intake},
+    service,
 };
 
 /// Events that may wait for the daemon. When it is full, links stop reading.
@@ -36,13 +36,9 @@ const EVENT_QUEUE: usize = 512;
 /// How long a node that was told to stop waits for its goodbyes and its `on_change` program.
 const PARTING: Duration = Duration::from_millis(500);
 
-fn system(action: impl Into<String>) -> impl FnOnce(io::Error) -> NodeError {
-    move |cause| NodeError::System(action.into(), cause)
-}
-
 /// Runs the node whose config is at `path`, until a signal ends it or, with `once`, it has agreed.
 /// Returns its last status.
-pub fn run(path: &Path, options: RunOptions) -> Result<Status, NodeError> {
+pub fn run_node(path: &Path, options: RunOptions) -> Result<NodeStatus, NodeError> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .max_blocking_threads(8)
@@ -54,25 +50,33 @@ pub fn run(path: &Path, options: RunOptions) -> Result<Status, NodeError> {
     ended
 }
 
-async fn live(path: &Path, mut options: RunOptions) -> Result<Status, NodeError> {
+/// [`run_node`], with the status as release 1 had it.
+pub fn run(path: &Path, options: RunOptions) -> Result<Status, NodeError> {
+    run_node(path, options).map(Status::from)
+}
+
+async fn live(path: &Path, mut options: RunOptions) -> Result<NodeStatus, NodeError> {
     let (sender, mut events) = mpsc::channel(EVENT_QUEUE);
     forward_signals(&sender).map_err(system("handle signals"))?;
-    let config = Config::load(path)?;
+    let config = NodeConfig::load(path)?;
     let keys = Keys::of(&config, path)?;
     let (listener, listening_on) = open_listener(&config, path, options.listener.take()).await?;
     if let Some(address) = &config.http {
-        let listener = TcpListener::bind(address).await.map_err(system(format!("serve HTTP on {address}")))?;
+        let listener = bind(&config, address).await.map_err(system(format!("serve HTTP on {address}")))?;
         tokio::spawn(http::serve_tcp(listener, sender.clone()));
     }
-    let open_bridge = |name: &String| {
-        let events = sender.clone();
-        let notify = move || events.blocking_send(Event::Interfaces).is_ok();
-        Bridge::open(name, ports(&config), lease(&config), options.dry_run, notify)
+    let open_bridge = |mut plan: Plan| {
+        // A single run ends too soon for probes to tell it anything.
+        (plan.dry_run, plan.probes) = (options.dry_run, !options.once);
+        Bridge::open(plan)
     };
-    let bridge = config.bridge.as_ref().map(open_bridge).transpose()?;
+    let bridge = plan_of(&config).map(open_bridge).transpose()?;
     http::serve_locally(path, &config, &sender);
     if options.heartbeat.is_some() {
-        tokio::spawn(beat(sender.clone()));
+        tokio::spawn(repeat(Duration::from_secs(1), || Event::Heartbeat, sender.clone()));
+    }
+    if let Some(period) = service::watchdog_period() {
+        tokio::spawn(repeat(period, || Event::Watchdog, sender.clone()));
     }
     tracing::info!(node = config.own_name(), listen = %listening_on, links = config.links.len(), authenticated = config.keys.is_some(), "started");
 
@@ -91,6 +95,10 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<Status, NodeError>
         dialers: Vec::new(),
         neighbours: BTreeMap::new(),
         bridge,
+        ports: BTreeMap::new(),
+        looped: BTreeSet::new(),
+        session: getrandom::u64()
+            .map_err(|cause| system("draw a random number")(io::Error::other(cause.to_string())))?,
         hook: Hook::spawn(),
         intake: Intake::new(sender),
         directory: watch::Sender::new(Arc::default()),
@@ -106,13 +114,15 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<Status, NodeError>
         let known = daemon.neighbours.values().filter_map(|to| Some(to.link(to.config.weight.fixed()?)));
         daemon.agent.presume_links(known);
     }
+    service::ready();
     let farewell = daemon.serve(&mut events).await?;
+    service::stopping();
     drop(events);
     Ok(daemon.leave(farewell).await)
 }
 
 impl Daemon {
-    async fn leave(self, farewell: Farewell) -> Status {
+    async fn leave(self, farewell: Farewell) -> NodeStatus {
         let status = self.status();
         drop(self.bridge);
         let goodbyes: Vec<_> =
@@ -128,26 +138,6 @@ impl Daemon {
     }
 }
 
-async fn open_listener(
-    config: &Config,
-    path: &Path,
-    given: Option<std::net::TcpListener>,
-) -> Result<(TcpListener, SocketAddr), NodeError> {
-    let failed = || system(format!("listen on {}", config.listen));
-    let listener = match given {
-        Some(listener) => listener.set_nonblocking(true).and_then(|()| TcpListener::from_std(listener)),
-        None => {
-            let addresses: Vec<SocketAddr> = config.listen.to_socket_addrs().map_err(failed())?.collect();
-            addresses.iter().try_for_each(|&address| check_exposure(config, path, address))?;
-            TcpListener::bind(&addresses[..]).await
-        }
-    };
-    let listener = listener.map_err(failed())?;
-    let address = listener.local_addr().map_err(failed())?;
-    check_exposure(config, path, address)?;
-    Ok((listener, address))
-}
-
 fn forward_signals(events: &mpsc::Sender<Event>) -> io::Result<()> {
     let meanings: [(SignalKind, fn() -> Event); 3] = [
         (SignalKind::hangup(), || Event::Reload),
@@ -161,13 +151,12 @@ fn forward_signals(events: &mpsc::Sender<Event>) -> io::Result<()> {
     Ok(())
 }
 
-async fn beat(events: mpsc::Sender<Event>) {
-    let second = Duration::from_secs(1);
-    let mut ticks = tokio::time::interval_at(Instant::now() + second, second);
+async fn repeat(period: Duration, event: fn() -> Event, events: mpsc::Sender<Event>) {
+    let mut ticks = tokio::time::interval_at(Instant::now() + period, period);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
         ticks.tick().await;
-        if events.send(Event::Heartbeat).await.is_err() {
+        if events.send(event()).await.is_err() {
             return;
         }
     }

@@ -1,19 +1,19 @@
 //! All that the loop owns.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     path::PathBuf,
     sync::{Arc, atomic::AtomicU64},
     time::Duration,
 };
 
 use mrct_bridge::Bridge;
-use mrct_proto::{Agent, Epoch, NodeId, Stage};
+use mrct_proto::{Agent, Epoch, NodeId, PortId, PortRole, Stage};
 use tokio::{sync::watch, time::Instant};
 
 use super::neighbour::Neighbour;
 use crate::{
-    Config, Counters, Status,
+    Counters, NodeConfig, Status,
     hook::Hook,
     link::{Directory, Intake},
 };
@@ -33,7 +33,7 @@ pub struct RunOptions {
 
 pub(super) struct Daemon {
     pub path: PathBuf,
-    pub config: Config,
+    pub config: NodeConfig,
     pub options: RunOptions,
     pub listening_on: std::net::SocketAddr,
     /// The agent's time counts from here.
@@ -43,6 +43,12 @@ pub(super) struct Daemon {
     /// The links whose tasks wait for leave to dial.
     pub dialers: Vec<NodeId>,
     pub bridge: Option<Bridge>,
+    /// The ports that the agent knows, each with its tenure and role.
+    pub ports: BTreeMap<PortId, (u64, PortRole)>,
+    /// The unlisted ports last logged as closed for a loop.
+    pub looped: BTreeSet<PortId>,
+    /// Sets this process's probes apart from those of any earlier one.
+    pub session: u64,
     pub hook: Hook,
     pub intake: Intake,
     pub directory: watch::Sender<Arc<Directory>>,

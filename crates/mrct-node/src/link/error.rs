@@ -32,8 +32,8 @@ pub(crate) enum LinkError {
     Replaced,
     #[error("{0}")]
     Left(Farewell),
-    #[error("the port has no carrier")]
-    NoCarrier,
+    #[error("no port can carry it")]
+    NoPort,
     #[error("held down, because it flaps")]
     Damped(Duration),
     #[error("the peer is holding the link down")]

@@ -26,7 +26,7 @@ const NOISE: &str = "Noise_NNpsk0_25519_ChaChaPoly_BLAKE2s";
 pub(super) struct Established {
     pub channel: Channel,
     pub weight: Weight,
-    pub peer_dead_after: Duration,
+    pub theirs: Hello,
 }
 
 struct Exchange(HandshakeState);
@@ -75,7 +75,7 @@ pub(super) fn check_path(terms: &Terms, peer: std::net::SocketAddr) -> Result<()
         )));
     }
     match &terms.bridge {
-        Some((bridge, _)) if mrct_bridge::routes_through(peer, bridge) => Err(LinkError::Mismatch(format!(
+        Some(bridge) if mrct_bridge::routes_through(peer, bridge) => Err(LinkError::Mismatch(format!(
             "the route to {peer} goes through bridge {bridge}, whose ports this link decides; use an address on the underlay or on the port"
         ))),
         _ => Ok(()),
@@ -135,7 +135,7 @@ pub(super) async fn dial(terms: &Terms, address: &str) -> Result<Established, Li
         Some(weight) => weight,
         None => measure(&mut channel).await?,
     };
-    Ok(Established { channel, weight, peer_dead_after: theirs.dead_after })
+    Ok(Established { channel, weight, theirs })
 }
 
 async fn measure(channel: &mut Channel) -> Result<Weight, LinkError> {
@@ -182,7 +182,7 @@ pub(super) async fn welcome(terms: &Terms, mut channel: Channel, theirs: Hello) 
     let mut weight = terms.hello.weight;
     loop {
         if let Some(weight) = weight {
-            return Ok(Established { channel, weight, peer_dead_after: theirs.dead_after });
+            return Ok(Established { channel, weight, theirs });
         }
         match channel.reader.packet().await? {
             Packet::Ping => channel.send(&Packet::Pong).await?,

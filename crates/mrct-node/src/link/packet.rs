@@ -2,7 +2,7 @@
 
 use std::{fmt, num::NonZeroU32, time::Duration};
 
-use mrct_proto::{Frame, NodeId, Settings, wire};
+use mrct_proto::{Frame, NodeId, Notice, Settings, wire};
 use mrct_units::Weight;
 use serde::{Deserialize, Serialize};
 
@@ -56,6 +56,8 @@ pub(crate) enum Packet {
     Pong,
     Reweigh(Weight),
     Goodbye(Farewell),
+    /// Only where both hellos offer probes.
+    Notice(Notice),
 }
 
 impl Packet {
@@ -75,10 +77,25 @@ pub(crate) struct Hello {
     pub settings: Settings,
     pub round_time: Duration,
     /// The sender gives the link up after this much silence. The two ends may differ in it.
+    /// Its last three digits also announce abilities; see [`Hello::offering_probes`].
     pub dead_after: Duration,
 }
 
 impl Hello {
+    /// Release 1 refuses a hello with any new field, but never notices the nanoseconds of `dead_after`.
+    /// So from this many on, they are a set of abilities.
+    const ABILITIES: u32 = 832;
+    const PROBES: u32 = 1;
+
+    /// `dead_after` must be in whole microseconds.
+    pub fn offering_probes(self) -> Self {
+        Self { dead_after: self.dead_after + Duration::from_nanos((Self::ABILITIES + Self::PROBES).into()), ..self }
+    }
+
+    pub fn offers_probes(&self) -> bool {
+        (self.dead_after.subsec_nanos() % 1000).checked_sub(Self::ABILITIES).is_some_and(|set| set & Self::PROBES != 0)
+    }
+
     pub(super) fn check(&self, theirs: &Self) -> Result<(), LinkError> {
         let terms = |hello: &Self| {
             let Settings { sampling, effort } = hello.settings;
@@ -133,6 +150,17 @@ mod tests {
         ];
         let expected = ["0001fa1000000000000300", "0109", "02010501", "03", "04", "05", "0602", "0702"];
         assert_eq!(packets.map(|packet| hex::encode(packet.encode())), expected);
+    }
+
+    #[test]
+    fn an_offer_of_probes_is_a_hello_of_version_1() {
+        let offer = hello().offering_probes();
+        assert_eq!(hex::encode(Packet::Hello(offer).encode()), "0001fa10000000000003fb4103");
+        assert!(offer.offers_probes() && !hello().offers_probes() && hello().check(&offer).is_ok());
+        assert_eq!(
+            [Notice::Usable(5), Notice::Flush].map(|notice| Packet::Notice(notice).encode()),
+            [&[8, 0, 5][..], &[8, 2]]
+        );
     }
 
     #[test]

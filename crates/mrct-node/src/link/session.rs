@@ -49,11 +49,14 @@ pub(super) async fn carry(
     outgoing: mpsc::Receiver<Vec<u8>>,
     reporter: &Reporter,
 ) -> LinkError {
-    let Established { mut channel, weight, peer_dead_after } = established;
+    let Established { mut channel, weight, theirs } = established;
     channel.reader.allow_full_frames();
     let session =
         Session { terms, heard: AtomicBool::new(true), pong_owed: Notify::new(), ping_sent: Mutex::new(None) };
-    let keepalive = peer_dead_after.clamp(*Timers::RANGE.start(), *Timers::RANGE.end()) / TICKS;
+    // Whole microseconds leave the abilities out, and so keep the links on one grid.
+    let keepalive = Duration::from_micros(theirs.dead_after.as_micros().try_into().unwrap_or(u64::MAX))
+        .clamp(*Timers::RANGE.start(), *Timers::RANGE.end())
+        / TICKS;
     let ended = tokio::select! {
         // Reading comes first, so that a node that was slow itself does not call its peer silent.
         biased;
@@ -88,6 +91,7 @@ impl Session<'_> {
             self.heard.store(true, Ordering::Relaxed);
             match packet {
                 Packet::Frame(frame) => reporter.report_frame(frame).await,
+                Packet::Notice(notice) => reporter.report(LinkEvent::Notice(notice)).await,
                 Packet::Keepalive => {}
                 Packet::Ping => self.pong_owed.notify_one(),
                 Packet::Pong => {

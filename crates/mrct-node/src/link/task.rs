@@ -118,7 +118,8 @@ impl Keeper {
 
     async fn serve(&mut self, established: Established, mut restarts: watch::Receiver<()>) -> LinkError {
         let (sender, outgoing) = mpsc::channel(QUEUE);
-        self.reporter.report(LinkEvent::Up { weight: established.weight, outgoing: sender }).await;
+        let (weight, peer_probes) = (established.weight, established.theirs.offers_probes());
+        self.reporter.report(LinkEvent::Up { weight, peer_probes, outgoing: sender }).await;
         // Only a proved caller may end a live connection: its process has restarted, unnoticed.
         let proved_caller = async {
             while let Some(caller) = self.callers.recv().await {

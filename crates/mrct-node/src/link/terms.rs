@@ -3,7 +3,7 @@
 use mrct_proto::NodeId;
 
 use super::packet::Hello;
-use crate::{Key, Timers};
+use crate::{CableConfig, Key, Timers};
 
 /// Everything that shapes a link's connections. If any of it changes, the link starts afresh.
 #[derive(Clone, Debug, PartialEq)]
@@ -14,8 +14,9 @@ pub(crate) struct Terms {
     pub address: Option<String>,
     pub key: Option<Key>,
     pub loopback_only: bool,
-    /// The bridge and its port, if the link stands for one.
-    pub bridge: Option<(String, String)>,
+    pub bridge: Option<String>,
+    pub port: Option<String>,
+    pub standby: Vec<CableConfig>,
     pub hello: Hello,
     pub timers: Timers,
 }

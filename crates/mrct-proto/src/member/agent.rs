@@ -1,16 +1,20 @@
-//! Every decision about time: the grace at the start, a patch's head start, the pace of rounds, and
-//! how long a flapping link stays down.
+//! Every decision about time: the grace at the start, a patch's head start, the pace of rounds, how
+//! long a flapping link stays down, and when a probe is due or overdue.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
+    mem,
     time::Duration,
 };
 
 use super::{
-    damping::Damping,
     epochs::{Member, Misconduct},
+    neighbour::{Cabling, Change, Neighbour},
 };
-use crate::model::{Epoch, Frame, Link, NodeId, Round, Settings, Stage};
+use crate::{
+    model::{Choice, Epoch, Frame, Link, NodeId, Notice, PortId, Round, Settings, Stage},
+    wiring::{Guard, Probe, Probing, Station},
+};
 
 /// At start a node waits this long for its links, so that it does not first agree with itself alone.
 const GRACE: Duration = Duration::from_millis(1200);
@@ -36,12 +40,18 @@ enum Wait {
     EveryLink,
 }
 
+/// What the caller does after it has set its ports, in the order of the fields.
 #[derive(Debug, Default)]
-struct Neighbour {
-    is_up: bool,
-    /// The member counted the link before it connected.
-    is_presumed: bool,
-    damping: Damping,
+#[non_exhaustive]
+pub struct Output {
+    /// Connections to end. Their links are already down.
+    pub hang_ups: Vec<NodeId>,
+    /// For the bridge's ports.
+    pub probes: Vec<Probe>,
+    /// For the neighbours.
+    pub notices: Vec<(NodeId, Notice)>,
+    /// Likewise.
+    pub frames: Vec<(NodeId, Frame)>,
 }
 
 /// A [`Member`] that is told the time, as a duration since any fixed instant.
@@ -50,7 +60,17 @@ struct Neighbour {
 #[derive(Debug)]
 pub struct Agent {
     member: Member,
-    neighbours: BTreeMap<NodeId, Neighbour>,
+    pub(super) station: Station,
+    pub(super) neighbours: BTreeMap<NodeId, Neighbour>,
+    /// Each listed port's link and cable.
+    pub(super) listed: BTreeMap<PortId, (NodeId, u8)>,
+    pub(super) guard: Guard,
+    /// Connections that the next poll tells the caller to end.
+    pub(super) hang_ups: Vec<NodeId>,
+    /// Changes of path that the member knows nothing of.
+    moves: u64,
+    /// The neighbours that have told of moved hosts since the last poll.
+    flushers: BTreeSet<NodeId>,
     /// The links that flapped and may not come up yet.
     held: BTreeSet<NodeId>,
     wait: Wait,
@@ -64,8 +84,14 @@ impl Agent {
     pub fn new(member: Member, now: Duration) -> Self {
         Self {
             epoch_began: (member.epoch(), now),
+            station: Station { id: member.id(), probing: Probing::new(member.id().to_string(), 0) },
             member,
             neighbours: BTreeMap::new(),
+            listed: BTreeMap::new(),
+            guard: Guard::default(),
+            hang_ups: Vec::new(),
+            moves: 0,
+            flushers: BTreeSet::new(),
             held: BTreeSet::new(),
             wait: Wait::Until(now + GRACE),
             round_time: Duration::ZERO,
@@ -91,9 +117,17 @@ impl Agent {
         self.neighbours.insert(peer, Neighbour::default());
     }
 
+    /// Likewise, for a link that runs through bridge ports. None of them is there yet.
+    pub fn add_cabled_link(&mut self, now: Duration, peer: NodeId, cabling: Cabling) {
+        self.remove_link(now, peer);
+        self.neighbours.insert(peer, Neighbour::cabled(cabling));
+    }
+
     /// The config no longer has a link to `peer`.
     pub fn remove_link(&mut self, now: Duration, peer: NodeId) {
         self.neighbours.remove(&peer);
+        self.listed.retain(|_, &mut (other, _)| other != peer);
+        self.hang_ups.retain(|&other| other != peer);
         self.held.remove(&peer);
         self.member.handle_link_down(peer);
         self.follow_epoch(now);
@@ -116,23 +150,52 @@ impl Agent {
         Some(damping.hold(now, false))
     }
 
-    /// A link connected. Returns false if it is held down or unknown; the caller then hangs up.
+    /// A link connected, and is trusted: one end or both offer no probes. Returns false if it is
+    /// unknown, held down or without a port; the caller then hangs up.
     #[must_use]
     pub fn handle_link_up(&mut self, now: Duration, link: Link) -> bool {
-        let Some(neighbour) = self.neighbours.get_mut(&link.peer).filter(|_| !self.held.contains(&link.peer)) else {
-            return false;
-        };
-        neighbour.is_up = true;
-        neighbour.damping.handle_up(now);
-        if !neighbour.is_presumed {
-            self.handle_reweigh(now, link);
+        let is_taken = self.connect(link, false);
+        if is_taken {
+            self.follow_choice(now, link.peer, None);
         }
-        true
+        is_taken
     }
 
-    /// Both ends of a link that is up are changing its weight.
+    /// Likewise, but both ends offer probes. The link comes up once they pass.
+    #[must_use]
+    pub fn handle_probed_connection(&mut self, link: Link) -> bool {
+        self.connect(link, true)
+    }
+
+    fn connect(&mut self, link: Link, is_probed: bool) -> bool {
+        let is_free = !self.held.contains(&link.peer) && !self.hang_ups.contains(&link.peer);
+        is_free && self.neighbours.get_mut(&link.peer).is_some_and(|neighbour| neighbour.connect(link, is_probed))
+    }
+
+    /// The cable and the weight of a link, or `None` while it is down.
+    pub fn choice(&self, peer: NodeId) -> Option<Choice> {
+        self.neighbours.get(&peer)?.choice()
+    }
+
+    /// Tells the member how a link that is up differs from its `former` self.
+    fn follow_choice(&mut self, now: Duration, peer: NodeId, former: Option<Choice>) {
+        let Some(neighbour) = self.neighbours.get_mut(&peer) else { return };
+        let Some((link, choice)) = neighbour.link().zip(neighbour.choice()) else { return };
+        match former {
+            None => neighbour.damping.handle_up(now),
+            Some(former) => self.moves += u64::from(former.cable != choice.cable),
+        }
+        if !neighbour.is_presumed && former.is_none_or(|former| former.effective_weight() != link.weight) {
+            self.member.handle_link_up(link);
+            self.follow_epoch(now);
+        }
+    }
+
+    /// Both ends of a connected link are changing its weight.
     pub fn handle_reweigh(&mut self, now: Duration, link: Link) {
-        if self.neighbours.get(&link.peer).is_some_and(|neighbour| neighbour.is_up) {
+        let Some(neighbour) = self.neighbours.get_mut(&link.peer) else { return };
+        neighbour.reweigh(link.weight);
+        if let Some(link) = neighbour.link() {
             self.member.handle_link_up(link);
             self.follow_epoch(now);
         }
@@ -141,17 +204,43 @@ impl Agent {
     /// A link's connection ended. This must come before a new connection to the same peer is used.
     pub fn handle_link_down(&mut self, now: Duration, peer: NodeId, loss: Loss) {
         let Some(neighbour) = self.neighbours.get_mut(&peer) else { return };
-        if std::mem::take(&mut neighbour.is_up) && loss == Loss::Failure {
+        if neighbour.choice().is_some() && loss == Loss::Failure {
             neighbour.damping.handle_down(now);
             if !neighbour.damping.hold(now, false).is_zero() {
                 self.held.insert(peer);
             }
         }
+        neighbour.disconnect();
         if self.wait == Wait::Nothing && self.member.would_patch(peer) {
             self.wait = Wait::Until(now + PATCH_HEAD_START);
         }
         self.member.handle_link_down(peer);
         self.follow_epoch(now);
+    }
+
+    /// Takes a notice from a link's connection.
+    pub fn handle_notice(&mut self, now: Duration, peer: NodeId, notice: Notice) -> Result<(), Misconduct> {
+        let Some(neighbour) = self.neighbours.get_mut(&peer) else { return Ok(()) };
+        if notice == Notice::Flush {
+            // The open links are a forest, so this cannot go round.
+            self.flushers.extend(self.member.open_links().get(&peer));
+            return Ok(());
+        }
+        let former = neighbour.choice();
+        let handled = neighbour.handle_notice(&self.station, notice);
+        let handled = handled.map(|change| self.apply(now, peer, former, change));
+        self.conclude(now, handled.map_err(|violation| Misconduct { peer, violation }))
+    }
+
+    pub(super) fn apply(&mut self, now: Duration, peer: NodeId, former: Option<Choice>, change: Option<Change>) {
+        match change {
+            Some(Change::Chosen) => self.follow_choice(now, peer, former),
+            Some(Change::Lost) => {
+                self.handle_link_down(now, peer, Loss::Failure);
+                self.hang_ups.push(peer);
+            }
+            None => {}
+        }
     }
 
     /// As [`Member::handle_frame`].
@@ -166,21 +255,57 @@ impl Agent {
         self.conclude(now, handled)
     }
 
-    /// Does all that is due at `now`, and adds the frames to `out`.
+    /// Does all that is due at `now`, and adds to `out`.
     ///
-    /// The caller must bring its ports in line with [`Member::open_links`] before it sends them.
-    /// After an error it polls again.
-    pub fn poll(&mut self, now: Duration, out: &mut Vec<(NodeId, Frame)>) -> Result<(), Misconduct> {
+    /// The caller must bring its ports in line with [`Self::open_ports`] and [`Self::guarded_ports`]
+    /// before it sends anything. After an error it polls again.
+    pub fn poll(&mut self, now: Duration, out: &mut Output) -> Result<(), Misconduct> {
         self.polled = now;
+        self.poll_cables(now, out);
+        self.guard.poll(now, &self.station, &mut out.probes);
+        self.spread_flush(out);
+        out.hang_ups.append(&mut self.hang_ups);
         let is_over = matches!(self.wait, Wait::Until(end) if end <= now);
-        if is_over || (self.wait != Wait::Nothing && self.neighbours.values().all(|neighbour| neighbour.is_up)) {
+        if is_over || (self.wait != Wait::Nothing && self.neighbours.values().all(|to| to.choice().is_some())) {
             self.wait = Wait::Nothing;
         }
-        self.member.poll_patch(out);
-        let polled = if self.wait == Wait::Nothing { self.member.poll(self.pace(now), out) } else { Ok(()) };
+        self.member.poll_patch(&mut out.frames);
+        let polled =
+            if self.wait == Wait::Nothing { self.member.poll(self.pace(now), &mut out.frames) } else { Ok(()) };
         let (has_agreed, neighbours) = (self.has_agreed(), &mut self.neighbours);
         self.held.retain(|peer| neighbours.get_mut(peer).is_some_and(|to| !to.damping.hold(now, has_agreed).is_zero()));
         self.conclude(now, polled)
+    }
+
+    fn poll_cables(&mut self, now: Duration, out: &mut Output) {
+        if self.listed.is_empty() {
+            return;
+        }
+        let mut changes = Vec::new();
+        for (&peer, neighbour) in &mut self.neighbours {
+            neighbour.poll_cables(now, &self.station, &mut out.probes);
+            let former = neighbour.choice();
+            let change = neighbour.negotiate(now, &self.station, |notice| out.notices.push((peer, notice)));
+            changes.extend(change.map(|change| (peer, former, change)));
+        }
+        changes.into_iter().for_each(|(peer, former, change)| self.apply(now, peer, former, Some(change)));
+    }
+
+    /// Passes word of moved hosts to every side that it has not come from alone.
+    fn spread_flush(&mut self, out: &mut Output) {
+        let (is_own, flushers) = (mem::take(&mut self.guard.has_moved_hosts), mem::take(&mut self.flushers));
+        if is_own || !flushers.is_empty() {
+            self.moves += 1;
+            let is_news = |peer: &NodeId| is_own || flushers.iter().any(|other| other != peer);
+            let listens = |peer: &NodeId| self.neighbours.get(peer).is_some_and(Neighbour::is_probed);
+            let peers = self.member.open_links().iter().filter(|peer| is_news(peer) && listens(peer));
+            out.notices.extend(peers.map(|&peer| (peer, Notice::Flush)));
+        }
+    }
+
+    /// Rises whenever the addresses that the bridge has learned towards other bridges may be wrong.
+    pub fn path_changes(&self) -> u64 {
+        self.member.path_changes() + self.moves
     }
 
     /// As [`Member::refine`].
@@ -197,7 +322,10 @@ impl Agent {
         let next_round = (!self.round_time.is_zero() && !self.has_agreed()).then(|| self.polled + self.round_time);
         // A hold whose time is up waits for agreement, which only a frame can bring.
         let holds = self.held.iter().filter_map(|peer| self.neighbours.get(peer)).map(|to| to.damping.held_until());
-        holds.filter(|&end| end > self.polled).chain(wait).chain(next_round).min()
+        let cabled = self.neighbours.values().take_while(|_| !self.listed.is_empty());
+        let probes = cabled.filter_map(|neighbour| neighbour.next_deadline(&self.station));
+        let timers = [wait, next_round, self.guard.next_deadline()].into_iter().flatten();
+        holds.filter(|&end| end > self.polled).chain(probes).chain(timers).min()
     }
 
     /// Whether the served tree is the current epoch's last.

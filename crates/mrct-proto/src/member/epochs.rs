@@ -224,6 +224,10 @@ impl Member {
         Misconduct { peer, violation }
     }
 
+    pub(super) fn id(&self) -> NodeId {
+        self.id
+    }
+
     /// The current epoch.
     pub fn epoch(&self) -> Epoch {
         self.epoch

@@ -4,8 +4,12 @@ mod agent;
 mod damping;
 mod epochs;
 mod handover;
+mod neighbour;
 mod patch;
+mod ports;
 
-pub use agent::{Agent, Loss};
+pub use agent::{Agent, Loss, Output};
 pub use damping::Damping;
 pub use epochs::{Member, Misconduct, Served};
+pub use neighbour::Cabling;
+pub use ports::PortRole;

@@ -28,6 +28,10 @@ number! {
     Port(u32)
 }
 number! {
+    /// A bridge port, by any number that is unique at its node.
+    PortId(u32)
+}
+number! {
     /// A step of the synchronous model, counted from 0 in each run.
     Round(u64)
 }

@@ -3,14 +3,16 @@
 mod frame;
 mod ids;
 pub mod message;
+mod notice;
 mod outcome;
 pub mod step;
 mod vertex;
 mod violation;
 
 pub use frame::{Batch, Frame, MAX_BATCH, PatchStep, Stage, TreeId};
-pub use ids::{Epoch, NodeId, Port, Round};
+pub use ids::{Epoch, NodeId, Port, PortId, Round};
 pub use message::{MAX_MESSAGE_BYTES, Message, Signal};
+pub use notice::{Choice, MAX_CABLES, Notice};
 pub use outcome::{Outcome, Phase, Refined, Summary, Traffic};
 pub use step::Step;
 pub(crate) use vertex::Family;

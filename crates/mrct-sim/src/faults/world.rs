@@ -9,7 +9,7 @@ use std::{
 };
 
 use fastrand::Rng;
-use mrct_proto::{Agent, Epoch, Frame, Link, Loss, Member, Misconduct, NodeId, Settings, Vertex, wire};
+use mrct_proto::{Agent, Epoch, Frame, Link, Loss, Member, Misconduct, NodeId, Output, Settings, Vertex, wire};
 use mrct_units::Weight;
 
 /// A network under simulation. Nodes are numbered from 0.
@@ -203,10 +203,10 @@ impl World {
     }
 
     fn poll(&mut self, node: usize) -> Result<(), Misconduct> {
-        let (host, mut frames) = (&mut self.hosts[node], Vec::new());
-        host.agent.poll(self.now, &mut frames)?;
+        let (host, mut output) = (&mut self.hosts[node], Output::default());
+        host.agent.poll(self.now, &mut output)?;
         host.unpolled = host.agent.refine();
-        for (peer, frame) in frames {
+        for (peer, frame) in output.frames {
             let mut bytes = Vec::new();
             wire::encode(&frame, &mut bytes);
             let towards_peer = |&&(cable, side): &&(usize, usize)| id(self.cables[cable].ends[1 - side]) == peer;

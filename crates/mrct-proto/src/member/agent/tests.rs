@@ -21,9 +21,9 @@ fn agent(id: u32, peer: u32) -> Agent {
 }
 
 fn poll(agent: &mut Agent, now: u64) -> Vec<(NodeId, Frame)> {
-    let mut frames = Vec::new();
-    agent.poll(ms(now), &mut frames).unwrap();
-    frames
+    let mut output = Output::default();
+    agent.poll(ms(now), &mut output).unwrap();
+    output.frames
 }
 
 /// Connects two agents, and passes their frames until there are none.

@@ -1,0 +1,39 @@
+//! Why a bridge cannot be driven.
+
+use std::io;
+
+/// Only an operator can mend these.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum BridgeError {
+    /// Another kind of interface has the name.
+    #[error("{0} is not a bridge")]
+    NotABridge(String),
+    /// Two protocols would fight over the ports.
+    #[error("bridge {0} runs the kernel's STP; turn that off with: ip link set {0} type bridge stp_state 0")]
+    StpOn(String),
+    /// No filter can close this port.
+    #[error(
+        "port {0} belongs to a switch chip (switchdev or DSA), which forwards frames that nftables never sees, so it \
+         cannot be closed; if its driver does not offload bridging, set allow_switchdev_ports = true"
+    )]
+    Switchdev(String),
+    /// The kernel refused for want of privilege.
+    #[error("not permitted to filter bridge {0}: that needs CAP_NET_ADMIN, and that no other mrct node drives it")]
+    Denied(String),
+    /// The kernel refused for another reason.
+    #[error("cannot filter bridge {0}: {1}; does the kernel have nftables for bridges (CONFIG_NF_TABLES_BRIDGE)?")]
+    Filter(String, io::Error),
+    /// Routing netlink failed.
+    #[error("cannot read the interfaces: {0}")]
+    Interfaces(#[from] io::Error),
+}
+
+impl BridgeError {
+    pub(crate) fn filtering(bridge: &str) -> impl Fn(io::Error) -> Self {
+        move |cause| match cause.kind() {
+            io::ErrorKind::PermissionDenied => Self::Denied(bridge.to_owned()),
+            _ => Self::Filter(bridge.to_owned(), cause),
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! One network interface, as the kernel describes it.
+
+use std::net::IpAddr;
+
+use crate::netlink::{attribute, each_attribute, text_of, u32_at};
+
+// From linux/if_link.h, linux/if_bridge.h, linux/if_tunnel.h and linux/if.h.
+const IFINFOMSG_BYTES: usize = 16;
+const IFLA_IFNAME: u16 = 3;
+const IFLA_MTU: u16 = 4;
+const IFLA_LINK: u16 = 5;
+pub(crate) const IFLA_MASTER: u16 = 10;
+pub(crate) const IFLA_LINKINFO: u16 = 18;
+const IFLA_CARRIER_CHANGES: u16 = 35;
+const IFLA_PHYS_SWITCH_ID: u16 = 36;
+const IFLA_LINK_NETNSID: u16 = 37;
+const IFLA_PROP_LIST: u16 = 52;
+const IFLA_ALT_IFNAME: u16 = 53;
+pub(crate) const IFLA_INFO_KIND: u16 = 1;
+pub(crate) const IFLA_INFO_DATA: u16 = 2;
+const IFLA_INFO_SLAVE_DATA: u16 = 5;
+const IFLA_BR_STP_STATE: u16 = 5;
+pub(crate) const IFLA_BR_MULTI_BOOLOPT: u16 = 46;
+pub(crate) const NO_LINK_LOCAL_LEARNING: u32 = 1;
+pub(crate) const IFLA_BRPORT_MULTICAST_ROUTER: u16 = 25;
+pub(crate) const PERMANENT_ROUTER: u8 = 2;
+const IFLA_VXLAN_GROUP: u16 = 2;
+const IFLA_VXLAN_LINK: u16 = 3;
+const IFLA_VXLAN_GROUP6: u16 = 16;
+const IFLA_GENEVE_REMOTE: u16 = 2;
+const IFLA_GENEVE_REMOTE6: u16 = 7;
+const IFLA_GRE_REMOTE: u16 = 7;
+const IFLA_IPTUN_REMOTE: u16 = 3;
+const IFF_UP: u32 = 0x1;
+const IFF_LOWER_UP: u32 = 0x1_0000;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Interface {
+    pub index: u32,
+    pub name: String,
+    pub altnames: Vec<String>,
+    pub kind: String,
+    pub mtu: u32,
+    pub master: Option<u32>,
+    pub is_up: bool,
+    pub has_carrier: bool,
+    /// Shows a flap that was over before anyone looked.
+    pub carrier_changes: u32,
+    /// The interface that it is stacked on or, for a veth, its other end.
+    pub parent: Option<u32>,
+    /// The far end of a tunnel.
+    pub remote: Option<IpAddr>,
+    /// It belongs to a switch chip, which forwards without the kernel.
+    pub is_switchdev: bool,
+    pub is_multicast_router: bool,
+    pub runs_stp: bool,
+    pub learns_link_local: bool,
+}
+
+pub(crate) fn address_of(octets: &[u8]) -> Option<IpAddr> {
+    <[u8; 4]>::try_from(octets).map(IpAddr::from).or_else(|_| <[u8; 16]>::try_from(octets).map(IpAddr::from)).ok()
+}
+
+impl Interface {
+    /// From the payload of `RTM_NEWLINK`.
+    pub fn parse(payload: &[u8]) -> Option<Self> {
+        let (flags, attributes) = (u32_at(payload, 8)?, payload.get(IFINFOMSG_BYTES..)?);
+        let number = |bytes, kind| u32_at(attribute(bytes, kind)?, 0);
+        let nested = |bytes, kind| attribute(bytes, kind).unwrap_or_default();
+        let info = nested(attributes, IFLA_LINKINFO);
+        let (kind, data) = (text_of(nested(info, IFLA_INFO_KIND)), nested(info, IFLA_INFO_DATA));
+        let (parent, remotes): (_, &[u16]) = match kind.as_str() {
+            "vxlan" => (number(data, IFLA_VXLAN_LINK), &[IFLA_VXLAN_GROUP, IFLA_VXLAN_GROUP6]),
+            "geneve" => (None, &[IFLA_GENEVE_REMOTE, IFLA_GENEVE_REMOTE6]),
+            "gre" | "gretap" | "ip6gre" | "ip6gretap" => (number(attributes, IFLA_LINK), &[IFLA_GRE_REMOTE]),
+            "ipip" | "sit" | "ip6tnl" => (number(attributes, IFLA_LINK), &[IFLA_IPTUN_REMOTE]),
+            _ => (number(attributes, IFLA_LINK), &[]),
+        };
+        // Then those are an index and an address in another namespace.
+        let is_local = attribute(attributes, IFLA_LINK_NETNSID).is_none();
+        let remote = remotes.iter().find_map(|&kind| address_of(attribute(data, kind)?));
+        let altnames = each_attribute(nested(attributes, IFLA_PROP_LIST)).filter(|&(kind, _)| kind == IFLA_ALT_IFNAME);
+        let bridge_option = |option| number(data, option).filter(|_| kind == "bridge");
+        Some(Self {
+            index: u32_at(payload, 4)?,
+            name: text_of(attribute(attributes, IFLA_IFNAME)?),
+            altnames: altnames.map(|(_, name)| text_of(name)).collect(),
+            mtu: number(attributes, IFLA_MTU).unwrap_or(0),
+            master: number(attributes, IFLA_MASTER),
+            is_up: flags & IFF_UP != 0,
+            has_carrier: flags & IFF_LOWER_UP != 0,
+            carrier_changes: number(attributes, IFLA_CARRIER_CHANGES).unwrap_or(0),
+            parent: parent.filter(|&parent| is_local && parent != 0),
+            remote: remote.filter(|remote| is_local && !remote.is_unspecified()),
+            is_switchdev: kind == "dsa" || attribute(attributes, IFLA_PHYS_SWITCH_ID).is_some(),
+            is_multicast_router: nested(nested(info, IFLA_INFO_SLAVE_DATA), IFLA_BRPORT_MULTICAST_ROUTER)
+                == [PERMANENT_ROUTER],
+            runs_stp: bridge_option(IFLA_BR_STP_STATE).is_some_and(|state| state != 0),
+            learns_link_local: bridge_option(IFLA_BR_MULTI_BOOLOPT)
+                .is_some_and(|set| set & NO_LINK_LOCAL_LEARNING == 0),
+            kind,
+        })
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &String> {
+        std::iter::once(&self.name).chain(&self.altnames)
+    }
+
+    pub fn is_called(&self, name: &str) -> bool {
+        self.names().any(|own| own == name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::netlink::{Attributes, message};
+
+    fn parse(attributes: Attributes) -> Interface {
+        Interface::parse(&message(0, 0, &[0; IFINFOMSG_BYTES], &attributes.text(IFLA_IFNAME, "swp1"))[16..]).unwrap()
+    }
+
+    #[test]
+    fn a_switch_id_or_the_dsa_kind_marks_a_port_of_a_switch_chip() {
+        let of_kind =
+            |kind| Attributes::default().nest(IFLA_LINKINFO, Attributes::default().text(IFLA_INFO_KIND, kind));
+        assert!(parse(Attributes::default().bytes(IFLA_PHYS_SWITCH_ID, &[7; 6])).is_switchdev);
+        assert!(parse(of_kind("dsa")).is_switchdev);
+        assert!(!parse(of_kind("veth")).is_switchdev);
+    }
+}

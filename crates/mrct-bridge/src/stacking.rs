@@ -1,0 +1,28 @@
+//! Whether a route rests on a bridge, however many devices lie between.
+
+use std::{collections::BTreeSet, net::IpAddr};
+
+use crate::routing::Routing;
+
+/// Whether packets to `address` would cross the bridge: by its own interface, or by a VLAN, macvlan,
+/// tunnel, bond, veth or other bridge on top of it.
+pub fn routes_through(address: IpAddr, bridge: &str) -> bool {
+    let Ok(routing) = Routing::open() else { return false };
+    let mut waiting = Vec::from_iter(routing.route(address));
+    let mut seen = BTreeSet::new();
+    while let Some(index) = waiting.pop() {
+        let Some(device) = routing.interface(index).filter(|_| seen.insert(index)) else { continue };
+        if device.is_called(bridge) {
+            return true;
+        }
+        match device.kind.as_str() {
+            // What enters a veth comes out in the bridge that its other end is a port of.
+            "veth" => waiting.extend(device.parent.and_then(|other_end| routing.interface(other_end)?.master)),
+            "bridge" | "bond" | "team" => {
+                waiting.extend(routing.members(index).into_iter().flatten().map(|member| member.index))
+            }
+            _ => waiting.extend(device.parent.or_else(|| routing.route(device.remote?))),
+        }
+    }
+    false
+}

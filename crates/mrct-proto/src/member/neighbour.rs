@@ -1,0 +1,211 @@
+//! One configured link: its connection, its cables, and which of them carries it.
+//!
+//! Where both ends probe, a connection alone is not a link. The lower id says which cables work, and
+//! the higher chooses one. Each end opens at most one, so a change of cable cannot make a loop.
+
+use std::time::Duration;
+
+use mrct_units::Weight;
+
+use super::damping::Damping;
+use crate::{
+    model::{Choice, Link, MAX_CABLES, Notice, PortId, Violation},
+    wiring::{Cable, CableFault, CableHealth, Probe, Station},
+};
+
+/// The cables of a link between bridges.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct Cabling {
+    /// Authenticates the probes. The two ends must have the same.
+    pub key: [u8; 32],
+    /// The weights of the cables after the first, which has the link's. `None` is the link's too.
+    pub standby: Vec<Option<Weight>>,
+    /// Whether this end offers probes.
+    pub probes: bool,
+}
+
+impl std::fmt::Debug for Cabling {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Cabling").field("standby", &self.standby).field("probes", &self.probes).finish_non_exhaustive()
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Slot {
+    /// `None` unless its port is in the bridge, with carrier.
+    pub cable: Option<Cable>,
+    /// Keeps the link off a cable that flaps, while there is another.
+    damping: Damping,
+}
+
+#[derive(Debug)]
+struct Connection {
+    link: Link,
+    is_probed: bool,
+    /// What the lower id last called usable.
+    usable: u32,
+    choice: Option<Choice>,
+}
+
+/// What the member must be told.
+pub(super) enum Change {
+    /// The link came up, or has another cable or weight.
+    Chosen,
+    /// Nothing carries it any more, and the connection must end.
+    Lost,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Neighbour {
+    pub cabling: Cabling,
+    /// Empty if the link is no more than its connection.
+    pub slots: Vec<Slot>,
+    connection: Option<Connection>,
+    /// Its last handshake offered no probes. A bridge of release 1 would flood them.
+    declines_probes: bool,
+    /// The member counted the link before it connected.
+    pub is_presumed: bool,
+    pub damping: Damping,
+}
+
+impl Neighbour {
+    pub fn cabled(cabling: Cabling) -> Self {
+        let slots = (0..=cabling.standby.len()).take(MAX_CABLES).map(|_| Slot::default()).collect();
+        Self { cabling, slots, ..Self::default() }
+    }
+
+    pub fn has_port(&self) -> bool {
+        self.slots.is_empty() || self.slots.iter().any(|slot| slot.cable.is_some())
+    }
+
+    fn cable(&self, index: u8) -> Option<&Cable> {
+        self.slots.get(usize::from(index))?.cable.as_ref()
+    }
+
+    /// Without probes nothing shows which cables work, so the first is trusted and the others stay closed.
+    pub fn connect(&mut self, link: Link, is_probed: bool) -> bool {
+        self.declines_probes = !is_probed;
+        let choice = (!is_probed).then_some(Choice { cable: 0, weight: link.weight, is_degraded: false });
+        let can_carry = if is_probed { self.has_port() } else { self.slots.is_empty() || self.cable(0).is_some() };
+        self.connection = can_carry.then_some(Connection { link, is_probed, usable: 0, choice });
+        can_carry
+    }
+
+    pub fn disconnect(&mut self) {
+        self.connection = None;
+    }
+
+    /// `None` while the link is down.
+    pub fn choice(&self) -> Option<Choice> {
+        self.connection.as_ref()?.choice
+    }
+
+    /// The link as the protocol counts it.
+    pub fn link(&self) -> Option<Link> {
+        Some(Link { weight: self.choice()?.effective_weight(), ..self.connection.as_ref()?.link })
+    }
+
+    pub fn is_probed(&self) -> bool {
+        self.connection.as_ref().is_some_and(|connection| connection.is_probed)
+    }
+
+    /// The port to open if the link is open.
+    pub fn port(&self) -> Option<PortId> {
+        let cable = self.cable(self.choice()?.cable)?;
+        (!self.is_probed() || cable.is_usable()).then_some(cable.port)
+    }
+
+    pub fn reweigh(&mut self, weight: Weight) {
+        if let Some(connection) = &mut self.connection {
+            connection.link.weight = weight;
+            connection.choice.iter_mut().for_each(|choice| choice.weight = weight);
+        }
+    }
+
+    /// Forgets a cable's port. Returns whether that ends the connection.
+    pub fn detach(&mut self, index: u8) -> bool {
+        if let Some(slot) = self.slots.get_mut(usize::from(index)) {
+            slot.cable = None;
+        }
+        self.connection
+            .as_ref()
+            .is_some_and(|connection| if connection.is_probed { !self.has_port() } else { index == 0 })
+    }
+
+    /// Takes a notice of which cables work, or of which is chosen.
+    pub fn handle_notice(&mut self, station: &Station, notice: Notice) -> Result<Option<Change>, Violation> {
+        let Some(connection) = &mut self.connection else { return Ok(None) };
+        let chooses = station.id > connection.link.peer;
+        match notice {
+            Notice::Usable(cables) if connection.is_probed && chooses => connection.usable = cables,
+            Notice::Use(choice) if connection.is_probed && !chooses => {
+                if usize::from(choice.cable) >= self.slots.len() || choice.weight > Weight::MAX {
+                    return Err(Violation::OutOfRange("a cable or its weight"));
+                }
+                connection.choice = Some(choice);
+                return Ok(Some(Change::Chosen));
+            }
+            _ => return Err(Violation::Unexpected("notice")),
+        }
+        Ok(None)
+    }
+
+    fn sends_probes(&self) -> bool {
+        self.cabling.probes && !self.declines_probes
+    }
+
+    pub fn poll_cables(&mut self, now: Duration, station: &Station, out: &mut Vec<Probe>) {
+        let sends_probes = self.sends_probes();
+        for cable in self.slots.iter_mut().filter_map(|slot| slot.cable.as_mut()) {
+            cable.poll(now, station, sends_probes, out);
+        }
+    }
+
+    pub fn next_deadline(&self, station: &Station) -> Option<Duration> {
+        self.slots.iter().filter_map(|slot| slot.cable.as_ref()?.next_deadline(station, self.sends_probes())).min()
+    }
+
+    /// Follows the cables' health, and tells the peer what it must know.
+    pub fn negotiate(&mut self, now: Duration, station: &Station, mut tell: impl FnMut(Notice)) -> Option<Change> {
+        let connection = self.connection.as_mut().filter(|connection| connection.is_probed)?;
+        let working =
+            || self.slots.iter().zip(0u8..).filter(|(slot, _)| slot.cable.as_ref().is_some_and(Cable::is_usable));
+        if station.id < connection.link.peer {
+            let usable = working().fold(0, |cables, (_, index)| cables | 1 << index);
+            if std::mem::replace(&mut connection.usable, usable) != usable {
+                tell(Notice::Usable(usable));
+            }
+            return (usable == 0 && connection.choice.is_some()).then_some(Change::Lost);
+        }
+        let current = connection.choice;
+        let offer = |(slot, cable): (&Slot, u8)| {
+            let own_weight = usize::from(cable).checked_sub(1).and_then(|standby| self.cabling.standby[standby]);
+            let weight = own_weight.unwrap_or(connection.link.weight);
+            let is_degraded = slot.cable.as_ref().is_some_and(|cable| cable.health(station).is_degraded());
+            let is_other = current.is_none_or(|current| current.cable != cable);
+            let is_held = is_other && now < slot.damping.held_until();
+            ((is_degraded, is_held, weight, is_other), Choice { cable, weight, is_degraded })
+        };
+        let offers = working().filter(|&(_, index)| connection.usable >> index & 1 == 1).map(offer);
+        let Some((_, best)) = offers.min_by_key(|&(rank, _)| rank) else { return current.map(|_| Change::Lost) };
+        if current == Some(best) {
+            return None;
+        }
+        if current.is_none_or(|current| current.cable != best.cable) {
+            current.iter().for_each(|former| self.slots[usize::from(former.cable)].damping.handle_down(now));
+            self.slots[usize::from(best.cable)].damping.handle_up(now);
+        }
+        connection.choice = Some(best);
+        tell(Notice::Use(best));
+        Some(Change::Chosen)
+    }
+
+    pub fn health(&self, station: &Station) -> impl Iterator<Item = CableHealth> {
+        self.slots.iter().map(|slot| match &slot.cable {
+            None => CableHealth { fault: Some(CableFault::NoPort), ..CableHealth::default() },
+            Some(cable) if self.sends_probes() => cable.health(station),
+            Some(_) => CableHealth::default(),
+        })
+    }
+}
