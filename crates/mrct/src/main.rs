@@ -14,7 +14,7 @@ mod testbed;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{collect, compare, generate, manual, node, run, simulate, status, verify};
+use commands::{close, collect, compare, generate, manual, node, run, simulate, status, verify};
 
 /// Nodes that agree on a spanning tree of least routing cost
 #[derive(Debug, Parser)]
@@ -43,6 +43,7 @@ enum Command {
     Generate(generate::Args),
     Deploy(commands::deploy::Args),
     Node(node::Args),
+    Close(close::Args),
     Status(status::Args),
     Collect(collect::Args),
     Completions(manual::CompletionsArgs),
@@ -58,6 +59,7 @@ fn main() -> ExitCode {
         Command::Generate(args) => generate::execute(&args),
         Command::Deploy(args) => commands::deploy::execute(&args),
         Command::Node(args) => node::execute(&args),
+        Command::Close(args) => close::execute(&args),
         Command::Status(args) => status::execute(&args),
         Command::Collect(args) => collect::execute(&args),
         Command::Completions(args) => manual::completions(&args, Cli::command()),

@@ -1,7 +1,7 @@
 //! Cuts a graph into what each node is told.
 
 use mrct_analysis::ShortestPaths;
-use mrct_node::{Config, LinkConfig, LinkWeight, RunConfig};
+use mrct_node::{LinkWeight, NeighbourConfig, NodeConfig, RunConfig};
 use mrct_proto::{Link, MAX_ROOTS, NodeId, Vertex, sample_size};
 use mrct_topology::{Graph, Loaded};
 use mrct_units::Weight;
@@ -24,7 +24,10 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(topology: &Topology) -> Result<Self> {
-        let Loaded { graph, weight, .. } = topology.reading.load()?;
+        Self::of(topology.reading.load()?, topology)
+    }
+
+    pub fn of(Loaded { graph, weight, .. }: Loaded, topology: &Topology) -> Result<Self> {
         let run = topology.protocol.run_config();
         let delays = Delays::new(topology.protocol.delay, topology.protocol.unit, &graph, roots(&graph, &run, 0))?;
         let paths = ShortestPaths::new(&graph, 0).tree;
@@ -78,25 +81,19 @@ impl Plan {
     }
 
     /// One node's config, given every node's address.
-    pub fn config(&self, node: usize, addresses: &[String]) -> Config {
+    pub fn config(&self, node: usize, addresses: &[String]) -> NodeConfig {
         let own = &self.graph.nodes[node];
-        let link = |Link { peer, weight, delay }| LinkConfig {
-            peer,
-            name: Some(self.graph.nodes[peer.0 as usize].id.clone()),
-            address: Some(addresses[peer.0 as usize].clone()),
-            weight: LinkWeight::Fixed(weight),
-            delay,
-            port: None,
+        let link = |Link { peer, weight, delay }| {
+            let mut link = NeighbourConfig::new(peer, LinkWeight::Fixed(weight));
+            link.name = Some(self.graph.nodes[peer.0 as usize].id.clone());
+            (link.address, link.delay) = (Some(addresses[peer.0 as usize].clone()), delay);
+            link
         };
-        Config {
-            name: Some(own.id.clone()),
-            label: own.label.clone(),
-            terminal: own.demand > 0,
-            demand: (own.demand > 1).then_some(own.demand),
-            run: self.run.clone(),
-            links: self.links(node).map(link).collect(),
-            ..Config::new(NodeId(node as u32), addresses[node].clone())
-        }
+        let mut config = NodeConfig::new(NodeId(node as u32), addresses[node].clone());
+        (config.name, config.label) = (Some(own.id.clone()), own.label.clone());
+        (config.terminal, config.demand) = (own.demand > 0, (own.demand > 1).then_some(own.demand));
+        (config.run, config.links) = (self.run.clone(), self.links(node).map(link).collect());
+        config
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use mrct_node::{LinkState, State, Status};
+use mrct_node::{LinkState, NodeStatus, State};
 use mrct_proto::NodeId;
 use mrct_topology::{Graph, Link, Node};
 
@@ -41,7 +41,7 @@ pub struct Args {
 pub fn execute(args: &Args) -> Result<()> {
     let mut statuses = Vec::new();
     for file in &args.files {
-        for status in serde_json::Deserializer::from_str(&input::read_text(file, None)?).into_iter::<Status>() {
+        for status in serde_json::Deserializer::from_str(&input::read_text(file, None)?).into_iter::<NodeStatus>() {
             statuses.push(
                 status.map_err(|cause| {
                     Failure::Input(format!("{}: not a node's status: {cause}", input::name_of(file)))
@@ -53,7 +53,7 @@ pub fn execute(args: &Args) -> Result<()> {
     let graph = graph_of(&statuses)?;
     let parts = graph.components();
     for part in &parts {
-        let members: Vec<&Status> = part.iter().map(|&node| &statuses[node]).collect();
+        let members: Vec<&NodeStatus> = part.iter().map(|&node| &statuses[node]).collect();
         if let Some(other) = members.iter().find(|status| status.epoch != members[0].epoch) {
             return Err(Failure::Run(format!("nodes {} and {} are in different epochs", members[0].node, other.node)));
         }
@@ -70,12 +70,12 @@ pub fn execute(args: &Args) -> Result<()> {
 }
 
 /// The nodes, which are in order of id, and the links that they report as up.
-fn graph_of(statuses: &[Status]) -> Result<Graph> {
+fn graph_of(statuses: &[NodeStatus]) -> Result<Graph> {
     let mut links = Vec::new();
     let mut demand = 0u64;
     for (node, status) in statuses.iter().enumerate() {
         demand += u64::from(status.demand);
-        if status.format != Status::FORMAT
+        if status.format != NodeStatus::FORMAT
             || (node > 0 && statuses[node - 1].id == status.id)
             || demand > mrct_units::MAX_DEMAND.into()
         {
@@ -94,6 +94,7 @@ fn graph_of(statuses: &[Status]) -> Result<Graph> {
             links.push(Link { ends: [node, peer], weight: link.weight.unwrap_or_default() });
         }
     }
-    let node = |status: &Status| Node { label: status.label.clone(), demand: status.demand, ..Node::new(&status.node) };
+    let node =
+        |status: &NodeStatus| Node { label: status.label.clone(), demand: status.demand, ..Node::new(&status.node) };
     Ok(Graph::new(statuses.iter().map(node).collect(), links))
 }

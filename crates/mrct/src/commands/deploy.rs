@@ -3,10 +3,14 @@
 use std::{fs, path::PathBuf};
 
 use clap::value_parser;
-use mrct_node::{Config, LinkWeight};
+use mrct_node::{LinkWeight, NodeConfig};
 
 use crate::{
-    deploy::{NodeFiles, addresses, compose, kubernetes, systemd},
+    deploy::{
+        NodeFiles, addresses,
+        bridging::{Bridging, Cabling},
+        compose, fill, kubernetes, systemd,
+    },
     options::Topology,
     plan::Plan,
     terminal::{
@@ -26,6 +30,7 @@ const DEFAULT_PORT: u16 = 7400;
 Examples:
   mrct deploy local net.gml --out lab
   mrct deploy systemd net.gml --out site --addresses hosts.txt --bridge br0 --port 'vx{peer}'
+  mrct deploy systemd cables.csv --out site --addresses hosts.txt --bridge br0
   mrct deploy kubernetes net.gml --out k8s --http-port 9400")]
 pub struct Args {
     target: Target,
@@ -51,13 +56,8 @@ pub struct Args {
     #[arg(long, value_name = "PORT", value_parser = value_parser!(u16).range(1..))]
     http_port: Option<u16>,
 
-    /// A pattern for the Linux bridge that each node drives, such as br0 or 'b{node}'
-    #[arg(long, value_name = "PATTERN", requires = "port")]
-    bridge: Option<String>,
-
-    /// A pattern for the bridge port of each link, such as 'p{node}x{peer}'
-    #[arg(long, value_name = "PATTERN", requires = "bridge")]
-    port: Option<String>,
+    #[command(flatten)]
+    bridging: Bridging,
 
     /// Weigh every link by its round-trip time, in place of the file's weights
     #[arg(long)]
@@ -103,20 +103,19 @@ impl Args {
     }
 }
 
-fn fill(pattern: &str, node: usize, peer: usize) -> String {
-    pattern.replace("{node}", &node.to_string()).replace("{peer}", &peer.to_string())
-}
-
 pub fn execute(args: &Args) -> Result<()> {
     let is_container = matches!(args.target, Target::Compose | Target::Kubernetes);
-    if is_container && args.bridge.is_some() {
+    if is_container && args.bridging.bridge.is_some() {
         return Err(Failure::input("a container cannot reach the host's bridge; --bridge goes with local and systemd"));
     }
-    let plan = Plan::new(&args.topology)?;
+    let (loaded, cabling) = args.bridging.read(&args.topology.reading, &args.out)?;
+    let plan = Plan::of(loaded, &args.topology)?;
     let nodes = plan.graph.nodes.len();
     let addresses = node_addresses(args, &plan)?;
     // All are checked before any is written, so that a bad pattern leaves a deployment as it was.
-    let configs = (0..nodes).map(|node| configure(args, &plan, node, &addresses)).collect::<Result<Vec<_>>>()?;
+    let configs = (0..nodes)
+        .map(|node| configure(args, &plan, cabling.as_ref(), node, &addresses))
+        .collect::<Result<Vec<_>>>()?;
     let mut files = NodeFiles::new(&args.out, !args.no_keys)?;
     configs.into_iter().try_for_each(|config| files.write(config).map(drop))?;
     set_aside_former_nodes(args, nodes)?;
@@ -132,8 +131,9 @@ pub fn execute(args: &Args) -> Result<()> {
             )
         }
         Target::Systemd => {
-            systemd::write(&args.out, args.bridge.is_some())?;
-            "give host N nodes/N.toml, keys/N.toml and mrct@.service, then: systemctl enable --now mrct@N".to_owned()
+            systemd::write(&args.out, cabling.is_some())?;
+            let units = if cabling.is_some() { "both units" } else { "mrct@.service" };
+            format!("give host N nodes/N.toml, keys/N.toml and {units}, then: systemctl enable --now mrct@N")
         }
         Target::Kubernetes => {
             kubernetes::write(&args.out, nodes, &args.image, keyed, args.link_port())?;
@@ -177,7 +177,13 @@ fn node_addresses(args: &Args, plan: &Plan) -> Result<Vec<String>> {
     }
 }
 
-fn configure(args: &Args, plan: &Plan, node: usize, addresses: &[String]) -> Result<Config> {
+fn configure(
+    args: &Args,
+    plan: &Plan,
+    cabling: Option<&Cabling>,
+    node: usize,
+    addresses: &[String],
+) -> Result<NodeConfig> {
     let by_link = args.address_by_link();
     let mut config = plan.config(node, addresses);
     config.listen = match args.target {
@@ -190,15 +196,15 @@ fn configure(args: &Args, plan: &Plan, node: usize, addresses: &[String]) -> Res
         _ => format!("0.0.0.0:{port}"),
     });
     config.allow_unauthenticated_links = args.no_keys;
-    config.bridge = args.bridge.as_ref().map(|pattern| pattern.replace("{node}", &node.to_string()));
+    cabling.into_iter().for_each(|cabling| cabling.apply(&mut config));
     for link in &mut config.links {
         let peer = link.peer.0 as usize;
-        link.port = args.port.as_ref().map(|pattern| fill(pattern, node, peer));
         if let Some(pattern) = by_link {
             link.address = Some(addresses::with_port(&fill(pattern, peer, node), args.link_port()));
         }
         if args.measured {
             link.weight = LinkWeight::Measured;
+            link.standby.iter_mut().for_each(|cable| cable.weight = None);
         }
     }
     config.check().map_err(|cause| Failure::Input(format!("node {node}: {cause}")))?;

@@ -1,5 +1,6 @@
 //! One module a subcommand.
 
+pub mod close;
 pub mod collect;
 pub mod compare;
 pub mod deploy;

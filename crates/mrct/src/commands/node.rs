@@ -84,7 +84,7 @@ pub fn execute(args: &Args) -> Result<()> {
         LogFormat::Text => log.with_ansi(io::stderr().is_terminal()).init(),
         LogFormat::Json => log.json().flatten_event(true).init(),
     }
-    match mrct_node::run(&args.config, options) {
+    match mrct_node::run_node(&args.config, options) {
         Ok(status) if args.once => console::print_json_line(&status),
         Ok(_) => Ok(()),
         Err(cause @ (NodeError::Config(_) | NodeError::Bridge(_))) => Err(Failure::input(cause)),

@@ -8,7 +8,7 @@ use std::{
 };
 
 use mrct_analysis::result::named;
-use mrct_node::{QueryError, State, Status, query_status};
+use mrct_node::{NodeStatus, QueryError, State, query_node};
 
 use crate::terminal::{
     console::{self, table},
@@ -45,7 +45,7 @@ pub fn execute(args: &Args) -> Result<()> {
     if args.watch {
         return watch(args);
     }
-    let status = query_status(&args.config).map_err(failure)?;
+    let status = query_node(&args.config).map_err(failure)?;
     match (args.check, status.state) {
         (false, _) => show(&status, args.json),
         (true, State::Computing) => Err(Failure::Run(format!("epoch {} has no tree yet", status.epoch))),
@@ -60,14 +60,13 @@ fn failure(cause: QueryError) -> Failure {
 fn watch(args: &Args) -> Result<()> {
     let mut last = None;
     loop {
-        let answer = match query_status(&args.config) {
+        let answer = match query_node(&args.config) {
             Err(cause @ QueryError::Config(_)) if last.is_none() => return Err(failure(cause)),
             answer => answer.map_err(|cause| cause.to_string()),
         };
-        let essence = Some(answer.clone().map(|status| Status {
-            epoch_age_seconds: 0.0,
-            counters: Default::default(),
-            ..status
+        let essence = Some(answer.clone().map(|mut status| {
+            (status.epoch_age_seconds, status.counters) = Default::default();
+            status
         }));
         if essence != last {
             if !args.json {
@@ -83,7 +82,7 @@ fn watch(args: &Args) -> Result<()> {
     }
 }
 
-fn show(status: &Status, json: bool) -> Result<()> {
+fn show(status: &NodeStatus, json: bool) -> Result<()> {
     if json {
         return console::print_json_line(status);
     }
@@ -107,19 +106,22 @@ fn show(status: &Status, json: bool) -> Result<()> {
         facts.push(("routing cost", format!("{}{bound}", summary.cost)));
     }
     facts.extend(status.config_error.clone().map(|cause| ("config not reloaded", cause)));
+    facts.extend(status.warnings.iter().map(|warning| ("warning", warning.clone())));
     let parent = status.tree.as_ref().and_then(|tree| tree.parent);
     let mut links = vec![["link to", "state", "weight", "port", "note"].map(String::from).into()];
-    links.extend(status.links.iter().map(|link| {
+    for link in &status.links {
         let note = link.detail.clone().or_else(|| (parent == Some(link.id)).then(|| "towards the root".to_owned()));
-        let weight = link.weight.map(|weight| weight.to_string());
-        vec![
-            link.peer.clone(),
-            link.state.to_string(),
-            weight.unwrap_or_default(),
-            link.port.clone().unwrap_or("-".to_owned()),
-            note.unwrap_or_default(),
-        ]
-    }));
+        let weight = link.weight.map(|weight| weight.to_string()).unwrap_or_default();
+        let port = link.port.clone().unwrap_or("-".to_owned());
+        links.push(vec![link.peer.clone(), link.state.to_string(), weight, port, note.unwrap_or_default()]);
+        links.extend(link.cables.iter().filter(|cable| Some(&cable.port) != link.port.as_ref()).map(|cable| {
+            let note = cable.detail.clone().unwrap_or_default();
+            vec![String::new(), cable.state.to_string(), String::new(), cable.port.clone(), note]
+        }));
+    }
+    let mut ports = vec![["other port", "state", "note"].map(String::from).into()];
+    ports.extend(status.ports.iter().map(|port| vec![port.port.clone(), port.state.to_string(), port.detail.clone()]));
+    let ports = if status.ports.is_empty() { String::new() } else { format!("\n{}", table(&ports, "lll")) };
     let facts: Vec<_> = facts.into_iter().map(|(name, value)| vec![name.to_owned(), value]).collect();
-    console::print(&format!("{}\n{}", table(&facts, "ll"), table(&links, "llrll")))
+    console::print(&format!("{}\n{}{ports}", table(&facts, "ll"), table(&links, "llrll")))
 }

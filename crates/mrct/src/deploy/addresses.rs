@@ -5,7 +5,7 @@ use std::{
     path::Path,
 };
 
-use mrct_node::Config;
+use mrct_node::NodeConfig;
 use mrct_topology::{Graph, NameIndex};
 
 use super::NodeFiles;
@@ -78,7 +78,7 @@ pub fn on_loopback(nodes: usize, first: Option<u16>, directory: &Path) -> Result
         return if ports.len() == nodes { Ok(ports) } else { Err(too_many()) };
     }
     let earlier = |node| {
-        Config::load(&NodeFiles::config_path(directory, node))
+        NodeConfig::load(&NodeFiles::config_path(directory, node))
             .ok()?
             .listen
             .parse()

@@ -8,7 +8,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use mrct_node::{Config, Key, Keys};
+use mrct_node::{Key, Keys, NodeConfig};
 use mrct_proto::NodeId;
 
 use crate::{
@@ -52,7 +52,7 @@ impl NodeFiles {
     /// Writes a node's files and returns the config's path. A link keeps the key that it already has
     /// here, so that deploying again disturbs only what changed. Files are rewritten in place, because
     /// a container's mount of one file would not follow a rename.
-    pub fn write(&mut self, mut config: Config) -> Result<PathBuf> {
+    pub fn write(&mut self, mut config: NodeConfig) -> Result<PathBuf> {
         let node = config.id.0 as usize;
         if let Some(known) = &mut self.keys {
             let path = Self::keys_path(&self.directory, node);

@@ -4,12 +4,15 @@
 //! a node's number, so no file of the user's can steer a unit, a manifest or a shell.
 
 pub mod addresses;
+pub mod bridging;
 pub mod compose;
 mod files;
 pub mod kubernetes;
+mod pattern;
 pub mod systemd;
 
 pub use files::{NodeFiles, write_secret};
+pub use pattern::fill;
 
 /// The user that containers run as: not root, and the number that distroless images use.
 pub const CONTAINER_USER: u32 = 65532;

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use mrct_topology::{DecimalMark, Format, Loaded, Options};
+use mrct_topology::{Cable, DecimalMark, Format, Loaded, Options, Ports};
 
 use crate::{
     input::{name_of, open, read_text},
@@ -82,13 +82,24 @@ fn parse_columns(text: &str) -> std::result::Result<[String; 2], &'static str> {
 impl Reading {
     /// Reads the file, and tells the user what was chosen for them.
     pub fn load(&self) -> Result<Loaded> {
+        let loaded = mrct_topology::load(&name_of(&self.file), open(&self.file)?, &self.options()?);
+        loaded.inspect(|loaded| self.tell_of(loaded)).map_err(Failure::input)
+    }
+
+    /// Likewise, with the cables that the links stand for.
+    pub fn load_cables(&self, ports: Ports) -> Result<(Loaded, Vec<Cable>)> {
+        let loaded = mrct_topology::load_cables(&name_of(&self.file), open(&self.file)?, &self.options()?, ports);
+        loaded.inspect(|(loaded, _)| self.tell_of(loaded)).map_err(Failure::input)
+    }
+
+    fn options(&self) -> Result<Options> {
         let terminals = self.terminals.as_ref().map(|list| match list.strip_prefix('@') {
             Some(file) => {
                 read_text(Path::new(file), self.encoding.as_deref()).map(|text| mrct_topology::split_names(&text))
             }
             None => Ok(vec![list.clone()]),
         });
-        let options = Options {
+        Ok(Options {
             format: self.format,
             encoding: self.encoding.clone(),
             weight: self.weight.clone(),
@@ -98,11 +109,12 @@ impl Reading {
             decimal: self.decimal,
             delimiter: self.delimiter,
             columns: self.columns.clone(),
-        };
+        })
+    }
+
+    fn tell_of(&self, loaded: &Loaded) {
         let name = name_of(&self.file);
-        let loaded = mrct_topology::load(&name, open(&self.file)?, &options).map_err(Failure::input)?;
         loaded.notes.iter().for_each(|note| console::tell("note", format!("{name}: {note}")));
         loaded.warnings.iter().for_each(|warning| console::tell("warning", format!("{name}: {warning}")));
-        Ok(loaded)
     }
 }

@@ -9,7 +9,7 @@ use std::{
 
 use indicatif::ProgressBar;
 use mrct_analysis::result::named;
-use mrct_node::{LinkState, State, Status};
+use mrct_node::{LinkState, NodeStatus, State};
 use mrct_proto::{Outcome, Phase};
 use tokio::{sync::mpsc, time::MissedTickBehavior};
 
@@ -24,7 +24,7 @@ const TICK: Duration = Duration::from_millis(200);
 /// Time is counted in ticks, so that suspending the testbed itself is not taken for a stall.
 #[derive(Clone, Default)]
 struct Sighting {
-    status: Option<Status>,
+    status: Option<NodeStatus>,
     tick: u32,
     exited: bool,
 }
@@ -46,8 +46,8 @@ pub(super) async fn gather(
             biased;
             report = reports.recv() => match report {
                 Some((node, Some(line))) => {
-                    let status: Status = serde_json::from_str(&line).map_err(cannot(format!("read the report of node {}", name(node))))?;
-                    let mark = |status: &Status| (status.round, status.counters.frames_received);
+                    let status: NodeStatus = serde_json::from_str(&line).map_err(cannot(format!("read the report of node {}", name(node))))?;
+                    let mark = |status: &NodeStatus| (status.round, status.counters.frames_received);
                     if seen[node].status.as_ref().map(mark) != Some(mark(&status)) {
                         last_progress = tick;
                     }
