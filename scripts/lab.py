@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 
 from binary import mrct
-from labkit import checks, comparison, isolation
+from labkit import checks, comparison, isolation, miswiring, scenarios
 from labkit.fabric import Fabric, LabError
 from labkit.protocols import PROTOCOLS, Mrct
 
@@ -28,6 +28,7 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
         ("measure", "measure one protocol: the forwarding links' cost, start-up, and gaps after cuts"),
         ("compare", "measure mrct, the kernel's STP and Open vSwitch's RSTP side by side"),
         ("chaos", "cut, repair, kill, freeze and restart at random under mrct, and watch for storms"),
+        ("miswire", "as chaos, with stray and swapped cables, renames, silent tunnels and power cuts too"),
         ("each-cut", "check under mrct that every bridge is reached before and after any one cut"),
         ("fail-closed", "check that one mrct node's ports close by themselves; needs two linked nodes"),
     ]:
@@ -40,24 +41,49 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
             command.add_argument("--cuts", type=int, default=20, help="tree links to cut, one at a time")
         if name == "measure":
             command.add_argument("--skip", type=int, default=0, help="leave out so many of the seed's first cuts")
-        if name == "chaos":
+            command.add_argument("--idle", action="store_true", help="measure the load of idle nodes too")
+        if name == "compare":
+            command.add_argument("--beside", metavar="BINARY", help="compare with this mrct in place of STP and RSTP")
+        if name in ("chaos", "miswire"):
             command.add_argument("--events", type=int, default=200)
-    return parser.parse_known_args()
+    purpose = "try what goes wrong in real networks, each in a lab of its own"
+    command = commands.add_parser("try", help=purpose, description=purpose)
+    names = ", ".join([*scenarios.GROUPS, *scenarios.BY_NAME])
+    command.add_argument("scenarios", nargs="*", metavar="NAME", help=f"{names} (default: all)")
+    args, flags = parser.parse_known_args()
+    if args.command == "try" and (unknown := set(scenarios.expand(args.scenarios) + flags) - set(scenarios.BY_NAME)):
+        parser.error(f"no such scenario: {', '.join(sorted(unknown))}")
+    return args, flags
+
+
+def try_each(names: list[str]) -> int:
+    failed = []
+    for name in names:
+        print(f"{name}:", flush=True)
+        failed += [name] if isolation.run_inside(["try", name]) else []
+    print(f"failed: {', '.join(failed)}" if failed else f"ok: {len(names)} scenarios")
+    return int(bool(failed))
 
 
 def inside(args: argparse.Namespace, flags: list[str]) -> None:
     directory = Path(tempfile.mkdtemp())
+    if args.command == "try":
+        return scenarios.BY_NAME[args.scenarios[0]](scenarios.Triangle(directory))
     fabric = Fabric.deploy(args.file, flags, directory)
     if args.command in ("shell", "measure"):
         protocol = PROTOCOLS[args.protocol](fabric)
         if args.command == "measure":
-            print(json.dumps(comparison.measure(protocol, args.seed, range(args.skip, args.skip + args.cuts))))
+            print(
+                json.dumps(comparison.measure(protocol, args.seed, range(args.skip, args.skip + args.cuts), args.idle))
+            )
             return
         protocol.start()
         print(f"The lab runs until this shell exits. Configs and logs are in {directory}.", file=sys.stderr)
         subprocess.run([os.environ.get("SHELL", "sh")], check=False)
     elif args.command == "chaos":
         print(checks.chaos(Mrct(fabric), args.events, args.seed))
+    elif args.command == "miswire":
+        print(miswiring.miswire(Mrct(fabric), args.events, args.seed))
     elif args.command == "each-cut":
         print(checks.each_cut(Mrct(fabric)))
     else:
@@ -69,11 +95,13 @@ def main() -> int:
     try:
         os.environ["MRCT"] = mrct()
         if args.command == "compare":
-            comparison.compare(args.file, flags, args.cuts, args.seed)
+            comparison.compare(args.file, flags, args.cuts, args.seed, args.beside)
         elif isolation.is_inside():
             inside(args, flags)
+        elif args.command == "try":
+            return try_each(scenarios.expand(args.scenarios))
         else:
-            return isolation.run_inside()
+            return isolation.run_inside(sys.argv[1:])
     except (LabError, FileNotFoundError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

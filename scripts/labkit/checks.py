@@ -31,6 +31,9 @@ class Mayhem:
     def running(self) -> set[int]:
         return set(self.protocol.daemons) - self.frozen
 
+    def cuttable(self) -> set[Link]:
+        return set(self.protocol.fabric.weights)
+
     def reachable(self, host: int) -> set[int]:
         links = set(self.protocol.fabric.weights) - self.cut
         return reached_from(host, (link for link in links if set(link) <= self.running()))
@@ -41,7 +44,7 @@ class Mayhem:
         # The more that is broken, the likelier a repair.
         if self.rng.random() < 0.5:
             is_repair = self.rng.randrange(4) < len(self.cut)
-            link = self.rng.choice(sorted(self.cut if is_repair else fabric.weights))
+            link = self.rng.choice(sorted(self.cut if is_repair else self.cuttable()))
             self.cut ^= {link}
             fabric.set_cut(link, link in self.cut)
         elif self.rng.randrange(3) < len(absent) or len(self.running()) == 1:
@@ -117,17 +120,14 @@ def expect_refusal(protocol: Mrct, node: int, message: str, *prefix: str) -> Non
         raise LabError(f"expected status 2 and {message!r}, got {done.returncode} and {done.stderr!r}")
 
 
-def check_refusals(protocol: Mrct, node: int, name: str) -> None:
+def check_refusals(protocol: Mrct, node: int) -> None:
     expect_refusal(protocol, node, "needs CAP_NET_ADMIN", "setpriv", "--bounding-set", "-all", "--inh-caps", "-all")
-    for spoil, mend, message in [
-        (f"b{node} type bridge stp_state 1", f"b{node} type bridge stp_state 0", "runs the kernel's STP"),
-        (f"{name} nomaster", f"{name} master b{node}", "is not a port of bridge"),
-        (f"{name} name other", f"other name {name}", f"there is no interface {name}"),
-        (f"b{node} name other", f"other name b{node}", f"there is no bridge b{node}"),
-    ]:
-        ip([f"link set dev b{node} down", f"link set dev {spoil}"])
-        expect_refusal(protocol, node, message)
-        ip([f"link set dev {mend}", f"link set dev b{node} up"])
+    ip([f"link set dev b{node} type bridge stp_state 1"])
+    expect_refusal(protocol, node, "runs the kernel's STP")
+    ip([f"link set dev b{node} down type bridge stp_state 0", f"link set dev b{node} name other"])
+    ip([f"link add name b{node} type veth"])
+    expect_refusal(protocol, node, f"b{node} is not a bridge")
+    ip([f"link delete dev b{node}", f"link set dev other name b{node}", f"link set dev b{node} up"])
 
     protocol.start_node(node, "--dry-run")
     wait_until(lambda: protocol.state(node) == "agreed", "the dry run agrees", 60)
@@ -140,7 +140,7 @@ def check_refusals(protocol: Mrct, node: int, name: str) -> None:
 def fail_closed(protocol: Mrct) -> str:
     """Looks at one end of a link alone, since the far end's own closing would hide a leak."""
     fabric, hosts = protocol.fabric, Hosts(protocol.fabric)
-    check_refusals(protocol, 0, next(name for node, name, _ in fabric.ports() if node == 0))
+    check_refusals(protocol, 0)
     protocol.start()
     link = node, peer = min(settled_tree(protocol, hosts))
 

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import random
 import statistics
 import subprocess
@@ -58,13 +59,14 @@ def settled_tree(protocol: Protocol, hosts: Hosts) -> set[Link]:
     return looks[-1]
 
 
-def measure(protocol: Protocol, seed: int, cuts: range) -> dict[str, Any]:
+def measure(protocol: Protocol, seed: int, cuts: range, idles: bool) -> dict[str, Any]:
     fabric, hosts = protocol.fabric, Hosts(protocol.fabric)
     started = time.monotonic()
     protocol.start()
     wait_until(lambda: len(hosts.broadcast(0)) >= len(fabric.nodes) - 1, "a broadcast reaches every host")
     connected = time.monotonic() - started
     tree = settled_tree(protocol, hosts)
+    idle_load = protocol.idle_load() if idles else None
     candidates = sorted(link for link in tree if fabric.survives(link))
     random.Random(seed).shuffle(candidates)
     gaps = []
@@ -74,26 +76,43 @@ def measure(protocol: Protocol, seed: int, cuts: range) -> dict[str, Any]:
         if cut != cuts[-1]:
             fabric.set_cut(link, False)
             settled_tree(protocol, hosts)
-    return {"routing_cost": str(fabric.routing_cost(tree)), "first_connectivity": connected, "gaps": gaps}
+    return {
+        "routing_cost": str(fabric.routing_cost(tree)),
+        "first_connectivity": connected,
+        "gaps": gaps,
+        "idle_load": idle_load,
+    }
 
 
-def compare(file: str, flags: list[str], cuts: int, seed: int) -> None:
-    def lab(protocol: str, skip: int, count: int) -> Any:
-        options = ["--protocol", protocol, "--seed", str(seed), "--skip", str(skip), "--cuts", str(count)]
+def compare(file: str, flags: list[str], cuts: int, seed: int, beside: str | None) -> None:
+    """Sets mrct beside another build of it, or else beside STP and RSTP."""
+
+    def lab(protocol: str, skip: int, count: int, binary: str | None = None) -> Any:
+        options = ["--protocol", protocol, "--seed", str(seed), "--skip", str(skip), "--cuts", str(count), "--idle"]
         command = [sys.executable, sys.argv[0], "measure", file, *options, *flags]
-        done = subprocess.run(command, stdout=subprocess.PIPE, check=False)
+        environment = {**os.environ, "MRCT": binary or os.environ["MRCT"]}
+        done = subprocess.run(command, stdout=subprocess.PIPE, env=environment, check=False)
         if done.returncode != 0:
             raise LabError(f"the lab for {protocol} failed")
         return json.loads(done.stdout)
 
-    runs = {protocol: [lab(protocol, 0, cuts)] for protocol in ("mrct", "rstp")}
-    # STP spends minutes on each cut, asleep on its timers, so each cut gets a lab of its own.
-    with ThreadPoolExecutor(20) as pool:
-        runs["stp"] = list(pool.map(lambda cut: lab("stp", cut, min(cuts, 1)), range(max(cuts, 1))))
+    runs: dict[str, list[Any]] = {}
+    if beside:
+        # By turns, so that the machine's moods fall on both.
+        for skip, binary in itertools.product(range(0, cuts, 10), [None, beside]):
+            runs.setdefault(binary or "mrct", []).append(lab("mrct", skip, min(10, cuts - skip), binary))
+    else:
+        runs = {PROTOCOLS[protocol].title: [lab(protocol, 0, cuts)] for protocol in ("mrct", "rstp")}
+        # STP spends minutes on each cut, asleep on its timers, so each cut gets a lab of its own.
+        with ThreadPoolExecutor(20) as pool:
+            runs[PROTOCOLS["stp"].title] = list(
+                pool.map(lambda cut: lab("stp", cut, min(cuts, 1)), range(max(cuts, 1)))
+            )
     rows = []
-    for protocol, labs in runs.items():
+    for title, labs in runs.items():
         gaps = [gap for run in labs for gap in run["gaps"]]
         start = statistics.median(run["first_connectivity"] for run in labs)
-        spread = [f"{gap:.3f} s" for gap in (statistics.median(gaps), max(gaps))] if gaps else ["-", "-"]
-        rows.append([PROTOCOLS[protocol].title, labs[0]["routing_cost"], f"{start:.1f} s", *spread])
-    print_table(["protocol", "routing cost", "first connectivity", "median gap", "worst gap"], rows)
+        spread = [f"{gap:.4f} s" for gap in (statistics.median(gaps), max(gaps))] if gaps else ["-", "-"]
+        idle = f"{100 * max(run['idle_load'] for run in labs):.2f}%" if labs[0]["idle_load"] else "-"
+        rows.append([title, labs[0]["routing_cost"], f"{start:.1f} s", *spread, idle])
+    print_table(["protocol", "routing cost", "first connectivity", "median gap", "worst gap", "idle, of a core"], rows)

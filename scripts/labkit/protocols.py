@@ -4,12 +4,17 @@ import json
 import os
 import signal
 import subprocess
+import time
 from abc import ABC, abstractmethod
 from decimal import Decimal
+from pathlib import Path
+from typing import Any
 
 from binary import mrct
 
 from .fabric import Fabric, ip, run, wait_until
+
+IDLE_SECONDS = 15
 
 
 def address(node: int) -> str:
@@ -31,6 +36,10 @@ class Protocol(ABC):
 
     def is_settled(self) -> bool:
         return True
+
+    def idle_load(self) -> float | None:
+        """The share of a core that the busiest node takes while nothing happens, where nodes are processes."""
+        return None
 
     def path_cost(self, weight: Decimal) -> int:
         """The kernel's costs are whole numbers from 1 to 65535."""
@@ -58,11 +67,17 @@ class Mrct(Protocol):
     def config(self, node: int) -> str:
         return str(self.fabric.directory / f"nodes/{node}.toml")
 
-    def start_node(self, node: int, *flags: str) -> None:
-        """With no capability but CAP_NET_ADMIN."""
-        confined = ["setpriv", "--bounding-set", "-all,+net_admin", "--inh-caps", "-all"]
+    def confined(self, capabilities: str) -> list[str]:
+        """The start of a command that runs as under the systemd units."""
+        limits = ["setpriv", "--bounding-set", f"-all,{capabilities}", "--inh-caps", "-all"]
+        return ["env", f"STATE_DIRECTORY={self.fabric.directory}", *limits, mrct()]
+
+    def close(self, node: int) -> None:
+        run(*self.confined("+net_admin"), "close", "--config", self.config(node))
+
+    def start_node(self, node: int, *flags: str, capabilities: str = "+net_admin,+net_raw") -> None:
         with open(self.fabric.directory / f"{node}.log", "a") as log:
-            command = [*confined, mrct(), "node", "--config", self.config(node), *flags]
+            command = [*self.confined(capabilities), "node", "--config", self.config(node), *flags]
             self.daemons[node] = subprocess.Popen(command, stderr=log)
 
     def stop_node(self, node: int, how: signal.Signals) -> None:
@@ -70,10 +85,23 @@ class Mrct(Protocol):
         daemon.send_signal(how)
         daemon.wait()
 
-    def state(self, node: int) -> str | None:
+    def status(self, node: int) -> Any:
         command = [mrct(), "status", "--json", "--config", self.config(node)]
-        answer = subprocess.run(command, capture_output=True, check=False).stdout
-        return json.loads(answer)["state"] if answer else None
+        return json.loads(subprocess.run(command, capture_output=True, check=False).stdout or "null")
+
+    def state(self, node: int) -> str | None:
+        return (self.status(node) or {}).get("state")
+
+    def idle_load(self) -> float | None:
+        def seconds_used() -> list[float]:
+            tasks = (Path(f"/proc/{daemon.pid}/task").glob("*/schedstat") for daemon in self.daemons.values())
+            return [sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9 for threads in tasks]
+
+        before, started = seconds_used(), time.monotonic()
+        time.sleep(IDLE_SECONDS)
+        return max(later - earlier for earlier, later in zip(before, seconds_used(), strict=True)) / (
+            time.monotonic() - started
+        )
 
     def start(self) -> None:
         # Until its daemon has closed them, a bridge's ports would forward.

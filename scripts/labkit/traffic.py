@@ -39,7 +39,7 @@ def listen(interface: str | None, protocol: int = ETHERTYPE) -> socket.socket:
 
 def received(listener: socket.socket, wait: float) -> Iterator[tuple[int, float, Any]]:
     """Each frame's serial number, its time of sending and where it was seen, until `wait` seconds pass with none."""
-    for _ in range(2_000_000):
+    for _ in range(200_000):
         if not select.select([listener], [], [], wait)[0]:
             return
         frame, where = listener.recvfrom(FRAME.size)
@@ -65,8 +65,14 @@ class Hosts:
     def broadcast(self, host: int) -> Counter[int]:
         """How many copies of one broadcast reach each host."""
         with listen(None) as listener:
-            sent = self.send(host)
-            seen = [where[0] for serial, _, where in received(listener, QUIET) if serial == sent]
+            sent, seen, latest = self.send(host), [], time.monotonic()
+            for serial, _, where in received(listener, QUIET):
+                if serial == sent:
+                    seen.append(where[0])
+                    latest = time.monotonic()
+                # Others may be talking, so the silence that counts is that of this frame.
+                elif time.monotonic() > latest + QUIET and not select.select([listener], [], [], 0)[0]:
+                    break
         return Counter(int(name[1:]) for name in seen if name.startswith("e"))
 
     def reaches_once(self, host: int, expected: set[int]) -> bool:

@@ -106,7 +106,7 @@ impl Daemon {
                 ports.push(status(
                     name,
                     LinkState::Blocked,
-                    "it was a link's port; to release it, add it to unguarded_ports",
+                    "it was closed as a link's port, or by the guard; to release it, add it to unguarded_ports",
                 ));
             }
         }

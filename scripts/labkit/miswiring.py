@@ -1,0 +1,159 @@
+"""Random faults of cabling and power, on top of the cuts, kills and freezes."""
+
+import itertools
+import json
+import random
+import signal
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from .checks import Mayhem
+from .comparison import settled_tree
+from .fabric import Link, ip, port, reached_from, run, wait_until
+from .protocols import Mrct
+from .storms import watching
+from .traffic import Hosts
+
+
+class Miswiring(Mayhem):
+    def __init__(self, protocol: Mrct, rng: random.Random) -> None:
+        super().__init__(protocol, rng)
+        self.repairs: list[Callable[[], object]] = []
+        # The links that have a fault, other than a cut. Each has one at most.
+        self.faulty: set[Link] = set()
+        self.dead: set[Link] = set()
+        self.unpowered: set[int] = set()
+        self.serials = itertools.count()
+        self.inflicted: Counter[str] = Counter()
+
+    def cuttable(self) -> set[Link]:
+        return super().cuttable() - self.faulty
+
+    def reachable(self, host: int) -> set[int]:
+        links = set(self.protocol.fabric.weights) - self.cut - self.dead
+        return reached_from(host, (link for link in links if set(link) <= self.running()))
+
+    def strike(self) -> None:
+        faults = [super().strike, super().strike, self.stray, self.swap, self.rename, self.silence, self.cut_power]
+        fault = self.repair if self.rng.randrange(7) < len(self.repairs) else self.rng.choice(faults)
+        self.inflicted[fault.__name__] += 1
+        fault()
+
+    def repair(self) -> None:
+        self.repairs.pop(self.rng.randrange(len(self.repairs)))()
+
+    def take(self, count: int, is_dead: bool = True) -> list[Link]:
+        """Sound links, which stay marked until the repair."""
+        links = self.rng.sample(sorted(self.cuttable() - self.cut), count)
+        self.faulty.update(links)
+        self.dead.update(links if is_dead else [])
+        return links
+
+    def on_repair(self, links: list[Link], repair: Callable[[], object]) -> None:
+        def finish() -> None:
+            repair()
+            self.faulty.difference_update(links)
+            self.dead.difference_update(links)
+
+        self.repairs.append(finish)
+
+    def lay(self, *ends: tuple[str, int]) -> None:
+        ip([f"link add name {ends[0][0]} type veth peer name {ends[1][0]}"])
+        ip(f"link set dev {name} master b{node} up" for name, node in ends)
+
+    def stray(self) -> None:
+        serial = next(self.serials)
+        self.lay(*((f"{side}{serial}", self.rng.choice(sorted(self.running()))) for side in "st"))
+        self.on_repair([], lambda: ip([f"link delete dev s{serial}"]))
+
+    def swap(self) -> None:
+        links = self.take(2)
+        (near, far), (other_near, other_far) = (((port(a, b), a), (port(b, a), b)) for a, b in links)
+
+        def join(*pairs: tuple[tuple[str, int], tuple[str, int]]) -> None:
+            ip([f"link delete dev {near[0]}", f"link delete dev {other_near[0]}"])
+            for pair in pairs:
+                self.lay(*pair)
+
+        join((near, other_far), (other_near, far))
+        self.on_repair(links, lambda: join((near, far), (other_near, other_far)))
+
+    def rename(self) -> None:
+        # A node that starts while its port has another name cannot find it, so the link need not work.
+        [link] = self.take(1)
+        names = port(*self.rng.choice([link, link[::-1]])), f"r{next(self.serials)}"
+
+        def call(old: str, new: str) -> None:
+            ip([f"link set dev {old} down", f"link set dev {old} name {new}", f"link set dev {new} up"])
+
+        call(*names)
+        self.on_repair([link], lambda: call(*names[::-1]))
+
+    def silence(self) -> None:
+        [link] = self.take(1)
+        table = f"netdev silence{next(self.serials)}"
+        for name in self.rng.sample([port(*link), port(*link[::-1])], self.rng.choice([1, 2])):
+            run(
+                "nft",
+                f'table {table} {{ chain {name} {{ type filter hook egress device "{name}" priority 0; drop; }}; }}',
+            )
+        self.on_repair([link], lambda: run("nft", f"delete table {table}"))
+
+    def set_power(self, node: int, state: str) -> None:
+        names = {link["ifname"] for link in json.loads(run("ip", "-json", "link", "show", "master", f"b{node}"))}
+        spared = {f"h{node}", *(port(*link) for link in self.cut)}
+        ip(f"link set dev {name} {state}" for name in [f"b{node}", *sorted(names - spared)])
+
+    def cut_power(self) -> None:
+        if len(self.running()) > 1:
+            node = self.rng.choice(sorted(self.running()))
+            self.set_power(node, "down")
+            self.protocol.stop_node(node, signal.SIGKILL)
+            run("nft", f"delete table bridge mrct-b{node}")
+            self.unpowered.add(node)
+
+    def revive(self, node: int) -> None:
+        if node in self.unpowered:
+            self.unpowered.remove(node)
+            self.protocol.close(node)
+            self.set_power(node, "up")
+        super().revive(node)
+
+    def heal(self) -> None:
+        while self.repairs:
+            self.repair()
+        super().heal()
+
+
+def miswire(protocol: Mrct, events: int, seed: int) -> str:
+    fabric, hosts, rng = protocol.fabric, Hosts(protocol.fabric), random.Random(seed)
+    mayhem = Miswiring(protocol, rng)
+    protocol.start()
+    first_tree = settled_tree(protocol, hosts)
+
+    def expect_parts_connected() -> None:
+        waiting = mayhem.running()
+        while waiting:
+            host = rng.choice(sorted(waiting))
+            part = mayhem.reachable(host)
+            waiting -= part
+
+            def is_connected(host: int = host, part: set[int] = part) -> bool:
+                copies = hosts.broadcast(host)
+                return part - {host} <= set(copies) and set(copies.values()) <= {1}
+
+            wait_until(is_connected, f"a broadcast from {host} reaches {sorted(part)}, each once", 90)
+
+    talkers, storms, longest = Hosts(fabric, first_serial=1 << 32), 0, 0.0
+    for done in range(0, events, 10):
+        with watching(talkers, limit=1) as weather:
+            for _ in range(min(10, events - done)):
+                mayhem.strike()
+                time.sleep(rng.choice([0.01, 0.03, 0.1, 0.4]))
+            expect_parts_connected()
+        storms, longest = storms + weather.storms, max(longest, weather.longest)
+    mayhem.heal()
+    wait_until(lambda: settled_tree(protocol, hosts) == first_tree, "the first tree is back")
+    expect_parts_connected()
+    return f"ok: {events} events, {storms} storms, the longest {longest:.2f} s; {dict(mayhem.inflicted)}"

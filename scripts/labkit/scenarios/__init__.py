@@ -1,0 +1,22 @@
+"""What goes wrong in real networks, each tried on three bridges in a triangle."""
+
+from collections.abc import Callable, Sequence
+
+from . import boot, links, ports, strays
+from .triangle import Triangle as Triangle
+
+Scenario = Callable[[Triangle], None]
+
+GROUPS: dict[str, Sequence[Scenario]] = {
+    "strays": strays.SCENARIOS,
+    "links": links.SCENARIOS,
+    "ports": ports.SCENARIOS,
+    "boot": boot.SCENARIOS,
+}
+BY_NAME = {scenario.__name__.replace("_", "-"): scenario for group in GROUPS.values() for scenario in group}
+
+
+def expand(names: list[str]) -> list[str]:
+    """Puts each group's scenarios in its place. No name at all stands for every scenario."""
+    members = {group: [name for name in BY_NAME if BY_NAME[name] in listed] for group, listed in GROUPS.items()}
+    return [member for name in names or GROUPS for member in members.get(name, [name])]

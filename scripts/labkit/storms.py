@@ -1,0 +1,52 @@
+"""Measures storms by the hosts' counters, which no storm can overflow as it would a socket."""
+
+import contextlib
+import random
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from .fabric import LabError
+from .traffic import Hosts, punctual, repeating
+
+# A host hears a few hundred frames a second in the lab, and a loop brings it thousands in this time.
+SAMPLE = 0.01
+STORM_RATE = 5000
+
+
+def frames_heard() -> int:
+    rows = (line.split() for line in Path("/proc/net/dev").read_text().splitlines()[2:])
+    return max(int(row[2]) for row in rows if row[0][0] == "e" and row[0][1].isdigit())
+
+
+@dataclass
+class Weather:
+    longest: float = 0
+    storms: int = 0
+
+
+@contextlib.contextmanager
+def watching(hosts: Hosts, limit: float) -> Iterator[Weather]:
+    """Broadcasts all the while, and fails at the end if any storm lasted `limit` seconds or more."""
+    weather = Weather()
+    heard, looked, began = frames_heard(), time.monotonic(), None
+
+    def look() -> None:
+        nonlocal heard, looked, began
+        count, now = frames_heard(), time.monotonic()
+        if count - heard > STORM_RATE * (now - looked):
+            weather.storms += began is None
+            began = began or looked
+            weather.longest = max(weather.longest, now - began)
+        else:
+            began = None
+        heard, looked = count, now
+        hosts.send(random.choice(hosts.fabric.nodes))
+
+    with contextlib.ExitStack() as stack:
+        with punctual():
+            stack.enter_context(repeating(look, SAMPLE))
+        yield weather
+    if weather.storms and weather.longest >= limit:
+        raise LabError(f"a storm lasted {weather.longest:.2f} s")
