@@ -1,6 +1,7 @@
 """Real frames between the lab's hosts."""
 
 import contextlib
+import errno
 import itertools
 import os
 import select
@@ -57,9 +58,13 @@ class Hosts:
 
     def send(self, host: int, to: bytes = BROADCAST, interface: str | None = None) -> int:
         serial = next(self.serials)
-        self.sender.sendto(
-            FRAME.pack(to, mac(host), ETHERTYPE, serial, time.monotonic()), (interface or f"e{host}", ETHERTYPE)
-        )
+        frame = FRAME.pack(to, mac(host), ETHERTYPE, serial, time.monotonic())
+        try:
+            self.sender.sendto(frame, (interface or f"e{host}", ETHERTYPE))
+        except OSError as error:
+            # A storm fills the kernel's queue, and the frame is lost as on any full link.
+            if error.errno != errno.ENOBUFS:
+                raise
         return serial
 
     def broadcast(self, host: int) -> Counter[int]:

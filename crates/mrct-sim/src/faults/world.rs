@@ -2,15 +2,15 @@
 //!
 //! Events take no time. The clock moves when the schedule says so, or when nothing else can happen.
 
-use std::{
-    collections::{BTreeMap, VecDeque},
-    num::NonZeroU32,
-    time::Duration,
-};
+use std::{collections::VecDeque, num::NonZeroU32, time::Duration};
 
 use fastrand::Rng;
-use mrct_proto::{Agent, Epoch, Frame, Link, Loss, Member, Misconduct, NodeId, Output, Settings, Vertex, wire};
+use mrct_proto::{
+    Agent, Epoch, Frame, Link, Loss, Member, Misconduct, NodeId, Notice, Output, Probe, Settings, Vertex, wire,
+};
 use mrct_units::Weight;
+
+use super::forest::Forest;
 
 /// A network under simulation. Nodes are numbered from 0.
 #[derive(Debug)]
@@ -21,6 +21,9 @@ pub struct World {
     cables: Vec<Cable>,
     /// By node, its cables, each with the side at which the node is.
     incident: Vec<Vec<(usize, usize)>>,
+    offers_probes: bool,
+    /// Those that the nodes have sent.
+    probes: Vec<Probe>,
 }
 
 #[derive(Debug)]
@@ -31,6 +34,8 @@ struct Host {
     alive: bool,
     frozen: bool,
     unpolled: bool,
+    /// As of its last poll.
+    deadline: Option<Duration>,
 }
 
 #[derive(Debug)]
@@ -51,6 +56,7 @@ struct Cable {
 #[derive(Debug)]
 enum Parcel {
     Frame(Vec<u8>),
+    Notice(Notice),
     Reweigh(Weight),
 }
 
@@ -78,6 +84,8 @@ impl World {
             hosts: vertices.iter().map(host).collect(),
             cables: Vec::new(),
             incident: vec![Vec::new(); vertices.len()],
+            offers_probes: false,
+            probes: Vec::new(),
         };
         for vertex in vertices {
             for link in vertex.links().iter().filter(|link| vertex.id < link.peer) {
@@ -123,21 +131,27 @@ impl World {
 
     /// Whether the open links hold a cycle.
     pub fn has_loop(&self) -> bool {
-        let mut merged = BTreeMap::new();
-        self.open_links().any(|ends| {
-            let [a, b] = ends.map(|node| std::iter::successors(Some(node), |node| merged.get(node).copied()).last());
-            a == b || a.zip(b).is_some_and(|(a, b)| merged.insert(a, b).is_some())
-        })
+        let mut forest = Forest::default();
+        !self.open_links().all(|[a, b]| forest.join(a, b))
     }
 
-    /// Makes one thing happen, chosen at random. Returns false if nothing can.
+    /// Makes one thing happen, chosen at random, or else moves on to the next deadline. Returns false if there is none.
     pub fn step(&mut self, rng: &mut Rng) -> Result<bool, Misconduct> {
-        let Some(event) = rng.choice(self.events()) else {
-            let running = (0..self.hosts.len()).filter(|&node| self.is_running(node));
-            let deadline = running.filter_map(|node| self.hosts[node].agent.next_deadline()).min();
-            self.now = deadline.unwrap_or(self.now);
-            return Ok(deadline.is_some());
-        };
+        if self.act(rng)? {
+            return Ok(true);
+        }
+        let deadline = self.next_deadline();
+        self.now = deadline.unwrap_or(self.now);
+        Ok(deadline.is_some())
+    }
+
+    pub(super) fn next_deadline(&self) -> Option<Duration> {
+        (0..self.hosts.len()).filter(|&node| self.is_running(node)).filter_map(|node| self.hosts[node].deadline).min()
+    }
+
+    /// Makes one thing happen at the present time. Returns false if nothing can.
+    pub(super) fn act(&mut self, rng: &mut Rng) -> Result<bool, Misconduct> {
+        let Some(event) = rng.choice(self.events()) else { return Ok(false) };
         match event {
             Event::Poll(node) => self.poll(node)?,
             Event::Connect(cable) => {
@@ -164,6 +178,23 @@ impl World {
         self.now += time;
     }
 
+    pub(super) fn offer_probes(&mut self) {
+        self.offers_probes = true;
+    }
+
+    pub(super) fn take_probes(&mut self) -> Vec<Probe> {
+        std::mem::take(&mut self.probes)
+    }
+
+    pub(super) fn agent(&self, node: usize) -> &Agent {
+        &self.hosts[node].agent
+    }
+
+    pub(super) fn agent_mut(&mut self, node: usize) -> &mut Agent {
+        self.hosts[node].unpolled = true;
+        &mut self.hosts[node].agent
+    }
+
     fn configure_links(&mut self, node: usize) {
         for &(cable, side) in &self.incident[node] {
             self.cables[cable].believed[side] = None;
@@ -175,7 +206,7 @@ impl World {
     fn admits(&self, cable: &Cable) -> bool {
         (0..2).all(|side| {
             let (node, peer) = (cable.ends[side], id(cable.ends[1 - side]));
-            self.is_running(node) && self.hosts[node].agent.hold(self.now, peer).is_none()
+            self.is_running(node) && self.agent(node).has_port(peer) && self.agent(node).hold(self.now, peer).is_none()
         })
     }
 
@@ -184,7 +215,7 @@ impl World {
     }
 
     fn events(&self) -> Vec<Event> {
-        let is_due = |host: &Host| host.unpolled || host.agent.next_deadline().is_some_and(|due| due <= self.now);
+        let is_due = |host: &Host| host.unpolled || host.deadline.is_some_and(|due| due <= self.now);
         let polls = (0..self.hosts.len()).filter(|&node| self.is_running(node) && is_due(&self.hosts[node]));
         let mut events: Vec<Event> = polls.map(Event::Poll).collect();
         for (index, cable) in self.cables.iter().enumerate() {
@@ -206,12 +237,21 @@ impl World {
         let (host, mut output) = (&mut self.hosts[node], Output::default());
         host.agent.poll(self.now, &mut output)?;
         host.unpolled = host.agent.refine();
-        for (peer, frame) in output.frames {
+        host.deadline = host.agent.next_deadline();
+        self.probes.append(&mut output.probes);
+        let encoded = output.frames.iter().map(|(peer, frame)| {
             let mut bytes = Vec::new();
-            wire::encode(&frame, &mut bytes);
+            wire::encode(frame, &mut bytes);
+            (*peer, Some(Parcel::Frame(bytes)))
+        });
+        let hang_ups = output.hang_ups.iter().map(|&peer| (peer, None));
+        let notices = output.notices.iter().map(|&(peer, notice)| (peer, Some(Parcel::Notice(notice))));
+        for (peer, parcel) in hang_ups.chain(notices).chain(encoded) {
             let towards_peer = |&&(cable, side): &&(usize, usize)| id(self.cables[cable].ends[1 - side]) == peer;
-            if let Some(&(cable, side)) = self.incident[node].iter().find(towards_peer) {
-                self.cables[cable].send(side, Parcel::Frame(bytes));
+            let Some(&(cable, side)) = self.incident[node].iter().find(towards_peer) else { continue };
+            match parcel {
+                Some(parcel) => self.cables[cable].send(side, parcel),
+                None => self.cables[cable].disconnect(),
             }
         }
         Ok(())
@@ -223,7 +263,12 @@ impl World {
         host.unpolled = true;
         host.agent.handle_link_down(self.now, id(cable.ends[1 - side]), Loss::Failure);
         cable.believed[side] = cable.connected.then_some(cable.connection);
-        if cable.connected && !host.agent.handle_link_up(self.now, cable.link_from(side, cable.weight)) {
+        let link = cable.link_from(side, cable.weight);
+        let is_taken = |agent: &mut Agent| match self.offers_probes {
+            true => agent.handle_probed_connection(link),
+            false => agent.handle_link_up(self.now, link),
+        };
+        if cable.connected && !is_taken(&mut host.agent) {
             cable.disconnect();
         }
     }
@@ -237,6 +282,7 @@ impl World {
                 let frame: Frame = wire::decode(&bytes).expect("this process encoded it");
                 host.agent.handle_frame(self.now, id(cable.ends[1 - side]), frame, Epoch(u64::MAX))?;
             }
+            Some(Parcel::Notice(notice)) => host.agent.handle_notice(self.now, id(cable.ends[1 - side]), notice)?,
             Some(Parcel::Reweigh(weight)) => host.agent.handle_reweigh(self.now, cable.link_from(side, weight)),
             None => {}
         }
@@ -314,7 +360,7 @@ impl Host {
     fn new(id: NodeId, demand: u32, settings: Settings, now: Duration) -> Self {
         let mut member = Member::new(id, demand, settings);
         member.start_patches();
-        Self { demand, agent: Agent::new(member, now), alive: true, frozen: false, unpolled: true }
+        Self { demand, agent: Agent::new(member, now), alive: true, frozen: false, unpolled: true, deadline: None }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use mrct_analysis::best_shortest_path_tree;
 use mrct_proto::{NodeId, Outcome, Settings, Stage};
-use mrct_sim::faults::{World, run_schedule};
+use mrct_sim::faults::{World, run_miswiring, run_schedule};
 use mrct_topology::{Graph, Link, Node};
 
 use crate::networks::*;
@@ -11,16 +11,31 @@ fn variable(name: &str) -> Option<u64> {
     std::env::var(name).ok().map(|value| value.parse().unwrap())
 }
 
+/// One in `thinning` of the schedules.
+fn seeds(thinning: u64) -> std::ops::Range<u64> {
+    variable("MRCT_SEED").map_or(0..variable("MRCT_SCHEDULES").unwrap_or(400) / thinning, |seed| seed..seed + 1)
+}
+
+fn log(fault: String) {
+    variable("MRCT_SEED").iter().for_each(|_| println!("{fault}"));
+}
+
+#[test]
+fn miswiring_makes_no_lasting_loop_and_cuts_nothing_off() {
+    for_seeds(seeds(2), |rng| {
+        let nodes = rng.usize(2..7);
+        let vertices = vertices(&random_graph(rng, nodes, 1), refining(rng.u8(..3), 20), |_| 1);
+        run_miswiring(&vertices, rng.u32(1..25), rng, log).unwrap();
+    });
+}
+
 #[test]
 fn the_open_links_stay_a_forest_and_end_as_the_right_trees() {
-    let replay = variable("MRCT_SEED");
-    let seeds = replay.map_or(0..variable("MRCT_SCHEDULES").unwrap_or(400), |seed| seed..seed + 1);
-    for_seeds(seeds, |rng| {
+    for_seeds(seeds(1), |rng| {
         let nodes = rng.usize(2..13);
         let graph = with_random_demands(random_graph(rng, nodes, 0), rng);
         let settings = refining(rng.u8(..3), 20);
         let vertices = vertices(&graph, settings, |_| rng.u64(1..5));
-        let log = |fault| replay.iter().for_each(|_| println!("{fault}"));
         check_settled(&run_schedule(&vertices, rng.u32(1..14), rng, log).unwrap(), nodes, settings);
     });
 }

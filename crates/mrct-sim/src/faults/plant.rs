@@ -1,0 +1,179 @@
+//! Bridge ports and the wires between them, under a [`World`] whose connections run elsewhere.
+
+use std::{collections::BTreeSet, time::Duration};
+
+use fastrand::Rng;
+use mrct_proto::{
+    Cabling, GUARD_LEASE, LINK_PROBES, Misconduct, NodeId, PortId, PortRole, PortUse, Probe, Probing, Vertex,
+};
+
+use super::world::World;
+
+/// As the daemon's filter has them, with the usual timers.
+const LEASE: Duration = Duration::from_secs(2);
+const PROBE_LEASE: Duration = Duration::from_millis(600);
+
+/// What a wire does to the frames on it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Quality {
+    Sound,
+    Silent,
+    /// It drops those from this port.
+    OneWay(usize),
+    Lossy,
+    SmallMtu,
+}
+
+#[derive(Debug)]
+pub(super) struct Port {
+    pub node: usize,
+    pub role: PortRole,
+    /// The cable or plain switch that it is plugged into. Without one it has no carrier.
+    pub wire: Option<usize>,
+}
+
+#[derive(Debug)]
+pub(super) struct Plant {
+    pub world: World,
+    pub ports: Vec<Port>,
+    pub wires: Vec<Quality>,
+    /// By node, when its process died. Its ports then stay as they were until their leases run out.
+    pub died: Vec<Option<Duration>>,
+    in_flight: Vec<(usize, Vec<u8>)>,
+    sessions: u64,
+}
+
+impl Plant {
+    /// Lays one or two cables for each link, and starts every node.
+    pub fn new(vertices: &[Vertex], rng: &mut Rng) -> Self {
+        let (world, died) = (World::new(vertices), vec![None; vertices.len()]);
+        let mut plant = Self { world, ports: Vec::new(), wires: Vec::new(), died, in_flight: Vec::new(), sessions: 0 };
+        plant.world.offer_probes();
+        for vertex in vertices {
+            for peer in vertex.links().iter().map(|link| link.peer).filter(|&peer| vertex.id < peer) {
+                for cable in 0..1 + u8::from(rng.u8(..4) == 0) {
+                    let wire = Some(plant.new_wire());
+                    let end =
+                        |near: NodeId, far| Port { node: near.0 as usize, role: PortRole::Listed(far, cable), wire };
+                    plant.ports.extend([end(vertex.id, peer), end(peer, vertex.id)]);
+                }
+            }
+        }
+        (0..vertices.len()).for_each(|node| plant.start(node));
+        plant
+    }
+
+    pub fn new_wire(&mut self) -> usize {
+        self.wires.push(Quality::Sound);
+        self.wires.len() - 1
+    }
+
+    pub fn ports_on(&self, wire: usize) -> impl Iterator<Item = usize> {
+        (0..self.ports.len()).filter(move |&port| self.ports[port].wire == Some(wire))
+    }
+
+    fn ports_of(&self, node: usize) -> impl Iterator<Item = usize> {
+        (0..self.ports.len()).filter(move |&port| self.ports[port].node == node)
+    }
+
+    pub fn kill(&mut self, node: usize) {
+        self.world.kill(node);
+        self.died[node].get_or_insert(self.world.now());
+    }
+
+    /// Starts a node afresh. The edges that it left open stay so.
+    pub fn start(&mut self, node: usize) {
+        let ports: Vec<_> = self.ports_of(node).map(|port| (port, self.usage(port) == Some(PortUse::Edge))).collect();
+        self.world.restart(node);
+        (self.died[node], self.sessions) = (None, self.sessions + 1);
+        let now = self.world.now();
+        let agent = self.world.agent_mut(node);
+        agent.set_probing(Probing::new(node.to_string(), self.sessions));
+        // A link's last cable comes last, and so settles how many it has.
+        for &(port, _) in &ports {
+            if let PortRole::Listed(peer, cable) = self.ports[port].role {
+                let mut cabling = Cabling::default();
+                (cabling.standby, cabling.probes) = (vec![None; cable.into()], true);
+                agent.add_cabled_link(now, peer, cabling);
+            }
+        }
+        for (port, was_edge) in ports.into_iter().filter(|&(port, _)| self.ports[port].wire.is_some()) {
+            let role = if was_edge { PortRole::Edge } else { self.ports[port].role };
+            agent.handle_port_up(now, PortId(port as u32), role, "", 1500);
+        }
+    }
+
+    /// Moves a running node's port to another wire, or to none, with a loss of carrier.
+    pub fn plug(&mut self, port: usize, wire: Option<usize>) {
+        let (now, Port { node, role, .. }) = (self.world.now(), &self.ports[port]);
+        let agent = self.world.agent_mut(*node);
+        agent.handle_port_down(now, PortId(port as u32));
+        wire.iter().for_each(|_| agent.handle_port_up(now, PortId(port as u32), *role, "", 1500));
+        self.ports[port].wire = wire;
+        self.in_flight.retain(|&(to, _)| to != port);
+    }
+
+    fn usage(&self, port: usize) -> Option<PortUse> {
+        let mut guarded = self.world.agent(self.ports[port].node).guarded_ports();
+        guarded.find(|(id, _)| id.0 as usize == port).map(|(_, guarded)| guarded.usage())
+    }
+
+    fn has_been_dead(&self, node: usize, time: Duration) -> bool {
+        self.died[node].is_some_and(|died| died + time <= self.world.now())
+    }
+
+    pub fn is_open(&self, port: usize) -> bool {
+        let node = self.ports[port].node;
+        match self.usage(port) {
+            Some(PortUse::Shared) => !self.has_been_dead(node, GUARD_LEASE),
+            Some(usage) => usage == PortUse::Edge,
+            None => {
+                !self.has_been_dead(node, LEASE) && self.world.agent(node).open_ports().any(|id| id.0 as usize == port)
+            }
+        }
+    }
+
+    /// Each open port, as its node and the wire that it joins to that.
+    pub fn attachments(&self) -> impl Iterator<Item = (usize, usize)> {
+        let open = (0..self.ports.len()).filter(|&port| self.is_open(port));
+        open.filter_map(|port| Some((self.ports[port].node, self.ports[port].wire?)))
+    }
+
+    fn carry(&mut self, from: usize, probe: &Probe, crossed: &mut BTreeSet<usize>, rng: &mut Rng) {
+        let Some(wire) = self.ports[from].wire.filter(|&wire| crossed.insert(wire)) else { return };
+        let is_lost = match self.wires[wire] {
+            Quality::Sound => false,
+            Quality::Silent => true,
+            Quality::OneWay(muted) => muted == from,
+            Quality::Lossy => rng.u8(..4) == 0,
+            Quality::SmallMtu => probe.payload.len() > 1400,
+        };
+        for to in self.ports_on(wire).filter(|&to| to != from && !is_lost).collect::<Vec<_>>() {
+            let node = self.ports[to].node;
+            if self.died[node].is_none() {
+                self.in_flight.push((to, probe.payload.clone()));
+            } else if probe.destination != LINK_PROBES && self.has_been_dead(node, PROBE_LEASE) && self.is_open(to) {
+                let onward: Vec<usize> = self.ports_of(node).filter(|&port| self.is_open(port)).collect();
+                onward.into_iter().for_each(|port| self.carry(port, probe, crossed, rng));
+            }
+        }
+    }
+
+    /// Makes one thing happen at the present time. Returns false if nothing can.
+    pub fn act(&mut self, rng: &mut Rng) -> Result<bool, Misconduct> {
+        if (self.in_flight.is_empty() || rng.bool()) && self.world.act(rng)? {
+            for probe in self.world.take_probes() {
+                self.carry(probe.port.0 as usize, &probe, &mut BTreeSet::new(), rng);
+            }
+            return Ok(true);
+        }
+        let Some(&(port, _)) = rng.choice(&self.in_flight) else { return Ok(false) };
+        // Each wire keeps its own order.
+        let first = self.in_flight.iter().position(|&(to, _)| to == port).unwrap_or(0);
+        let ((_, payload), now, node) = (self.in_flight.remove(first), self.world.now(), self.ports[port].node);
+        if self.died[node].is_none() {
+            self.world.agent_mut(node).handle_probe(now, PortId(port as u32), &payload);
+        }
+        Ok(true)
+    }
+}
