@@ -17,3 +17,6 @@ pub(crate) use probe::Received;
 pub use probe::{LINK_PROBES, Origin, Probe, guard_probes};
 pub use station::Probing;
 pub(crate) use station::Station;
+
+#[cfg(test)]
+mod tests;
