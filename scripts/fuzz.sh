@@ -9,7 +9,7 @@ targets=("${@:2}")
 
 for target in "${targets[@]}"; do
   mkdir -p "tests/fuzz/corpus/$target"
-  # The crates forbid unsafe code, and without a sanitizer a stable toolchain will do.
+  # No parser has unsafe code, and without a sanitizer a stable toolchain will do.
   cargo fuzz run --fuzz-dir tests/fuzz --sanitizer none "$target" \
     "tests/fuzz/corpus/$target" crates/mrct-topology/tests/reading/samples \
     -- -max_total_time="$seconds" -timeout=5 -rss_limit_mb=1024
