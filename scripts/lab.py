@@ -49,7 +49,7 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
     purpose = "try what goes wrong in real networks, each in a lab of its own"
     command = commands.add_parser("try", help=purpose, description=purpose)
     names = ", ".join([*scenarios.GROUPS, *scenarios.BY_NAME])
-    command.add_argument("scenarios", nargs="*", metavar="NAME", help=f"{names} (default: all)")
+    command.add_argument("scenarios", nargs="*", metavar="NAME", help=f"{names} (default: all but upgrade)")
     args, flags = parser.parse_known_args()
     if args.command == "try" and (unknown := set(scenarios.expand(args.scenarios) + flags) - set(scenarios.BY_NAME)):
         parser.error(f"no such scenario: {', '.join(sorted(unknown))}")

@@ -3,6 +3,12 @@
 use crate::support::*;
 
 tests![
+    stray_cables_and_plain_switches_make_no_lasting_loop [NAMESPACES, NFT, PYTHON],
+    a_link_is_only_as_good_as_its_wire [NAMESPACES, NFT, PYTHON, PING, Need::Ipv6],
+    ports_that_are_renamed_late_removed_or_many_stay_closed [NAMESPACES, NFT, PYTHON, Need::Ipv6],
+    booting_and_the_firewall_open_no_port [NAMESPACES, NFT, PYTHON],
+    bridges_of_release_1_are_upgraded_one_at_a_time [NAMESPACES, NFT, PYTHON, Need::Release1],
+    no_storm_lasts_in_random_miswiring_and_power_cuts [Need::Time, NAMESPACES, NFT, PYTHON],
     the_links_that_forward_are_the_tree_and_unicast_recovers [NAMESPACES, NFT, PYTHON],
     no_storm_starts_in_random_cuts_kills_freezes_and_restarts [NAMESPACES, NFT, PYTHON],
     ports_fail_closed_and_a_wrong_set_up_is_a_clear_error [NAMESPACES, NFT, PYTHON],
@@ -18,6 +24,34 @@ const PING: Need = Need::Command(&["ping", "-V"], "ping");
 
 fn lab(args: &[&str]) -> Ran {
     run(&repository("scripts/lab.py"), args)
+}
+
+fn try_scenarios(group: &str, count: usize) {
+    assert!(lab(&["try", group]).ok().ends_with(&format!("ok: {count} scenarios\n")));
+}
+
+fn stray_cables_and_plain_switches_make_no_lasting_loop() {
+    try_scenarios("strays", 8);
+}
+
+fn a_link_is_only_as_good_as_its_wire() {
+    try_scenarios("links", 9);
+}
+
+fn ports_that_are_renamed_late_removed_or_many_stay_closed() {
+    try_scenarios("ports", 7);
+}
+
+fn booting_and_the_firewall_open_no_port() {
+    try_scenarios("boot", 3);
+}
+
+fn bridges_of_release_1_are_upgraded_one_at_a_time() {
+    try_scenarios("upgrade", 1);
+}
+
+fn no_storm_lasts_in_random_miswiring_and_power_cuts() {
+    assert!(lab(&["miswire", &example("metro.csv"), "--events", "100"]).ok().starts_with("ok: 100 events"));
 }
 
 fn the_links_that_forward_are_the_tree_and_unicast_recovers() {

@@ -2,7 +2,7 @@
 
 use std::{fs, os::unix::fs::PermissionsExt, path::Path};
 
-use mrct_node::{Config, Keys};
+use mrct_node::{Keys, NodeConfig};
 use mrct_proto::NodeId;
 
 use crate::support::*;
@@ -11,6 +11,8 @@ tests![
     each_node_holds_the_keys_of_its_own_links_alone_and_keeps_them,
     nodes_get_their_real_addresses_and_ports,
     addresses_match_names_that_look_the_same,
+    each_cable_gets_its_ports_and_the_network_keeps_its_id,
+    parallel_cables_under_a_pattern_get_ports_or_a_warning,
     names_stay_text,
     systemd_accepts_the_unit [Need::Command(&["systemd-analyze", "--version"], "systemd")],
     an_api_server_takes_the_manifests_under_the_restricted_policy [NAMESPACES, KUBERNETES],
@@ -37,8 +39,8 @@ pub fn awkward_topology(scratch: &Scratch) -> String {
     scratch.write("awkward.json", serde_json::json!({"links": links}).to_string())
 }
 
-fn config(scratch: &Scratch, node: usize) -> Config {
-    Config::load(Path::new(&scratch.path(&format!("out/nodes/{node}.toml")))).unwrap()
+fn config(scratch: &Scratch, node: usize) -> NodeConfig {
+    NodeConfig::load(Path::new(&scratch.path(&format!("out/nodes/{node}.toml")))).unwrap()
 }
 
 fn deploy(scratch: &Scratch, target: &str, file: &str, flags: &[&str]) -> Ran {
@@ -84,6 +86,39 @@ fn addresses_match_names_that_look_the_same() {
     assert_eq!([0, 1].map(|node| config(&scratch, node).listen), ["192.0.2.1:7400", "192.0.2.2:7400"]);
 }
 
+fn cables(scratch: &Scratch, node: usize) -> Vec<String> {
+    let link = config(scratch, node).links.remove(0);
+    let standby = link.standby.iter().map(|cable| format!("{} {}", cable.port, cable.weight.unwrap()));
+    [format!("{} {}", link.port.unwrap(), link.weight)].into_iter().chain(standby).collect()
+}
+
+fn each_cable_gets_its_ports_and_the_network_keeps_its_id() {
+    let scratch = Scratch::new();
+    let file = scratch.write("net", "from,from_port,to,to_port,km\na,eth1,b,ens1,9\nb,ens2,a,eth2,4\n");
+    deploy(&scratch, "local", &file, &["--bridge", "br0"]).ok();
+    assert_eq!([0, 1].map(|node| cables(&scratch, node)), [["eth2 4", "eth1 9"], ["ens2 4", "ens1 9"]]);
+    let first = config(&scratch, 0);
+    assert!(first.guard == Some(true) && first.network.is_some() && first.network == config(&scratch, 1).network);
+    deploy(&scratch, "local", &file, &["--bridge", "br0", "--no-guard"]).ok();
+    assert_eq!((config(&scratch, 1).guard, config(&scratch, 1).network), (Some(false), first.network));
+
+    let other = Scratch::new();
+    deploy(&other, "local", &file, &["--bridge", "br0"]).ok();
+    assert_ne!(config(&other, 0).network, first.network);
+    deploy(&other, "local", &example("square.edges"), &["--bridge", "br0"]).fails(2, "the file names no ports");
+    let slashed = other.write("net", "graph { a:\"Gi0/1\" -- b:eth0 }");
+    deploy(&other, "local", &slashed, &["--bridge", "br0"]).fails(2, "\"Gi0/1\" is not an interface name");
+}
+
+fn parallel_cables_under_a_pattern_get_ports_or_a_warning() {
+    let scratch = Scratch::new();
+    let file = scratch.write("net", "a b 9\na b 4\n");
+    let warned = deploy(&scratch, "local", &file, &["--bridge", "br0", "--port", "vx{peer}"]);
+    assert!(warned.stderr.contains("put {cable} in the pattern") && cables(&scratch, 0) == ["vx1 4"], "{warned:?}");
+    deploy(&scratch, "local", &file, &["--bridge", "br0", "--port", "vx{peer}.{cable}"]).ok();
+    assert_eq!(cables(&scratch, 1), ["vx0.1 4", "vx0.0 9"]);
+}
+
 fn names_stay_text() {
     for (target, file) in [("compose", "docker-compose.yml"), ("systemd", "mrct@.service")] {
         let scratch = Scratch::new();
@@ -99,8 +134,10 @@ fn systemd_accepts_the_unit() {
     for flags in [&[][..], &["--bridge", "br0", "--port", "vx{peer}"]] {
         let scratch = Scratch::new();
         deploy(&scratch, "systemd", &example("square.edges"), flags).ok();
-        let verdict = run("systemd-analyze", &["verify", &scratch.path("out/mrct@0.service")]);
-        assert!(verdict.code == Some(0) && !verdict.stderr.contains("mrct@"), "{verdict:?}");
+        for unit in ["mrct"].into_iter().chain((!flags.is_empty()).then_some("mrct-close")) {
+            let verdict = run("systemd-analyze", &["verify", &scratch.path(&format!("out/{unit}@0.service"))]);
+            assert!(verdict.code == Some(0) && !verdict.stderr.contains("mrct"), "{verdict:?}");
+        }
     }
 }
 

@@ -10,6 +10,7 @@ mod outputs;
 mod reference;
 mod release1;
 mod security;
+mod service;
 mod support;
 mod testbed;
 
@@ -23,6 +24,7 @@ fn main() -> std::process::ExitCode {
         outputs::TESTS,
         security::TESTS,
         release1::TESTS,
+        service::TESTS,
         testbed::TESTS,
         analysis::TESTS,
         reference::TESTS,

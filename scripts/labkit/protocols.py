@@ -62,6 +62,8 @@ class Mrct(Protocol):
     def __init__(self, fabric: Fabric) -> None:
         super().__init__(fabric)
         self.daemons: dict[int, subprocess.Popen[bytes]] = {}
+        # The nodes that run another binary.
+        self.programs: dict[int, str] = {}
         self.make_kernel_bridges(stp=False)
 
     def config(self, node: int) -> str:
@@ -70,14 +72,21 @@ class Mrct(Protocol):
     def confined(self, capabilities: str) -> list[str]:
         """The start of a command that runs as under the systemd units."""
         limits = ["setpriv", "--bounding-set", f"-all,{capabilities}", "--inh-caps", "-all"]
-        return ["env", f"STATE_DIRECTORY={self.fabric.directory}", *limits, mrct()]
+        return ["env", f"STATE_DIRECTORY={self.fabric.directory}", *limits]
 
     def close(self, node: int) -> None:
-        run(*self.confined("+net_admin"), "close", "--config", self.config(node))
+        run(*self.confined("+net_admin"), mrct(), "close", "--config", self.config(node))
 
     def start_node(self, node: int, *flags: str, capabilities: str = "+net_admin,+net_raw") -> None:
         with open(self.fabric.directory / f"{node}.log", "a") as log:
-            command = [*self.confined(capabilities), "node", "--config", self.config(node), *flags]
+            command = [
+                *self.confined(capabilities),
+                self.programs.get(node, mrct()),
+                "node",
+                "--config",
+                self.config(node),
+                *flags,
+            ]
             self.daemons[node] = subprocess.Popen(command, stderr=log)
 
     def stop_node(self, node: int, how: signal.Signals) -> None:

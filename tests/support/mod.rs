@@ -6,7 +6,7 @@ mod relay;
 
 use std::{
     path::{Path, PathBuf},
-    process::{Command, Stdio},
+    process::{Child, Command, Stdio},
     time::{Duration, Instant},
 };
 
@@ -52,6 +52,14 @@ impl Scratch {
     }
 }
 
+pub struct KillOnDrop(pub Child);
+
+impl Drop for KillOnDrop {
+    fn drop(&mut self) {
+        let _ = self.0.kill().and_then(|()| self.0.wait());
+    }
+}
+
 #[derive(Debug)]
 pub struct Ran {
     pub code: Option<i32>,
@@ -85,7 +93,14 @@ impl From<std::process::Output> for Ran {
 }
 
 pub fn run(program: &str, args: &[&str]) -> Ran {
-    Command::new(program).args(args).env("MRCT", MRCT).stdin(Stdio::null()).output().unwrap().into()
+    Command::new(program)
+        .args(args)
+        .env("MRCT", MRCT)
+        .env("MRCT_RELEASE_1", release_1("mrct"))
+        .stdin(Stdio::null())
+        .output()
+        .unwrap()
+        .into()
 }
 
 pub fn mrct(args: &[&str]) -> Ran {

@@ -4,7 +4,7 @@ use std::{
     fs::{self, File},
     net::TcpListener,
     path::Path,
-    process::{Child, Command, ExitStatus},
+    process::{Command, ExitStatus},
     sync::atomic::{AtomicU16, Ordering},
 };
 
@@ -19,7 +19,7 @@ use super::*;
 pub struct Network {
     pub scratch: Scratch,
     pub graph: Graph,
-    processes: Vec<Option<Child>>,
+    processes: Vec<Option<KillOnDrop>>,
 }
 
 /// A run of free ports that no other test in this process gets.
@@ -92,7 +92,7 @@ impl Network {
             .args(flags)
             .stdout(append("out"))
             .stderr(append("log"));
-        assert!(self.processes[node].replace(command.spawn().unwrap()).is_none());
+        assert!(self.processes[node].replace(KillOnDrop(command.spawn().unwrap())).is_none());
     }
 
     pub fn start(&mut self, node: usize) {
@@ -104,7 +104,7 @@ impl Network {
     }
 
     pub fn process_id(&self, node: usize) -> u32 {
-        self.processes[node].as_ref().unwrap().id()
+        self.processes[node].as_ref().unwrap().0.id()
     }
 
     pub fn signal(&self, node: usize, which: Signal) {
@@ -113,7 +113,7 @@ impl Network {
 
     pub fn wait(&mut self, node: usize) -> ExitStatus {
         let exit = eventually(|| {
-            self.processes[node].as_mut().unwrap().try_wait().unwrap().ok_or(format!("node {node} still runs"))
+            self.processes[node].as_mut().unwrap().0.try_wait().unwrap().ok_or(format!("node {node} still runs"))
         });
         self.processes[node] = None;
         exit
@@ -163,14 +163,6 @@ impl Network {
                     )
                 })
             });
-        }
-    }
-}
-
-impl Drop for Network {
-    fn drop(&mut self) {
-        for process in self.processes.iter_mut().flatten() {
-            let _ = process.kill().and_then(|()| process.wait());
         }
     }
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from . import boot, links, ports, strays
+from . import boot, links, ports, strays, upgrade
 from .triangle import Triangle as Triangle
 
 Scenario = Callable[[Triangle], None]
@@ -12,11 +12,12 @@ GROUPS: dict[str, Sequence[Scenario]] = {
     "links": links.SCENARIOS,
     "ports": ports.SCENARIOS,
     "boot": boot.SCENARIOS,
+    "upgrade": upgrade.SCENARIOS,
 }
 BY_NAME = {scenario.__name__.replace("_", "-"): scenario for group in GROUPS.values() for scenario in group}
 
 
 def expand(names: list[str]) -> list[str]:
-    """Puts each group's scenarios in its place. No name at all stands for every scenario."""
+    """Puts each group's scenarios in its place. No name at all stands for all that need no other binary."""
     members = {group: [name for name in BY_NAME if BY_NAME[name] in listed] for group, listed in GROUPS.items()}
-    return [member for name in names or GROUPS for member in members.get(name, [name])]
+    return [member for name in names or ["strays", "links", "ports", "boot"] for member in members.get(name, [name])]

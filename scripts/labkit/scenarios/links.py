@@ -1,9 +1,12 @@
 """Listed cables that are not what the config says."""
 
+import os
 import select
 import socket
 import struct
+import subprocess
 import time
+from pathlib import Path
 
 from binary import mrct
 
@@ -162,6 +165,37 @@ def multicast(lab: Triangle) -> None:
     require(listeners(0) == listeners(1) == [2], "multicast is back as soon as broadcast is")
 
 
+def neighbour_discovery(lab: Triangle) -> None:
+    """IPv6 finds neighbours by multicast. The querier is a bridge, and asks only at its start."""
+    lab.start()
+    with subprocess.Popen(["unshare", "--net", "sleep", "600"]) as far:
+        try:
+            lab.expect(lambda: os.readlink(f"/proc/{far.pid}/ns/net") != os.readlink("/proc/1/ns/net"), "a namespace")
+            ip([f"link add name h7 master b2 up type veth peer name e7 netns {far.pid}"])
+            commands = "link set dev e7 up\naddr add fd00::7/64 dev e7 nodad"
+            run("nsenter", f"--net=/proc/{far.pid}/ns/net", "ip", "-batch", "-", stdin=commands)
+            Path("/proc/sys/net/ipv6/conf/b0/disable_ipv6").write_text("0")
+            ip(["addr add fd00::1/64 dev b0 nodad", "addr add fe80::1/64 dev b0 nodad"])
+            timers = "mcast_snooping 1 mcast_query_response_interval 50 mcast_startup_query_count 1"
+            ip(f"link set dev b{node} type bridge {timers}" for node in lab.fabric.nodes)
+
+            def is_found() -> bool:
+                ip(["neigh flush dev b0"])
+                return not subprocess.run(
+                    ["ping", "-c1", "-W1", "fd00::7"], capture_output=True, check=False
+                ).returncode
+
+            lab.expect(is_found, "the host answers")
+            ip(["link set dev b0 type bridge mcast_querier 1"])
+            lab.expect(lambda: "port h7 grp ff02::1:ff00:7" in run("bridge", "mdb"), "snooping has learned the host")
+            time.sleep(2)
+            lab.fabric.set_cut((1, 2), True)
+            lab.expect_whole()
+            require(is_found(), "a neighbour is found as soon as broadcast is back")
+        finally:
+            far.kill()
+
+
 SCENARIOS = [
     silent_tunnel,
     swapped_cables,
@@ -171,4 +205,5 @@ SCENARIOS = [
     parallel_cables,
     lldp,
     multicast,
+    neighbour_discovery,
 ]

@@ -1,11 +1,12 @@
 """Cables and switches that the config does not list."""
 
 import json
+import select
 import signal
 import socket
 import time
 
-from ..fabric import ip, run
+from ..fabric import LabError, ip, run
 from ..traffic import ETH_P_ALL, listen, received
 from .triangle import Triangle, require
 
@@ -124,13 +125,20 @@ def stp_switch(lab: Triangle) -> None:
     require(not lab.blocked_ports(), "the guard has nothing to close")
 
 
+def probes_waiting(listener: socket.socket) -> list[bytes]:
+    arrivals = []
+    while select.select([listener], [], [], 0)[0]:
+        arrivals.append(listener.recvfrom(2000))
+    return [frame for frame, where in arrivals if frame[12:14] == PROBES and where[2] != socket.PACKET_OUTGOING]
+
+
 def capture(interface: str) -> bytes:
     with listen(interface, ETH_P_ALL) as listener:
-        listener.settimeout(5)
-        while True:
-            frame, where = listener.recvfrom(2000)
-            if frame[12:14] == PROBES and where[2] != socket.PACKET_OUTGOING:
-                return frame
+        for _ in range(100):
+            time.sleep(0.1)
+            if probes := probes_waiting(listener):
+                return probes[-1]
+    raise LabError(f"no probe comes to {interface}")
 
 
 def forged_probes(lab: Triangle) -> None:
@@ -145,13 +153,8 @@ def forged_probes(lab: Triangle) -> None:
             for frame in recorded + noise:
                 forger.sendto(frame, ("e7", 0))
         require(list(lab.blocked_ports()) == ["h7"], "just the forger's port is closed")
-        bystander.setblocking(False)
-        sources = set()
-        try:
-            while True:
-                sources.add(bystander.recv(2000)[6:12])
-        except BlockingIOError:
-            require(len(sources) == 1, "another host hears only its own port's probes")
+        sources = {frame[6:12] for frame in probes_waiting(bystander)}
+        require(len(sources) == 1, "another host hears only its own port's probes")
     require(lab.mrct.status(1)["epoch"] == epoch and lab.hosts.reaches_once(0, {0, 1, 2}), "the tree is undisturbed")
     learned = run("bridge", "fdb", "show")
     require(all(frame[6:12].hex(":") not in learned for frame in recorded), "no bridge learns from a probe")

@@ -7,7 +7,7 @@ import signal
 import socket
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -49,9 +49,9 @@ class Triangle:
     def replace(self, node: int, pattern: str, replacement: str) -> None:
         self.edit(node, lambda text: re.sub(pattern, replacement, text))
 
-    def as_release_1(self) -> None:
+    def as_release_1(self, nodes: Sequence[int] = (0, 1, 2)) -> None:
         """Leaves only the keys that release 1 knew in the configs."""
-        for node in self.fabric.nodes:
+        for node in nodes:
             self.replace(node, r"(guard|network) = .*\n", "")
 
     def restart(self, node: int, how: signal.Signals = signal.SIGTERM) -> None:

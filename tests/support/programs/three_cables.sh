@@ -67,7 +67,7 @@ soon says 0 '^c +blocked'
 echo "a new cable takes the old one's place"
 
 filters() {
-  on 0 nft list table bridge mrct-br0
+  on 0 nft list table netdev mrct-br0 && on 0 nft list table bridge mrct-br0
 }
 # Only a recent kernel lets the node own its table. On an old one the node must put it back.
 if [[ $(filters) == *flags\ owner* ]]; then [[ $kernel == recent ]]; else [[ $kernel == old ]]; fi
