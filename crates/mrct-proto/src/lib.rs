@@ -17,11 +17,14 @@ mod synchronizer;
 pub mod wire;
 mod wiring;
 
-pub use member::{Agent, Cabling, Damping, Loss, Member, Misconduct, Output, PortRole, Served};
+pub use member::{
+    Agent, Cabling, Damping, Greeting, HEAVIEST as HEAVIEST_MEASURED, LinkPlan, Loss, Member, Misconduct, Output,
+    PortRole, RoundTrip, Served,
+};
 pub use model::{
-    Batch, Choice, Effort, Epoch, Fault, Frame, Link, MAX_BATCH, MAX_CABLES, MAX_MESSAGE_BYTES, MAX_ROOTS, Message,
-    NodeId, Notice, Outcome, PatchStep, Phase, Port, PortId, Refined, Round, Sampling, Settings, Signal, Stage,
-    Summary, Traffic, TreeId, Vertex, Violation,
+    Basis, Batch, Choice, Effort, Epoch, Fault, Frame, Link, MAX_BATCH, MAX_CABLES, MAX_MESSAGE_BYTES, MAX_ROOTS,
+    Message, NodeId, Notice, Outcome, PatchStep, Phase, Port, PortId, Refined, Round, Sampling, Settings, Signal,
+    Stage, Summary, Terms, Traffic, TreeId, Vertex, Violation,
 };
 pub use run::{Node, Outbox, sample_size};
 pub use synchronizer::Synchronizer;

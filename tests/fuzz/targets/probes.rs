@@ -3,17 +3,20 @@
 
 use std::{num::NonZeroU32, time::Duration};
 
-use mrct_proto::{Agent, Cabling, Link, Member, NodeId, Output, PortId, PortRole, Settings};
+use mrct_proto::{Agent, Cabling, Greeting, LinkPlan, Member, NodeId, Output, PortId, PortRole, Settings, Terms};
 
 fn agent(id: u32, peer: u32) -> Agent {
     let mut agent = Agent::new(Member::new(NodeId(id), 1, Settings::default()), Duration::ZERO);
     let mut cabling = Cabling::default();
-    cabling.probes = true;
-    agent.add_cabled_link(Duration::ZERO, NodeId(peer), cabling);
+    (cabling.probes, cabling.keys) = (true, vec![[0; 32]]);
+    let mut plan = LinkPlan::new(None, NonZeroU32::MIN);
+    plan.cabling = Some(cabling);
+    agent.add_link(Duration::ZERO, NodeId(peer), plan);
     agent.handle_port_up(Duration::ZERO, PortId(0), PortRole::Listed(NodeId(peer), 0), "listed", 1500);
     agent.handle_port_up(Duration::ZERO, PortId(1), PortRole::Unlisted, "guarded", 1500);
-    let link = Link { peer: NodeId(peer), weight: mrct_units::Weight::ONE, delay: NonZeroU32::MIN };
-    assert!(agent.handle_probed_connection(link));
+    let mut greeting = Greeting::new(Terms::new(None, NonZeroU32::MIN), Terms::new(None, NonZeroU32::MIN));
+    greeting.is_probed = true;
+    assert!(agent.handle_connection(Duration::ZERO, NodeId(peer), greeting));
     agent
 }
 

@@ -9,10 +9,10 @@ use std::{
 
 use super::{
     epochs::{Member, Misconduct},
-    neighbour::{Cabling, Change, Neighbour},
+    neighbour::{Change, LinkPlan, Neighbour},
 };
 use crate::{
-    model::{Choice, Epoch, Frame, Link, NodeId, Notice, PortId, Round, Settings, Stage},
+    model::{Choice, Epoch, Frame, Link, NodeId, Notice, PortId, Round, Settings, Stage, Terms},
     wiring::{Guard, Probe, Probing, Station},
 };
 
@@ -59,7 +59,7 @@ pub struct Output {
 /// After each `handle_*` call, and at [`Self::next_deadline`], the caller calls [`Self::poll`].
 #[derive(Debug)]
 pub struct Agent {
-    member: Member,
+    pub(super) member: Member,
     pub(super) station: Station,
     pub(super) neighbours: BTreeMap<NodeId, Neighbour>,
     /// Each listed port's link and cable.
@@ -72,7 +72,14 @@ pub struct Agent {
     /// The neighbours that have told of moved hosts since the last poll.
     flushers: BTreeSet<NodeId>,
     /// The links that flapped and may not come up yet.
-    held: BTreeSet<NodeId>,
+    pub(super) held: BTreeSet<NodeId>,
+    /// The links that are up and lead to a rigid peer.
+    rigid: BTreeSet<NodeId>,
+    /// The neighbour that knows an elder node with this id, and until when that counts.
+    pub(super) outcast: Option<(NodeId, Duration)>,
+    pub(super) notices: Vec<(NodeId, Notice)>,
+    /// Some neighbour may not know this node's config yet.
+    pub(super) has_new_terms: bool,
     wait: Wait,
     round_time: Duration,
     epoch_began: (Epoch, Duration),
@@ -93,6 +100,10 @@ impl Agent {
             moves: 0,
             flushers: BTreeSet::new(),
             held: BTreeSet::new(),
+            rigid: BTreeSet::new(),
+            outcast: None,
+            notices: Vec::new(),
+            has_new_terms: false,
             wait: Wait::Until(now + GRACE),
             round_time: Duration::ZERO,
             polled: now,
@@ -106,21 +117,21 @@ impl Agent {
 
     /// Takes a new demand, new settings, and the least real time for a round.
     pub fn reconfigure(&mut self, now: Duration, demand: u32, settings: Settings, round_time: Duration) {
-        self.round_time = round_time;
+        (self.round_time, self.has_new_terms) = (round_time, true);
         self.member.reconfigure(demand, settings);
         self.follow_epoch(now);
     }
 
-    /// The config has a link to `peer`. It is down, and has no past.
-    pub fn add_link(&mut self, now: Duration, peer: NodeId) {
+    /// The config has a link to `peer`. It is down and has no past, and none of its ports is there yet.
+    pub fn add_link(&mut self, now: Duration, peer: NodeId, plan: LinkPlan) {
         self.remove_link(now, peer);
-        self.neighbours.insert(peer, Neighbour::default());
+        self.neighbours.insert(peer, Neighbour::new(peer, plan));
     }
 
-    /// Likewise, for a link that runs through bridge ports. None of them is there yet.
-    pub fn add_cabled_link(&mut self, now: Duration, peer: NodeId, cabling: Cabling) {
-        self.remove_link(now, peer);
-        self.neighbours.insert(peer, Neighbour::cabled(cabling));
+    /// The config gives a link new weights, a new delay or new keys, but the same cables. It stays up.
+    pub fn revise_link(&mut self, peer: NodeId, plan: LinkPlan) {
+        self.neighbours.get_mut(&peer).into_iter().zip([plan]).for_each(|(neighbour, plan)| neighbour.revise(plan));
+        self.has_new_terms = true;
     }
 
     /// The config no longer has a link to `peer`.
@@ -128,77 +139,58 @@ impl Agent {
         self.neighbours.remove(&peer);
         self.listed.retain(|_, &mut (other, _)| other != peer);
         self.hang_ups.retain(|&other| other != peer);
+        self.notices.retain(|&(other, _)| other != peer);
         self.held.remove(&peer);
-        self.member.handle_link_down(peer);
-        self.follow_epoch(now);
+        self.take_down(now, peer);
     }
 
-    /// For a single run on every link. The `known` ones count before they connect, and the caller
-    /// keeps their frames until then. If there are others, the run waits until all are up.
-    pub fn presume_links(&mut self, known: impl IntoIterator<Item = Link>) {
-        for link in known {
-            self.neighbours.entry(link.peer).or_default().is_presumed = true;
-            self.member.handle_link_up(link);
+    /// For a single run on every link. Those with a weight count before they connect, and the caller
+    /// keeps their frames until then. If there are measured ones, the run waits until all are up.
+    pub fn presume_links(&mut self) {
+        self.member.pin(Some(self.member.settings()));
+        for (&peer, neighbour) in &mut self.neighbours {
+            let LinkPlan { weight: Some(weight), delay, .. } = neighbour.plan else { continue };
+            neighbour.is_presumed = true;
+            self.member.handle_link_up(Link { peer, weight, delay });
         }
         let knows_all = self.neighbours.values().all(|neighbour| neighbour.is_presumed);
         self.wait = if knows_all { Wait::Nothing } else { Wait::EveryLink };
     }
 
-    /// If the link may not come up yet, about how long that will last.
-    pub fn hold(&self, now: Duration, peer: NodeId) -> Option<Duration> {
-        let mut damping = self.neighbours.get(&peer).filter(|_| self.held.contains(&peer))?.damping;
-        Some(damping.hold(now, false))
+    /// A link as the protocol counts it, or `None` while it is down.
+    pub fn link(&self, peer: NodeId) -> Option<Link> {
+        self.neighbours.get(&peer)?.link()
     }
 
-    /// A link connected, and is trusted: one end or both offer no probes. Returns false if it is
-    /// unknown, held down or without a port; the caller then hangs up.
-    #[must_use]
-    pub fn handle_link_up(&mut self, now: Duration, link: Link) -> bool {
-        let is_taken = self.connect(link, false);
-        if is_taken {
-            self.follow_choice(now, link.peer, None);
-        }
-        is_taken
-    }
-
-    /// Likewise, but both ends offer probes. The link comes up once they pass.
-    #[must_use]
-    pub fn handle_probed_connection(&mut self, link: Link) -> bool {
-        self.connect(link, true)
-    }
-
-    fn connect(&mut self, link: Link, is_probed: bool) -> bool {
-        let is_free = !self.held.contains(&link.peer) && !self.hang_ups.contains(&link.peer);
-        is_free && self.neighbours.get_mut(&link.peer).is_some_and(|neighbour| neighbour.connect(link, is_probed))
-    }
-
-    /// The cable and the weight of a link, or `None` while it is down.
+    /// The cable that carries a link, or `None` while it is down.
     pub fn choice(&self, peer: NodeId) -> Option<Choice> {
         self.neighbours.get(&peer)?.choice()
     }
 
     /// Tells the member how a link that is up differs from its `former` self.
-    fn follow_choice(&mut self, now: Duration, peer: NodeId, former: Option<Choice>) {
+    pub(super) fn follow_choice(&mut self, now: Duration, peer: NodeId, former: Option<Choice>) {
         let Some(neighbour) = self.neighbours.get_mut(&peer) else { return };
         let Some((link, choice)) = neighbour.link().zip(neighbour.choice()) else { return };
         match former {
             None => neighbour.damping.handle_up(now),
             Some(former) => self.moves += u64::from(former.cable != choice.cable),
         }
-        if !neighbour.is_presumed && former.is_none_or(|former| former.effective_weight() != link.weight) {
-            self.member.handle_link_up(link);
-            self.follow_epoch(now);
+        if self.member.link(peer) != Some(link) {
+            self.bring_up(now, link);
         }
     }
 
-    /// Both ends of a connected link are changing its weight.
-    pub fn handle_reweigh(&mut self, now: Duration, link: Link) {
-        let Some(neighbour) = self.neighbours.get_mut(&link.peer) else { return };
-        neighbour.reweigh(link.weight);
-        if let Some(link) = neighbour.link() {
-            self.member.handle_link_up(link);
-            self.follow_epoch(now);
+    /// Begins a new epoch with this link.
+    fn bring_up(&mut self, now: Duration, link: Link) {
+        let Some(neighbour) = self.neighbours.get(&link.peer).filter(|neighbour| !neighbour.is_presumed) else {
+            return;
+        };
+        if let Some(accord) = neighbour.accord().filter(|accord| accord.greeting.is_rigid) {
+            self.rigid.insert(link.peer);
+            self.member.pin(Some(accord.greeting.theirs.settings));
         }
+        self.member.handle_link_up(link);
+        self.follow_epoch(now);
     }
 
     /// A link's connection ended. This must come before a new connection to the same peer is used.
@@ -211,10 +203,18 @@ impl Agent {
             }
         }
         neighbour.disconnect();
+        self.notices.retain(|&(other, _)| other != peer);
+        self.take_down(now, peer);
+    }
+
+    fn take_down(&mut self, now: Duration, peer: NodeId) {
         if self.wait == Wait::Nothing && self.member.would_patch(peer) {
             self.wait = Wait::Until(now + PATCH_HEAD_START);
         }
         self.member.handle_link_down(peer);
+        if self.rigid.remove(&peer) && self.rigid.is_empty() {
+            self.member.pin(None);
+        }
         self.follow_epoch(now);
     }
 
@@ -228,6 +228,9 @@ impl Agent {
         }
         let former = neighbour.choice();
         let handled = neighbour.handle_notice(&self.station, notice);
+        if matches!((notice, &handled), (Notice::Terms(_), Ok(Some(_)))) {
+            self.notices.push((peer, Notice::Seen));
+        }
         let handled = handled.map(|change| self.apply(now, peer, former, change));
         self.conclude(now, handled.map_err(|violation| Misconduct { peer, violation }))
     }
@@ -235,6 +238,7 @@ impl Agent {
     pub(super) fn apply(&mut self, now: Duration, peer: NodeId, former: Option<Choice>, change: Option<Change>) {
         match change {
             Some(Change::Chosen) => self.follow_choice(now, peer, former),
+            Some(Change::Revised) => self.link(peer).into_iter().for_each(|link| self.bring_up(now, link)),
             Some(Change::Lost) => {
                 self.handle_link_down(now, peer, Loss::Failure);
                 self.hang_ups.push(peer);
@@ -251,7 +255,17 @@ impl Agent {
         frame: Frame,
         ceiling: Epoch,
     ) -> Result<(), Misconduct> {
-        let handled = self.member.handle_frame(peer, frame, ceiling);
+        let Some(accord) = self.neighbours.get(&peer).and_then(Neighbour::accord) else { return Ok(()) };
+        let basis = accord.their_basis;
+        if let Frame::Rounds(epoch, _) | Frame::Ready(epoch, _) = frame {
+            if accord.awaits_answer() {
+                return Ok(());
+            }
+            if self.member.is_outranked(epoch, basis) {
+                self.rigid.clone().into_iter().for_each(|rigid| self.apply(now, rigid, None, Some(Change::Lost)));
+            }
+        }
+        let handled = self.member.handle_frame_on(basis, peer, frame, ceiling);
         self.conclude(now, handled)
     }
 
@@ -261,20 +275,48 @@ impl Agent {
     /// before it sends anything. After an error it polls again.
     pub fn poll(&mut self, now: Duration, out: &mut Output) -> Result<(), Misconduct> {
         self.polled = now;
+        self.tell_terms(now);
+        out.notices.append(&mut self.notices);
         self.poll_cables(now, out);
         self.guard.poll(now, &self.station, &mut out.probes);
         self.spread_flush(out);
+        self.outcast.take_if(|(_, until)| *until <= now);
         out.hang_ups.append(&mut self.hang_ups);
         let is_over = matches!(self.wait, Wait::Until(end) if end <= now);
         if is_over || (self.wait != Wait::Nothing && self.neighbours.values().all(|to| to.choice().is_some())) {
             self.wait = Wait::Nothing;
         }
         self.member.poll_patch(&mut out.frames);
+        let (sent, basis) = (out.frames.len(), self.member.basis());
         let polled =
             if self.wait == Wait::Nothing { self.member.poll(self.pace(now), &mut out.frames) } else { Ok(()) };
+        for &(peer, _) in &out.frames[sent..] {
+            let accord = self.neighbours.get_mut(&peer).and_then(Neighbour::accord_mut);
+            out.notices.extend(accord.and_then(|accord| accord.tell_basis(basis)).map(|notice| (peer, notice)));
+        }
         let (has_agreed, neighbours) = (self.has_agreed(), &mut self.neighbours);
         self.held.retain(|peer| neighbours.get_mut(peer).is_some_and(|to| !to.damping.hold(now, has_agreed).is_zero()));
         self.conclude(now, polled)
+    }
+
+    /// What this node's config says of a link.
+    pub fn own_terms(&self, peer: NodeId) -> Option<Terms> {
+        let LinkPlan { weight, delay, .. } = self.neighbours.get(&peer)?.plan;
+        Some(Terms { weight, delay, settings: self.member.settings(), round_time: self.round_time })
+    }
+
+    fn tell_terms(&mut self, now: Duration) {
+        if !mem::take(&mut self.has_new_terms) {
+            return;
+        }
+        for peer in self.neighbours.keys().copied().collect::<Vec<_>>() {
+            let (terms, accord) =
+                (self.own_terms(peer), self.neighbours.get_mut(&peer).and_then(Neighbour::accord_mut));
+            if let Some(notice) = accord.zip(terms).and_then(|(accord, terms)| accord.tell_terms(terms)) {
+                self.notices.push((peer, notice));
+                self.apply(now, peer, None, Some(Change::Revised));
+            }
+        }
     }
 
     fn poll_cables(&mut self, now: Duration, out: &mut Output) {
@@ -297,7 +339,7 @@ impl Agent {
         if is_own || !flushers.is_empty() {
             self.moves += 1;
             let is_news = |peer: &NodeId| is_own || flushers.iter().any(|other| other != peer);
-            let listens = |peer: &NodeId| self.neighbours.get(peer).is_some_and(Neighbour::is_probed);
+            let listens = |peer: &NodeId| self.neighbours.get(peer).is_some_and(|to| !to.is_rigid());
             let peers = self.member.open_links().iter().filter(|peer| is_news(peer) && listens(peer));
             out.notices.extend(peers.map(|&peer| (peer, Notice::Flush)));
         }
@@ -324,7 +366,8 @@ impl Agent {
         let holds = self.held.iter().filter_map(|peer| self.neighbours.get(peer)).map(|to| to.damping.held_until());
         let cabled = self.neighbours.values().take_while(|_| !self.listed.is_empty());
         let probes = cabled.filter_map(|neighbour| neighbour.next_deadline(&self.station));
-        let timers = [wait, next_round, self.guard.next_deadline()].into_iter().flatten();
+        let timers =
+            [wait, next_round, self.guard.next_deadline(), self.outcast.map(|(_, until)| until)].into_iter().flatten();
         holds.filter(|&end| end > self.polled).chain(probes).chain(timers).min()
     }
 

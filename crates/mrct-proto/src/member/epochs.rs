@@ -3,12 +3,15 @@
 //! Any change to a node's links or settings moves it to a later epoch, and a frame of a later epoch
 //! pulls the receiver along. So a node has one set of links in an epoch, and a run can finish only
 //! if both ends of each link count it.
+//!
+//! A node begins an epoch on its own settings, and begins it again on any lesser [`Basis`] that it
+//! hears of. Only the run on the least can finish, since the node that has it joins no other.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{handover::Handover, patch::Patch};
 use crate::{
-    model::{Epoch, Fault, Frame, Link, NodeId, Outcome, Port, Round, Settings, Stage, Vertex, Violation},
+    model::{Basis, Epoch, Fault, Frame, Link, NodeId, Outcome, Port, Round, Settings, Stage, Vertex, Violation},
     synchronizer::Synchronizer,
 };
 
@@ -39,6 +42,8 @@ pub struct Member {
     id: NodeId,
     demand: u32,
     settings: Settings,
+    /// The settings of the neighbours that can run no others.
+    pinned: Option<Settings>,
     links: BTreeMap<NodeId, Link>,
     epoch: Epoch,
     /// Started on first use, so that changes which come together cost one epoch.
@@ -52,6 +57,7 @@ pub struct Member {
 
 #[derive(Debug)]
 struct Run {
+    basis: Basis,
     synchronizer: Synchronizer,
     /// By stage.
     handovers: [Handover; 2],
@@ -64,6 +70,7 @@ impl Member {
             id,
             demand,
             settings,
+            pinned: None,
             links: BTreeMap::new(),
             epoch: Epoch(1),
             run: None,
@@ -103,12 +110,33 @@ impl Member {
         }
     }
 
-    /// Takes a new demand and new settings. Links made under other settings must go down first.
+    /// Takes a new demand and new settings.
     pub fn reconfigure(&mut self, demand: u32, settings: Settings) {
         if (demand, settings) != (self.demand, self.settings) {
             (self.demand, self.settings) = (demand, settings);
             self.abandon_run();
         }
+    }
+
+    /// Holds the runs to the settings of rigid neighbours. It changes only as their links do.
+    pub(super) fn pin(&mut self, settings: Option<Settings>) {
+        if std::mem::replace(&mut self.pinned, settings) != settings {
+            self.abandon_run();
+        }
+    }
+
+    fn own_basis(&self) -> Basis {
+        Basis { is_pinned: self.pinned.is_some(), settings: self.pinned.unwrap_or(self.settings) }
+    }
+
+    /// The settings of the current run.
+    pub fn basis(&self) -> Basis {
+        self.run.as_ref().map_or_else(|| self.own_basis(), |run| run.basis)
+    }
+
+    /// Whether to follow a neighbour to this run, the rigid neighbours must be left.
+    pub(super) fn is_outranked(&self, epoch: Epoch, basis: Basis) -> bool {
+        self.pinned.is_some() && epoch >= self.epoch && basis.precedes(&self.own_basis())
     }
 
     fn abandon_run(&mut self) {
@@ -117,24 +145,35 @@ impl Member {
         }
     }
 
-    fn current_run(&mut self) -> &mut Run {
+    /// Starts on `basis` if there is none yet.
+    fn current_run(&mut self, basis: Basis) -> &mut Run {
         self.run.get_or_insert_with(|| {
-            let vertex = Vertex::new(self.id, self.demand, self.settings, self.links.values().copied().collect());
-            Run { synchronizer: Synchronizer::new(vertex), handovers: Default::default() }
+            let vertex = Vertex::new(self.id, self.demand, basis.settings, self.links.values().copied().collect());
+            Run { basis, synchronizer: Synchronizer::new(vertex), handovers: Default::default() }
         })
     }
 
     /// Takes a frame. Epochs above `ceiling` are refused, so that a liar cannot use them all up;
-    /// the caller lets it rise with time.
+    /// the caller lets it rise with time. The peer must have the same settings.
     pub fn handle_frame(&mut self, peer: NodeId, frame: Frame, ceiling: Epoch) -> Result<(), Misconduct> {
+        self.handle_frame_on(self.own_basis(), peer, frame, ceiling)
+    }
+
+    pub(super) fn handle_frame_on(
+        &mut self,
+        basis: Basis,
+        peer: NodeId,
+        frame: Frame,
+        ceiling: Epoch,
+    ) -> Result<(), Misconduct> {
         if !self.links.contains_key(&peer) {
             return Ok(());
         }
         let handled = match frame {
             Frame::Rounds(epoch, batch) => {
-                self.run_of(epoch, peer, ceiling)?.map(|(run, port)| run.synchronizer.handle_batch(port, batch))
+                self.run_of(epoch, basis, peer, ceiling)?.map(|(run, port)| run.synchronizer.handle_batch(port, batch))
             }
-            Frame::Ready(epoch, stage) => self.run_of(epoch, peer, ceiling)?.map(|(run, port)| {
+            Frame::Ready(epoch, stage) => self.run_of(epoch, basis, peer, ceiling)?.map(|(run, port)| {
                 Violation::Unexpected("ready").unless(run.handovers[stage as usize].handle_ready(peer), port)
             }),
             Frame::Patch(tree, step) => {
@@ -149,8 +188,14 @@ impl Member {
         handled.unwrap_or(Ok(())).map_err(|fault| self.blame(fault))
     }
 
-    /// Moves on to `epoch` if it is later, and returns its run and the peer's port, unless it is over.
-    fn run_of(&mut self, epoch: Epoch, peer: NodeId, ceiling: Epoch) -> Result<Option<(&mut Run, Port)>, Misconduct> {
+    /// Moves on to `epoch` if it is later, and returns its run and the peer's port, unless that run is over.
+    fn run_of(
+        &mut self,
+        epoch: Epoch,
+        basis: Basis,
+        peer: NodeId,
+        ceiling: Epoch,
+    ) -> Result<Option<(&mut Run, Port)>, Misconduct> {
         if epoch < self.epoch {
             return Ok(None);
         }
@@ -161,8 +206,16 @@ impl Member {
             self.epoch = epoch;
             self.run = None;
         }
-        let run = self.current_run();
-        Ok(run.synchronizer.node().vertex().port_to(peer).map(|port| (run, port)))
+        let mut least = self.basis();
+        if basis.precedes(&least) {
+            // No honest neighbour has a lesser basis once a run has got this far.
+            if self.stage().is_some() {
+                return Err(self.expel(peer, Violation::Unexpected("change of settings")));
+            }
+            (self.run, least) = (None, basis);
+        }
+        let run = self.current_run(least);
+        Ok(run.synchronizer.node().vertex().port_to(peer).filter(|_| basis == least).map(|port| (run, port)))
     }
 
     /// Does all that is due and adds the frames to `out`. `pace` is as in [`Synchronizer::poll`].
@@ -174,9 +227,9 @@ impl Member {
         let epoch = self.epoch;
         let peers: Vec<NodeId> = self.links.keys().copied().collect();
         let transmit = |port: Port, batch| out.push((peers[port.index()], Frame::Rounds(epoch, batch)));
-        self.current_run().synchronizer.poll(pace, transmit).map_err(|fault| self.blame(fault))?;
+        self.current_run(self.own_basis()).synchronizer.poll(pace, transmit).map_err(|fault| self.blame(fault))?;
 
-        let Some(Run { synchronizer, handovers }) = &mut self.run else { return Ok(()) };
+        let Some(Run { synchronizer, handovers, .. }) = &mut self.run else { return Ok(()) };
         let node = synchronizer.node();
         let newest =
             (node.outcome().map(|tree| (Stage::Final, tree))).or(node.paper_tree().map(|tree| (Stage::Interim, tree)));
@@ -222,6 +275,14 @@ impl Member {
     fn expel(&mut self, peer: NodeId, violation: Violation) -> Misconduct {
         self.handle_link_down(peer);
         Misconduct { peer, violation }
+    }
+
+    pub(super) fn link(&self, peer: NodeId) -> Option<Link> {
+        self.links.get(&peer).copied()
+    }
+
+    pub(super) fn settings(&self) -> Settings {
+        self.settings
     }
 
     pub(super) fn id(&self) -> NodeId {

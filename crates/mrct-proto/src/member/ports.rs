@@ -32,8 +32,9 @@ impl Agent {
             return self.guard.handle_port(now, port, name, role == PortRole::Edge);
         };
         let Some(neighbour) = self.neighbours.get_mut(&peer) else { return };
+        let keys = neighbour.keys();
         let Some(slot) = neighbour.slots.get_mut(usize::from(index)) else { return };
-        let cable = slot.cable.get_or_insert_with(|| Cable::new(port, peer, index, neighbour.cabling.key));
+        let cable = slot.cable.get_or_insert_with(|| Cable::new(port, peer, index, keys));
         (cable.name, cable.mtu) = (name.to_owned(), mtu);
         self.listed.insert(port, (peer, index));
     }
@@ -67,7 +68,12 @@ impl Agent {
 
     /// The listed ports that carry traffic: at most one for each open link.
     pub fn open_ports(&self) -> impl Iterator<Item = PortId> {
-        self.member().open_links().iter().filter_map(|peer| self.neighbours.get(peer)?.port())
+        self.member().open_links().iter().filter_map(|&peer| self.open_port(peer))
+    }
+
+    /// The port that carries one link's traffic.
+    pub fn open_port(&self, peer: NodeId) -> Option<PortId> {
+        self.neighbours.get(&peer).filter(|_| self.member().open_links().contains(&peer))?.port()
     }
 
     /// The unlisted ports, ascending.

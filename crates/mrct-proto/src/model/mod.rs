@@ -6,6 +6,7 @@ pub mod message;
 mod notice;
 mod outcome;
 pub mod step;
+mod terms;
 mod vertex;
 mod violation;
 
@@ -15,6 +16,8 @@ pub use message::{MAX_MESSAGE_BYTES, Message, Signal};
 pub use notice::{Choice, MAX_CABLES, Notice};
 pub use outcome::{Outcome, Phase, Refined, Summary, Traffic};
 pub use step::Step;
+pub(crate) use terms::is_in_range;
+pub use terms::{Basis, Terms};
 pub(crate) use vertex::Family;
 pub use vertex::{Effort, Link, MAX_ROOTS, Sampling, Settings, Vertex};
 pub use violation::{Fault, Violation};

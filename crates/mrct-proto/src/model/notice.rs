@@ -1,8 +1,10 @@
-//! What neighbours that both probe their cables say beside frames. Release 1 knows none of it.
+//! What neighbours say beside frames. Of all this, release 1 knows only a measured weight.
 //! The order of variants and fields is the wire format.
 
 use mrct_units::Weight;
 use serde::{Deserialize, Serialize};
+
+use super::terms::{Basis, Terms};
 
 /// The most cables that one link may have.
 pub const MAX_CABLES: usize = 32;
@@ -13,20 +15,28 @@ pub const MAX_CABLES: usize = 32;
 pub enum Notice {
     /// From the lower id: a bit for each cable that works, as far as it can tell.
     Usable(u32),
-    /// From the higher id: the link is up, on these terms.
+    /// From the higher id: the link is up, on this cable, as the lower id counts them.
     Use(Choice),
     /// Along the open links: hosts have moved, so forget where they were.
     Flush,
+    /// The sender's config has changed. Both ends begin a new epoch.
+    Terms(Terms),
+    /// Answers new terms. The rounds sent before this are void.
+    Seen,
+    /// The settings of the rounds that follow.
+    Basis(Basis),
+    /// From the higher id: the link's new round-trip time.
+    Measured(Weight),
 }
 
 /// The cable that carries a link.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Choice {
     /// Its place among the link's cables.
     pub cable: u8,
-    /// Its own weight.
-    pub weight: Weight,
+    /// Its own weight, if that is not the link's.
+    pub weight: Option<Weight>,
     /// It is for use only if nothing else connects.
     pub is_degraded: bool,
 }
@@ -36,7 +46,8 @@ impl Choice {
     pub const PENALTY: Weight = Weight(10_000_000_000 * mrct_units::SCALE);
 
     /// The weight that the protocol counts.
-    pub fn effective_weight(&self) -> Weight {
-        if self.is_degraded { (self.weight + Self::PENALTY).min(Weight::MAX) } else { self.weight }
+    pub(crate) fn effective_weight(&self, of_link: Weight) -> Weight {
+        let weight = self.weight.unwrap_or(of_link);
+        if self.is_degraded { (weight + Self::PENALTY).min(Weight::MAX) } else { weight }
     }
 }

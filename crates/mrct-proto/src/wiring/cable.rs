@@ -11,7 +11,7 @@ use super::{
     probe::{Body, LinkBody, Origin, Probe, Received, Stamp, Stance},
     station::{Beat, Station},
 };
-use crate::model::{NodeId, PortId};
+use crate::model::{MAX_CABLES, NodeId, PortId};
 
 const FULL_SIZE_EVERY: Duration = Duration::from_secs(1);
 /// Full-sized probes in a row that must vanish, while small ones pass, before the MTU is blamed.
@@ -25,7 +25,9 @@ pub(crate) struct Cable {
     peer: NodeId,
     /// Its place among the link's cables.
     index: u8,
-    key: [u8; 32],
+    pub keys: Vec<[u8; 32]>,
+    /// The peer's port, and its place among the peer's cables.
+    far_end: Option<(PortId, u8)>,
     beat: Beat,
     sequence: u32,
     /// The peer's latest probe, and when it came.
@@ -54,14 +56,15 @@ struct FullSize {
 }
 
 impl Cable {
-    pub fn new(port: PortId, peer: NodeId, index: u8, key: [u8; 32]) -> Self {
+    pub fn new(port: PortId, peer: NodeId, index: u8, keys: Vec<[u8; 32]>) -> Self {
         Self {
             port,
             name: String::new(),
             mtu: 0,
             peer,
             index,
-            key,
+            keys,
+            far_end: None,
             beat: Beat::default(),
             sequence: 0,
             heard: None,
@@ -89,13 +92,18 @@ impl Cable {
                 return;
             }
         };
-        if (origin.node, body.to, body.cable) != (self.peer, station.id, self.index) {
+        // Through a switch all the link's cables are heard, and then the one with the same place counts.
+        let is_far_end = body.cable == self.index
+            || self.heard.is_none()
+            || self.far_end.is_some_and(|(port, _)| port == origin.port);
+        if (origin.node, body.to) != (self.peer, station.id) || !is_far_end || usize::from(body.cable) >= MAX_CABLES {
             let link = |a: NodeId, b: NodeId| (a.min(b), a.max(b));
             if body.is_confirmed && link(origin.node, body.to) < link(station.id, self.peer) {
                 self.sharer = Some((origin.clone(), until));
             }
             self.stranger = Some((CableFault::Swapped(origin.clone()), until));
-        } else if probe.is_signed_with(&self.key) {
+        } else if probe.is_signed_with(&self.keys) {
+            self.far_end = Some((origin.port, body.cable));
             self.handle_peer(now, station, body);
         } else {
             self.stranger = Some((CableFault::WrongKey, until));
@@ -146,7 +154,7 @@ impl Cable {
         self.sharer.take_if(|(_, until)| *until <= now);
         if self.owes_answer && self.answers.strikes(now, Beat::SHORTEST) {
             self.owes_answer = false;
-            out.push(station.message(self.port, &self.name, Body::Guard(Stance::Listed)).into_probe(&[0; 32], 0));
+            out.push(station.message(self.port, &self.name, Body::Guard(Stance::Listed)).into_probe(&[], 0));
         }
         let wanted = self.wanted_interval(now, station);
         let asked = self.heard.map_or(wanted, |(peer, _)| Duration::from_micros(peer.interval_microseconds.into()));
@@ -167,7 +175,7 @@ impl Cable {
             is_lossy: self.losses.is_lossy,
             drops_full_frames: self.drops_full_frames(station),
         };
-        let probe = |body, size| station.message(self.port, &self.name, Body::Link(body)).into_probe(&self.key, size);
+        let probe = |body, size| station.message(self.port, &self.name, Body::Link(body)).into_probe(&self.keys, size);
         // The full-sized one goes first, so that an echo of the small one already tells its fate.
         if body.is_confirmed && self.full_size.pending.is_none() && self.full_size.due <= now {
             out.push(probe(LinkBody { sequence: None, ..body }, station.probing.mtu.min(self.mtu) as usize));
@@ -198,6 +206,10 @@ impl Cable {
 
     fn is_lossy(&self) -> bool {
         self.losses.is_lossy || self.heard.is_some_and(|(peer, _)| peer.is_lossy)
+    }
+
+    pub fn index_at_peer(&self) -> u8 {
+        self.far_end.map_or(self.index, |(_, index)| index)
     }
 
     /// As of the last poll.

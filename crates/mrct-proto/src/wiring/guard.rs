@@ -155,7 +155,7 @@ impl Guard {
             }
             let interval = if port.stance() == Stance::Listening { LISTENING_INTERVAL } else { INTERVAL };
             if port.beat.strikes(now, interval) {
-                out.push(station.message(id, &port.name, Body::Guard(port.stance())).into_probe(&[0; 32], 0));
+                out.push(station.message(id, &port.name, Body::Guard(port.stance())).into_probe(&[], 0));
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The payload of a probe: `mrct`, a version, a length, the message, its tag, and any padding.
+//! The payload of a probe: `mrct`, a version, a length, the message, two tags, and any padding.
 //! The order of variants and fields is the wire format.
 
 use std::fmt;
@@ -16,6 +16,8 @@ use crate::{
 
 const MAGIC: &[u8; 5] = b"mrct\x01";
 const TAG_BYTES: usize = 16;
+/// One for a link's newest key, and one for the key before it.
+const TAGS: usize = 2;
 const MAX_NAME_BYTES: usize = 48;
 
 /// The multicast address of listed ports' probes. Unlike the IEEE's own, tunnels and plain switches carry it.
@@ -122,14 +124,17 @@ fn authenticator(key: &[u8; 32], signed: &[u8]) -> Blake2sMac<U16> {
 }
 
 impl Message {
-    /// Pads the payload to `size`. A guard probe has no key to be signed with, so its tag proves nothing.
-    pub fn into_probe(self, key: &[u8; 32], size: usize) -> Probe {
+    /// Pads the payload to `size`. A guard probe has no key to be signed with.
+    pub fn into_probe(self, keys: &[[u8; 32]], size: usize) -> Probe {
         let mut payload = [&MAGIC[..], &[0; 2]].concat();
         wire::encode(&self, &mut payload);
         let length = (payload.len() - MAGIC.len() - 2) as u16;
         payload[MAGIC.len()..][..2].copy_from_slice(&length.to_be_bytes());
-        payload.extend(authenticator(key, &payload).finalize().into_bytes());
-        payload.resize(payload.len().max(size), 0);
+        let signed = payload.len();
+        for key in keys.iter().take(TAGS) {
+            payload.extend(authenticator(key, &payload[..signed]).finalize().into_bytes());
+        }
+        payload.resize(size.max(signed + TAGS * TAG_BYTES), 0);
         let destination = match self.body {
             Body::Link(_) => LINK_PROBES,
             Body::Guard(_) => guard_probes(self.network),
@@ -142,7 +147,7 @@ impl Message {
 pub(crate) struct Received<'a> {
     pub message: Message,
     signed: &'a [u8],
-    tag: &'a [u8],
+    tags: &'a [u8],
 }
 
 impl<'a> Received<'a> {
@@ -153,10 +158,12 @@ impl<'a> Received<'a> {
         for name in [&mut message.origin.node_name, &mut message.origin.port_name] {
             *name = shortened(name);
         }
-        Some(Self { message, signed: &payload[..payload.len() - rest.len()], tag: rest.get(..TAG_BYTES)? })
+        Some(Self { message, signed: &payload[..payload.len() - rest.len()], tags: rest.get(..TAGS * TAG_BYTES)? })
     }
 
-    pub fn is_signed_with(&self, key: &[u8; 32]) -> bool {
-        authenticator(key, self.signed).verify_slice(self.tag).is_ok()
+    pub fn is_signed_with(&self, keys: &[[u8; 32]]) -> bool {
+        let is_by =
+            |key| self.tags.chunks(TAG_BYTES).any(|tag| authenticator(key, self.signed).verify_slice(tag).is_ok());
+        keys.iter().any(is_by)
     }
 }

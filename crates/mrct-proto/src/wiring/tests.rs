@@ -24,9 +24,10 @@ struct Wire {
 }
 
 impl Wire {
-    fn new(keys: [u8; 2]) -> Self {
+    fn new(keys: [&[u8]; 2]) -> Self {
         let end = |id: u32| {
-            let mut cable = Cable::new(PORT, NodeId(1 - id), 0, [keys[id as usize]; 32]);
+            let mut cable =
+                Cable::new(PORT, NodeId(1 - id), 0, keys[id as usize].iter().map(|&key| [key; 32]).collect());
             cable.mtu = 1500;
             (station(id), cable)
         };
@@ -55,7 +56,7 @@ impl Wire {
 
 #[test]
 fn a_cable_works_at_once_and_fails_at_both_ends_within_dead_after() {
-    let mut wire = Wire::new([7, 7]);
+    let mut wire = Wire::new([&[7], &[7]]);
     wire.run(5, |_| true);
     assert_eq!(wire.faults(), [None, None]);
     wire.run(995, |_| true);
@@ -69,11 +70,11 @@ fn a_cable_works_at_once_and_fails_at_both_ends_within_dead_after() {
 
 #[test]
 fn neither_a_recording_nor_another_key_brings_a_cable_up() {
-    let mut wire = Wire::new([7, 7]);
+    let mut wire = Wire::new([&[7], &[7]]);
     wire.run(5000, |_| true);
     let recording = wire.recording.clone();
     wire.run(3000, |_| false);
-    let (mut restarted, mut cable) = (station(0), Cable::new(PORT, NodeId(1), 0, [7; 32]));
+    let (mut restarted, mut cable) = (station(0), Cable::new(PORT, NodeId(1), 0, vec![[7; 32]]));
     restarted.probing.session += 5;
     for probe in recording.iter().map(|probe| Received::parse(&probe.payload).unwrap()) {
         cable.handle_probe(ms(5000), &restarted, &probe);
@@ -81,16 +82,24 @@ fn neither_a_recording_nor_another_key_brings_a_cable_up() {
         assert!(!cable.is_usable() && !wire.ends[0].1.is_usable());
     }
 
-    let mut wire = Wire::new([7, 8]);
+    let mut wire = Wire::new([&[7], &[9, 8]]);
     wire.run(1000, |_| true);
     assert_eq!(wire.faults(), [Some(CableFault::WrongKey), Some(CableFault::WrongKey)]);
+}
+
+#[test]
+fn a_cable_works_while_its_keys_or_its_place_differ_at_its_ends() {
+    let mut wire = Wire::new([&[8, 7], &[7, 6]]);
+    wire.ends[1].1 = Cable::new(PORT, NodeId(0), 3, wire.ends[1].1.keys.clone());
+    wire.run(5000, |_| true);
+    assert_eq!((wire.faults(), wire.ends[0].1.index_at_peer()), ([None, None], 3));
 }
 
 /// Runs node 5's port for a second, while it hears this every 250 ms from the start or once it is open.
 fn usage_after(from: u32, network: u32, stance: Stance, was_open: bool) -> PortUse {
     let (own, mut other, mut guard) = (station(5), station(from), Guard::default());
     other.probing.network = network;
-    let probe = other.message(PORT, "p", Body::Guard(stance)).into_probe(&[0; 32], 0);
+    let probe = other.message(PORT, "p", Body::Guard(stance)).into_probe(&[], 0);
     guard.handle_port(ms(0), PORT, "p", was_open);
     for now in (0..1000).step_by(50) {
         if now % 250 == 0 {
@@ -125,7 +134,7 @@ fn a_port_gives_way_to_an_open_one_and_while_closed_to_a_lesser_one() {
 #[test]
 fn the_bytes_are_fixed_and_names_stay_short_text() {
     let sender = station(3);
-    let probe = sender.message(PortId(9), "p", Body::Guard(Stance::Open)).into_probe(&[0; 32], 0);
+    let probe = sender.message(PortId(9), "p", Body::Guard(Stance::Open)).into_probe(&[], 0);
     assert_eq!(
         (probe.destination, &probe.payload[..17]),
         (*b"\x07m\0\0\0\0", &b"mrct\x01\x00\x0a\0\x03\x09\x02n3\x01p\x01\x02"[..])
@@ -134,6 +143,6 @@ fn the_bytes_are_fixed_and_names_stay_short_text() {
 
     let mut forged = sender.message(PORT, "p", Body::Guard(Stance::Open));
     forged.origin.node_name = format!("\x1b[2J{}", "é".repeat(100));
-    let heard = Received::parse(&forged.into_probe(&[0; 32], 0).payload).unwrap().message.origin.node_name;
+    let heard = Received::parse(&forged.into_probe(&[], 0).payload).unwrap().message.origin.node_name;
     assert_eq!(heard, format!("?[2J{}", "é".repeat(22)));
 }

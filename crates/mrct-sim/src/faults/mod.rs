@@ -11,5 +11,5 @@ mod schedule;
 mod world;
 
 pub use miswiring::{MiswiringError, run_miswiring};
-pub use schedule::{ScheduleError, run_schedule};
+pub use schedule::{ScheduleError, run_rollout, run_schedule};
 pub use world::World;

@@ -87,16 +87,16 @@ impl Plant {
         self.world.restart(node);
         (self.died[node], self.sessions) = (None, self.sessions + 1);
         let now = self.world.now();
-        let agent = self.world.agent_mut(node);
-        agent.set_probing(Probing::new(node.to_string(), self.sessions));
         // A link's last cable comes last, and so settles how many it has.
         for &(port, _) in &ports {
             if let PortRole::Listed(peer, cable) = self.ports[port].role {
                 let mut cabling = Cabling::default();
-                (cabling.standby, cabling.probes) = (vec![None; cable.into()], true);
-                agent.add_cabled_link(now, peer, cabling);
+                (cabling.standby, cabling.probes, cabling.keys) = (vec![None; cable.into()], true, vec![[0; 32]]);
+                self.world.lay_cables(node, peer, cabling);
             }
         }
+        let agent = self.world.agent_mut(node);
+        agent.set_probing(Probing::new(node.to_string(), self.sessions));
         for (port, was_edge) in ports.into_iter().filter(|&(port, _)| self.ports[port].wire.is_some()) {
             let role = if was_edge { PortRole::Edge } else { self.ports[port].role };
             agent.handle_port_up(now, PortId(port as u32), role, "", 1500);

@@ -1,9 +1,9 @@
 //! A random series of failures, each at a random moment of the protocol.
 
-use std::time::Duration;
+use std::{num::NonZeroU32, time::Duration};
 
 use fastrand::Rng;
-use mrct_proto::{Misconduct, Vertex};
+use mrct_proto::{Misconduct, Settings, Vertex};
 use mrct_units::{SCALE, Weight};
 
 use super::World;
@@ -37,6 +37,9 @@ enum Fault {
     ExpireKeepalives,
     Reload { node: usize, demand: u32 },
     Restart { node: usize },
+    Replan { cable: usize, side: usize, weight: Option<u64>, delay: u32 },
+    SetEffort { node: usize, starts: u8 },
+    SetRelease { node: usize, is_first: bool },
 }
 
 /// Starts the vertices, inflicts up to `faults` failures and repairs, and lets the network settle.
@@ -44,6 +47,26 @@ enum Fault {
 pub fn run_schedule(
     vertices: &[Vertex],
     faults: u32,
+    rng: &mut Rng,
+    log: impl FnMut(String),
+) -> Result<World, ScheduleError> {
+    shake(vertices, faults, failure, rng, log)
+}
+
+/// As [`run_schedule`], but most faults are changes to one node's config, or to its release.
+pub fn run_rollout(
+    vertices: &[Vertex],
+    faults: u32,
+    rng: &mut Rng,
+    log: impl FnMut(String),
+) -> Result<World, ScheduleError> {
+    shake(vertices, faults, change, rng, log)
+}
+
+fn shake(
+    vertices: &[Vertex],
+    faults: u32,
+    choose: fn(&World, usize, &mut Rng) -> Fault,
     rng: &mut Rng,
     mut log: impl FnMut(String),
 ) -> Result<World, ScheduleError> {
@@ -54,7 +77,8 @@ pub fn run_schedule(
         run(&mut world, steps, rng)?;
         // From none to more than the longest hold, so that timers run out with frames still on their way.
         world.pass_time(Duration::from_millis(rng.u64(..1 << 15) >> rng.u32(0..16)));
-        let fault = inflict(&mut world, vertices.len(), rng);
+        let fault = choose(&world, vertices.len(), rng);
+        inflict(&mut world, vertices.len(), fault);
         log(format!("after up to {steps} events, at {:?}: {fault:?}", world.now()));
     }
     world.expire_keepalives();
@@ -74,11 +98,24 @@ fn run(world: &mut World, steps: u64, rng: &mut Rng) -> Result<bool, ScheduleErr
     Ok(false)
 }
 
-fn inflict(world: &mut World, nodes: usize, rng: &mut Rng) -> Fault {
+fn change(world: &World, nodes: usize, rng: &mut Rng) -> Fault {
+    let node = rng.usize(..nodes);
+    match rng.u8(..8) {
+        0..3 if world.cables() > 0 => {
+            let weight = (rng.u8(..4) > 0).then(|| rng.u64(..9));
+            Fault::Replan { cable: rng.usize(..world.cables()), side: rng.usize(..2), weight, delay: rng.u32(1..9) }
+        }
+        3 | 4 => Fault::SetEffort { node, starts: rng.u8(..3) },
+        5 => Fault::SetRelease { node, is_first: rng.bool() },
+        _ => failure(world, nodes, rng),
+    }
+}
+
+fn failure(world: &World, nodes: usize, rng: &mut Rng) -> Fault {
     // The leader matters most, so it is the victim more often than the others.
     let node = if rng.u8(..4) == 0 { 0 } else { rng.usize(..nodes) };
     let cable = (world.cables() > 0).then(|| rng.usize(..world.cables()));
-    let fault = match (rng.u8(..12), cable) {
+    match (rng.u8(..12), cable) {
         (0 | 1, Some(cable)) => Fault::Cut { cable },
         (2, Some(cable)) => Fault::Flap { cable },
         (3, _) => Fault::RepairAll,
@@ -89,7 +126,10 @@ fn inflict(world: &mut World, nodes: usize, rng: &mut Rng) -> Fault {
         (8, _) => Fault::ExpireKeepalives,
         (9, _) => Fault::Reload { node, demand: rng.u32(..3) },
         _ => Fault::Restart { node },
-    };
+    }
+}
+
+fn inflict(world: &mut World, nodes: usize, fault: Fault) {
     match fault {
         Fault::Cut { cable } => world.set_cut(cable, true),
         Fault::Flap { cable } => [true, false].into_iter().for_each(|cut| world.set_cut(cable, cut)),
@@ -101,6 +141,15 @@ fn inflict(world: &mut World, nodes: usize, rng: &mut Rng) -> Fault {
         Fault::ExpireKeepalives => world.expire_keepalives(),
         Fault::Reload { node, demand } => world.set_demand(node, demand),
         Fault::Restart { node } => world.restart(node),
+        Fault::Replan { cable, side, weight, delay } => {
+            let delay = NonZeroU32::new(delay).unwrap_or(NonZeroU32::MIN);
+            world.replan(cable, side, weight.map(|weight| Weight(weight * SCALE)), delay);
+        }
+        Fault::SetEffort { node, starts } => {
+            let mut settings: Settings = world.settings(node).0;
+            settings.effort.starts = starts;
+            world.set_settings(node, settings);
+        }
+        Fault::SetRelease { node, is_first } => world.set_rigid(node, is_first),
     }
-    fault
 }

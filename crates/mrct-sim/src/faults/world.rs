@@ -6,7 +6,8 @@ use std::{collections::VecDeque, num::NonZeroU32, time::Duration};
 
 use fastrand::Rng;
 use mrct_proto::{
-    Agent, Epoch, Frame, Link, Loss, Member, Misconduct, NodeId, Notice, Output, Probe, Settings, Vertex, wire,
+    Agent, Cabling, Epoch, Frame, Greeting, Link, LinkPlan, Loss, Member, Misconduct, NodeId, Notice, Output, Probe,
+    Settings, Terms, Vertex, wire,
 };
 use mrct_units::Weight;
 
@@ -15,7 +16,6 @@ use super::forest::Forest;
 /// A network under simulation. Nodes are numbered from 0.
 #[derive(Debug)]
 pub struct World {
-    settings: Settings,
     now: Duration,
     hosts: Vec<Host>,
     cables: Vec<Cable>,
@@ -29,6 +29,9 @@ pub struct World {
 #[derive(Debug)]
 struct Host {
     demand: u32,
+    settings: Settings,
+    /// Like release 1, it keeps to its own terms, and reconnects when they change.
+    is_rigid: bool,
     /// Kept after a crash, because the ports of a dead daemon stay as they were.
     agent: Agent,
     alive: bool,
@@ -41,8 +44,12 @@ struct Host {
 #[derive(Debug)]
 struct Cable {
     ends: [usize; 2],
+    /// By side, the weight and the delay that the config gives it.
+    plans: [(Option<Weight>, NonZeroU32); 2],
+    /// What a measurement gives.
     weight: Weight,
-    delay: NonZeroU32,
+    /// By side, what was said in the last handshake.
+    greeted: [Terms; 2],
     cut: bool,
     /// Counts the connections made over it.
     connection: u64,
@@ -57,7 +64,6 @@ struct Cable {
 enum Parcel {
     Frame(Vec<u8>),
     Notice(Notice),
-    Reweigh(Weight),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -76,10 +82,8 @@ fn id(node: usize) -> NodeId {
 impl World {
     /// Every node started and no connection made yet.
     pub fn new(vertices: &[Vertex]) -> Self {
-        let settings = vertices.first().map(|vertex| vertex.settings).unwrap_or_default();
-        let host = |vertex: &Vertex| Host::new(vertex.id, vertex.demand, settings, Duration::ZERO);
+        let host = |vertex: &Vertex| Host::new(vertex.id, vertex.demand, vertex.settings, Duration::ZERO);
         let mut world = Self {
-            settings,
             now: Duration::ZERO,
             hosts: vertices.iter().map(host).collect(),
             cables: Vec::new(),
@@ -95,8 +99,9 @@ impl World {
                 let (believed, in_flight) = Default::default();
                 world.cables.push(Cable {
                     ends,
+                    plans: [(None, delay); 2],
                     weight,
-                    delay,
+                    greeted: [Terms::new(None, delay); 2],
                     cut: false,
                     connection: 0,
                     connected: false,
@@ -120,7 +125,14 @@ impl World {
 
     /// The links that are connected, with their weights.
     pub fn live_links(&self) -> impl Iterator<Item = ([usize; 2], Weight)> {
-        self.cables.iter().filter(|cable| cable.connected).map(|cable| (cable.ends, cable.weight))
+        let weight =
+            |cable: &Cable| self.handshake(cable).and_then(|[a, b]| a.weight.max(b.weight)).unwrap_or(cable.weight);
+        self.cables.iter().filter(|cable| cable.connected).map(move |cable| (cable.ends, weight(cable)))
+    }
+
+    /// The settings in a node's config, and whether it can run no others.
+    pub fn settings(&self, node: usize) -> (Settings, bool) {
+        (self.hosts[node].settings, self.hosts[node].is_rigid)
     }
 
     /// The links that both ends let traffic cross, counting cut cables and dead or frozen nodes.
@@ -155,7 +167,9 @@ impl World {
         match event {
             Event::Poll(node) => self.poll(node)?,
             Event::Connect(cable) => {
+                let greeted = self.handshake(&self.cables[cable]);
                 let cable = &mut self.cables[cable];
+                cable.greeted = greeted.unwrap_or(cable.greeted);
                 (cable.connected, cable.connection) = (true, cable.connection + 1);
             }
             Event::Notice(cable, side) => self.notice(cable, side),
@@ -198,15 +212,48 @@ impl World {
     fn configure_links(&mut self, node: usize) {
         for &(cable, side) in &self.incident[node] {
             self.cables[cable].believed[side] = None;
-            self.hosts[node].agent.add_link(self.now, id(self.cables[cable].ends[1 - side]));
+            let cable = &self.cables[cable];
+            self.hosts[node].agent.add_link(self.now, id(cable.ends[1 - side]), cable.plan(side));
         }
+    }
+
+    pub(super) fn lay_cables(&mut self, node: usize, peer: NodeId, cabling: Cabling) {
+        let Some((cable, side)) = self.cable_to(node, peer) else { return };
+        let mut plan = self.cables[cable].plan(side);
+        plan.cabling = Some(cabling);
+        self.hosts[node].agent.add_link(self.now, peer, plan);
+    }
+
+    fn cable_to(&self, node: usize, peer: NodeId) -> Option<(usize, usize)> {
+        self.incident[node].iter().copied().find(|&(cable, side)| id(self.cables[cable].ends[1 - side]) == peer)
+    }
+
+    /// What each side would say in a handshake, or `None` if two rigid ones differ.
+    fn handshake(&self, cable: &Cable) -> Option<[Terms; 2]> {
+        let own = [0, 1].map(|side| {
+            let mut terms = Terms::new(cable.plans[side].0, cable.plans[side].1);
+            terms.settings = self.hosts[cable.ends[side]].settings;
+            terms
+        });
+        match cable.ends.map(|node| self.hosts[node].is_rigid) {
+            [false, false] => Some(own),
+            [true, true] => (own[0] == own[1]).then_some(own),
+            [is_first, _] => Some([own[usize::from(!is_first)]; 2]),
+        }
+    }
+
+    fn is_rigid(&self, cable: &Cable) -> bool {
+        cable.ends.iter().any(|&node| self.hosts[node].is_rigid)
     }
 
     /// Whether both ends would take a connection.
     fn admits(&self, cable: &Cable) -> bool {
         (0..2).all(|side| {
             let (node, peer) = (cable.ends[side], id(cable.ends[1 - side]));
-            self.is_running(node) && self.agent(node).has_port(peer) && self.agent(node).hold(self.now, peer).is_none()
+            let (agent, Some(terms)) = (self.agent(node), self.handshake(cable)) else { return false };
+            let clashes =
+                self.is_rigid(cable) && agent.pinned_settings().is_some_and(|pin| pin != terms[side].settings);
+            self.is_running(node) && agent.has_port(peer) && agent.hold(self.now, peer).is_none() && !clashes
         })
     }
 
@@ -247,8 +294,7 @@ impl World {
         let hang_ups = output.hang_ups.iter().map(|&peer| (peer, None));
         let notices = output.notices.iter().map(|&(peer, notice)| (peer, Some(Parcel::Notice(notice))));
         for (peer, parcel) in hang_ups.chain(notices).chain(encoded) {
-            let towards_peer = |&&(cable, side): &&(usize, usize)| id(self.cables[cable].ends[1 - side]) == peer;
-            let Some(&(cable, side)) = self.incident[node].iter().find(towards_peer) else { continue };
+            let Some((cable, side)) = self.cable_to(node, peer) else { continue };
             match parcel {
                 Some(parcel) => self.cables[cable].send(side, parcel),
                 None => self.cables[cable].disconnect(),
@@ -258,17 +304,15 @@ impl World {
     }
 
     fn notice(&mut self, cable: usize, side: usize) {
+        let is_rigid = self.is_rigid(&self.cables[cable]);
         let cable = &mut self.cables[cable];
         let host = &mut self.hosts[cable.ends[side]];
         host.unpolled = true;
         host.agent.handle_link_down(self.now, id(cable.ends[1 - side]), Loss::Failure);
         cable.believed[side] = cable.connected.then_some(cable.connection);
-        let link = cable.link_from(side, cable.weight);
-        let is_taken = |agent: &mut Agent| match self.offers_probes {
-            true => agent.handle_probed_connection(link),
-            false => agent.handle_link_up(self.now, link),
-        };
-        if cable.connected && !is_taken(&mut host.agent) {
+        let mut greeting = Greeting::new(cable.greeted[side], cable.greeted[1 - side]);
+        (greeting.measured, greeting.is_probed, greeting.is_rigid) = (cable.weight, self.offers_probes, is_rigid);
+        if cable.connected && !host.agent.handle_connection(self.now, id(cable.ends[1 - side]), greeting) {
             cable.disconnect();
         }
     }
@@ -283,7 +327,6 @@ impl World {
                 host.agent.handle_frame(self.now, id(cable.ends[1 - side]), frame, Epoch(u64::MAX))?;
             }
             Some(Parcel::Notice(notice)) => host.agent.handle_notice(self.now, id(cable.ends[1 - side]), notice)?,
-            Some(Parcel::Reweigh(weight)) => host.agent.handle_reweigh(self.now, cable.link_from(side, weight)),
             None => {}
         }
         Ok(())
@@ -306,12 +349,41 @@ impl World {
     pub fn reweigh(&mut self, cable: usize, weight: Weight) {
         let owner = self.cables[cable].ends[1];
         if self.is_running(owner) && self.cables[cable].believed == [Some(self.cables[cable].connection); 2] {
-            let cable = &mut self.cables[cable];
-            cable.weight = weight;
-            cable.send(1, Parcel::Reweigh(weight));
-            self.hosts[owner].agent.handle_reweigh(self.now, cable.link_from(1, weight));
-            self.hosts[owner].unpolled = true;
+            let (cable, host) = (&mut self.cables[cable], &mut self.hosts[owner]);
+            if host.agent.reweigh(self.now, id(cable.ends[0]), weight) {
+                (cable.weight, host.unpolled) = (weight, true);
+            }
         }
+    }
+
+    /// Reloads the node at one side of a cable, with another weight and delay for it.
+    pub(super) fn replan(&mut self, cable: usize, side: usize, weight: Option<Weight>, delay: NonZeroU32) {
+        let node = self.cables[cable].ends[side];
+        if self.is_running(node) {
+            let (cable, host) = (&mut self.cables[cable], &mut self.hosts[node]);
+            (cable.plans[side], host.unpolled) = ((weight, delay), true);
+            host.agent.revise_link(id(cable.ends[1 - side]), cable.plan(side));
+            if host.is_rigid {
+                cable.disconnect();
+            }
+        }
+    }
+
+    /// Reloads a running node with other settings.
+    pub(super) fn set_settings(&mut self, node: usize, settings: Settings) {
+        if self.is_running(node) {
+            self.hosts[node].settings = settings;
+            self.set_demand(node, self.hosts[node].demand);
+            if self.hosts[node].is_rigid {
+                self.restart(node);
+            }
+        }
+    }
+
+    /// Restarts a node as one of release 1, or as a newer one.
+    pub(super) fn set_rigid(&mut self, node: usize, is_rigid: bool) {
+        self.hosts[node].is_rigid = is_rigid;
+        self.restart(node);
     }
 
     /// Ends a node's process.
@@ -323,8 +395,8 @@ impl World {
     /// Starts a node afresh, killing it first if need be.
     pub fn restart(&mut self, node: usize) {
         self.kill(node);
-        let demand = self.hosts[node].demand;
-        self.hosts[node] = Host::new(id(node), demand, self.settings, self.now);
+        let Host { demand, settings, is_rigid, .. } = self.hosts[node];
+        self.hosts[node] = Host { is_rigid, ..Host::new(id(node), demand, settings, self.now) };
         self.configure_links(node);
     }
 
@@ -347,7 +419,7 @@ impl World {
         if self.is_running(node) {
             let host = &mut self.hosts[node];
             (host.demand, host.unpolled) = (demand, true);
-            host.agent.reconfigure(self.now, demand, self.settings, Duration::ZERO);
+            host.agent.reconfigure(self.now, demand, host.settings, Duration::ZERO);
         }
     }
 
@@ -360,13 +432,22 @@ impl Host {
     fn new(id: NodeId, demand: u32, settings: Settings, now: Duration) -> Self {
         let mut member = Member::new(id, demand, settings);
         member.start_patches();
-        Self { demand, agent: Agent::new(member, now), alive: true, frozen: false, unpolled: true, deadline: None }
+        Self {
+            demand,
+            settings,
+            is_rigid: false,
+            agent: Agent::new(member, now),
+            alive: true,
+            frozen: false,
+            unpolled: true,
+            deadline: None,
+        }
     }
 }
 
 impl Cable {
-    fn link_from(&self, side: usize, weight: Weight) -> Link {
-        Link { peer: id(self.ends[1 - side]), weight, delay: self.delay }
+    fn plan(&self, side: usize) -> LinkPlan {
+        LinkPlan::new(self.plans[side].0, self.plans[side].1)
     }
 
     fn send(&mut self, from: usize, parcel: Parcel) {

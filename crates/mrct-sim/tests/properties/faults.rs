@@ -2,7 +2,7 @@
 
 use mrct_analysis::best_shortest_path_tree;
 use mrct_proto::{NodeId, Outcome, Settings, Stage};
-use mrct_sim::faults::{World, run_miswiring, run_schedule};
+use mrct_sim::faults::{World, run_miswiring, run_rollout, run_schedule};
 use mrct_topology::{Graph, Link, Node};
 
 use crate::networks::*;
@@ -36,11 +36,21 @@ fn the_open_links_stay_a_forest_and_end_as_the_right_trees() {
         let graph = with_random_demands(random_graph(rng, nodes, 0), rng);
         let settings = refining(rng.u8(..3), 20);
         let vertices = vertices(&graph, settings, |_| rng.u64(1..5));
-        check_settled(&run_schedule(&vertices, rng.u32(1..14), rng, log).unwrap(), nodes, settings);
+        check_settled(&run_schedule(&vertices, rng.u32(1..14), rng, log).unwrap(), nodes);
     });
 }
 
-fn check_settled(world: &World, nodes: usize, settings: Settings) {
+#[test]
+fn every_mixture_of_configs_and_releases_is_a_working_network() {
+    for_seeds(seeds(1), |rng| {
+        let nodes = rng.usize(2..9);
+        let graph = with_random_demands(random_graph(rng, nodes, 0), rng);
+        let vertices = vertices(&graph, refining(rng.u8(..3), 20), |_| rng.u64(1..5));
+        check_settled(&run_rollout(&vertices, rng.u32(1..20), rng, log).unwrap(), nodes);
+    });
+}
+
+fn check_settled(world: &World, nodes: usize) {
     let mut remains =
         Graph::new((0..nodes).map(Node::new).collect(), world.live_links().map(|(ends, weight)| Link { ends, weight }));
     let mut members = vec![None; nodes];
@@ -49,6 +59,8 @@ fn check_settled(world: &World, nodes: usize, settings: Settings) {
     }
     for part in remains.components().iter().filter(|part| members[part[0]].is_some()) {
         let graph = remains.subgraph(part);
+        let configs = part.iter().map(|&node| world.settings(node));
+        let (settings, _) = configs.min_by_key(|&(settings, is_rigid)| (!is_rigid, settings.effort.starts)).unwrap();
         let number = |id: NodeId| NodeId(part.binary_search(&(id.0 as usize)).unwrap() as u32);
         let renumbered = |&node: &usize| {
             let member = members[node].unwrap();
@@ -65,6 +77,7 @@ fn check_settled(world: &World, nodes: usize, settings: Settings) {
         };
         let outcomes: Vec<Outcome> = part.iter().map(renumbered).collect();
         let (tree, paper) = (agreed_tree(&graph, &outcomes), best_shortest_path_tree(&graph));
+        assert_eq!(members[part[0]].unwrap().basis().settings, settings);
         match outcomes[0].summary.refined {
             None => assert_eq!(links_of(&tree), links_of(&paper)),
             Some(refined) => {

@@ -3,20 +3,22 @@ use std::num::NonZeroU32;
 use mrct_units::Weight;
 
 use super::*;
+use crate::Greeting;
 
 fn ms(milliseconds: u64) -> Duration {
     Duration::from_millis(milliseconds)
 }
 
-fn link(peer: u32) -> Link {
-    Link { peer: NodeId(peer), weight: Weight::ONE, delay: NonZeroU32::MIN }
+fn greeting() -> Greeting {
+    let terms = Terms::new(Some(Weight::ONE), NonZeroU32::MIN);
+    Greeting::new(terms, terms)
 }
 
 fn agent(id: u32, peer: u32) -> Agent {
     let mut member = Member::new(NodeId(id), 1, Settings::default());
     member.start_patches();
     let mut agent = Agent::new(member, ms(0));
-    agent.add_link(ms(0), NodeId(peer));
+    agent.add_link(ms(0), NodeId(peer), LinkPlan::new(Some(Weight::ONE), NonZeroU32::MIN));
     agent
 }
 
@@ -28,7 +30,10 @@ fn poll(agent: &mut Agent, now: u64) -> Vec<(NodeId, Frame)> {
 
 /// Connects two agents, and passes their frames until there are none.
 fn join(agents: &mut [Agent; 2], now: u64) {
-    assert!(agents[0].handle_link_up(ms(now), link(1)) && agents[1].handle_link_up(ms(now), link(0)));
+    assert!(
+        agents[0].handle_connection(ms(now), NodeId(1), greeting())
+            && agents[1].handle_connection(ms(now), NodeId(0), greeting())
+    );
     let mut silent_turns = 0;
     for side in [0, 1].into_iter().cycle() {
         let frames = poll(&mut agents[side], now);
@@ -71,13 +76,13 @@ fn a_third_failure_holds_the_link_down_and_a_planned_loss_does_not() {
     for (loss, hold) in [(Loss::Planned, None), (Loss::Failure, Some(ms(250)))] {
         let mut agent = agent(0, 1);
         for _ in 0..3 {
-            assert!(agent.handle_link_up(ms(2000), link(1)));
+            assert!(agent.handle_connection(ms(2000), NodeId(1), greeting()));
             agent.handle_link_down(ms(2000), NodeId(1), loss);
         }
         poll(&mut agent, 2000);
         assert_eq!(agent.hold(ms(2000), NodeId(1)), hold);
         assert_eq!(agent.next_deadline(), hold.map(|hold| ms(2000) + hold));
-        assert_eq!(agent.handle_link_up(ms(2249), link(1)), hold.is_none());
+        assert_eq!(agent.handle_connection(ms(2249), NodeId(1), greeting()), hold.is_none());
         poll(&mut agent, 2250);
         assert_eq!(agent.hold(ms(2250), NodeId(1)), None);
     }
@@ -86,8 +91,22 @@ fn a_third_failure_holds_the_link_down_and_a_planned_loss_does_not() {
 #[test]
 fn a_single_run_waits_for_a_measured_link_however_long() {
     let mut agent = agent(0, 1);
-    agent.presume_links([]);
+    agent.add_link(ms(0), NodeId(1), LinkPlan::new(None, NonZeroU32::MIN));
+    agent.presume_links();
     assert!(poll(&mut agent, 9_000_000).is_empty() && !agent.has_agreed());
-    assert!(agent.handle_link_up(ms(9_000_000), link(1)));
+    assert!(agent.handle_connection(ms(9_000_000), NodeId(1), greeting()));
     assert!(!poll(&mut agent, 9_000_000).is_empty());
+}
+
+#[test]
+fn a_node_with_an_elder_twin_leaves_and_tries_only_the_link_that_told_it() {
+    let mut agent = agent(5, 1);
+    agent.add_link(ms(0), NodeId(2), LinkPlan::new(Some(Weight::ONE), NonZeroU32::MIN));
+    assert!(agent.handle_connection(ms(0), NodeId(2), greeting()));
+    agent.handle_elder_twin(ms(10), NodeId(1));
+    assert_eq!(agent.link(NodeId(2)), None);
+    poll(&mut agent, 10);
+    assert_eq!([1, 2].map(|peer| agent.hold(ms(10), NodeId(peer)).is_some()), [false, true]);
+    poll(&mut agent, 5010);
+    assert!(agent.handle_connection(ms(5010), NodeId(2), greeting()));
 }
