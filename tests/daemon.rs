@@ -2,13 +2,12 @@
 
 use std::{
     fs,
-    io::{BufRead, BufReader, Read, Write},
-    net::TcpStream,
+    io::{BufRead, BufReader},
     process::{Command, Stdio},
     time::Duration,
 };
 
-use mrct_node::{LinkState, LinkWeight, State, Status};
+use mrct_node::{LinkState, LinkWeight, NodeStatus, State};
 use mrct_topology::{Graph, Link};
 use mrct_units::Weight;
 use rustix::process::Signal;
@@ -41,7 +40,7 @@ fn metro() -> String {
     fs::read_to_string(example("metro.csv")).unwrap()
 }
 
-fn down_because(status: &Status, cause: &str) -> bool {
+fn has_detail(status: &NodeStatus, cause: &str) -> bool {
     status.links.iter().any(|link| link.detail.as_ref().is_some_and(|detail| detail.contains(cause)))
 }
 
@@ -84,8 +83,9 @@ fn a_ring_has_no_limit_on_diameter() {
 fn a_reload_changes_weights_links_and_terminals_and_a_bad_one_changes_nothing() {
     let mut network = Network::running(BOW_TIE);
     network.reload(0, |config| config.links[1].weight = LinkWeight::Fixed(Weight::ONE));
-    network.expect_status(0, |status| down_because(status, "the weight is 1 here and 4 at the peer"));
-    network.expect_status(2, |status| down_because(status, "the weight is 4 here and 1 at the peer"));
+    network.expect_status(0, |status| has_detail(status, "the weight is 1 here and 4 at the peer"));
+    network.expect_status(2, |status| has_detail(status, "the weight is 4 here and 1 at the peer"));
+    network.expect_all();
     network.reload(2, |config| {
         config.links[0].weight = LinkWeight::Fixed(Weight::ONE);
         config.links.remove(2);
@@ -116,8 +116,9 @@ fn a_flapping_neighbour_is_held_down() {
     eventually(|| {
         network.stop(2, Signal::KILL);
         network.start(2);
-        let tried =
-            |status: &Status| status.links[0].state != LinkState::Down || down_because(status, "holding the link down");
+        let tried = |status: &NodeStatus| {
+            status.links[0].state != LinkState::Down || has_detail(status, "holding the link down")
+        };
         let status = network.expect_status(2, tried);
         require(status.links[0].state == LinkState::Down, status)
     });
@@ -128,7 +129,7 @@ fn a_flapping_link_returns_only_after_the_rest_have_agreed() {
     let mut network = Network::deploy("a b 1\nb c 1\n", &["--no-refine"]);
     (0..3).for_each(|node| network.edit(node, |config| config.run.round_time = Duration::from_millis(150)));
     network.start_all();
-    let link_to_c_is = |is_up: bool| move |status: &Status| (status.links[1].state != LinkState::Down) == is_up;
+    let link_to_c_is = |is_up: bool| move |status: &NodeStatus| (status.links[1].state != LinkState::Down) == is_up;
     for _ in 0..3 {
         network.expect_status(1, link_to_c_is(true));
         network.stop(2, Signal::KILL);
@@ -175,7 +176,7 @@ fn dialling_the_wrong_node_names_both_ids() {
     let wrong = network.config(0).listen;
     network.edit(2, |config| config.links[0].address = Some(wrong));
     network.start_all();
-    network.expect_status(2, |status| down_because(status, "is 1 here and 0 at the peer"));
+    network.expect_status(2, |status| has_detail(status, "is 1 here and 0 at the peer"));
 }
 
 fn both_ends_agree_on_a_measured_weight() {
@@ -205,7 +206,7 @@ fn a_measured_weight_follows_a_lasting_change_of_delay() {
     network.start_all();
     network.expect_status(0, |status| status.nodes == Some(2));
     relay.set_delay(Duration::from_millis(150));
-    let is_reweighed = |status: &Status| {
+    let is_reweighed = |status: &NodeStatus| {
         status.state == State::Agreed && status.links[0].weight.is_some_and(|weight| weight.to_f64() >= 300.0)
     };
     let [a, b] = [0, 1].map(|node| network.expect_status(node, is_reweighed));
@@ -240,13 +241,6 @@ fn a_hanging_on_change_is_killed_with_its_children() {
     let child = network.scratch.read("child").trim().parse().unwrap();
     eventually(|| require(!is_running(child), child));
     network.expect_all();
-}
-
-fn get(address: &str, path: &str) -> String {
-    let (mut stream, mut response) = (TcpStream::connect(address).unwrap(), String::new());
-    write!(stream, "GET {path} HTTP/1.1\r\nHost: test\r\n\r\n").unwrap();
-    stream.read_to_string(&mut response).unwrap();
-    response
 }
 
 fn status_health_metrics_and_logs() {
@@ -287,7 +281,7 @@ fn status_health_metrics_and_logs() {
         .unwrap();
     let mut updates = BufReader::new(watch.stdout.take().unwrap())
         .lines()
-        .map(|line| serde_json::from_str::<Status>(&line.unwrap()).unwrap());
+        .map(|line| serde_json::from_str::<NodeStatus>(&line.unwrap()).unwrap());
     assert_eq!(updates.next().unwrap().nodes, Some(2));
     network.stop(1, Signal::TERM);
     assert_eq!(

@@ -5,6 +5,8 @@ mod network;
 mod relay;
 
 use std::{
+    io::{Read, Write},
+    net::TcpStream,
     path::{Path, PathBuf},
     process::{Child, Command, Stdio},
     time::{Duration, Instant},
@@ -151,4 +153,15 @@ pub fn signal(process: u32, signal: Signal) {
 
 pub fn is_running(process: u32) -> bool {
     std::fs::read_to_string(format!("/proc/{process}/stat")).is_ok_and(|stat| !stat.contains(") Z "))
+}
+
+pub fn request(address: &str, method: &str, target: &str) -> String {
+    let (mut stream, mut response) = (TcpStream::connect(address).unwrap(), String::new());
+    write!(stream, "{method} {target} HTTP/1.1\r\nHost: test\r\n\r\n").unwrap();
+    stream.read_to_string(&mut response).unwrap();
+    response
+}
+
+pub fn get(address: &str, target: &str) -> String {
+    request(address, "GET", target)
 }

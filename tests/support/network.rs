@@ -9,8 +9,9 @@ use std::{
 };
 
 use mrct_analysis::best_shortest_path_tree;
-use mrct_node::{Config, State, Status, query_status};
-use mrct_topology::{Graph, Options};
+use mrct_node::{NodeConfig, NodeStatus, State, query_node};
+use mrct_topology::{Graph, Link, Options};
+use mrct_units::{SCALE, Weight};
 use rustix::process::Signal;
 
 use super::*;
@@ -19,6 +20,8 @@ use super::*;
 pub struct Network {
     pub scratch: Scratch,
     pub graph: Graph,
+    first_port: u16,
+    /// Those of the graph's nodes, and then any clones.
     processes: Vec<Option<KillOnDrop>>,
 }
 
@@ -38,17 +41,38 @@ impl Network {
     pub fn deploy_by(program: &str, topology: &str, flags: &[&str]) -> Self {
         let scratch = Scratch::new();
         let graph = mrct_topology::load("net", topology.as_bytes(), &Options::default()).unwrap().graph;
-        let nodes = graph.nodes.len() as u16;
-        let ports = free_ports(2 * nodes);
-        let (file, out, links, http) =
-            (scratch.write("net", topology), scratch.path(""), ports.to_string(), (ports + nodes).to_string());
-        run(
-            program,
-            &[&["deploy", "local", &file, "--out", &out, "--listen-port", &links, "--http-port", &http], flags]
-                .concat(),
-        )
-        .ok();
-        Self { scratch, processes: graph.nodes.iter().map(|_| None).collect(), graph }
+        scratch.write("net", topology);
+        let first_port = free_ports(2 * graph.nodes.len() as u16);
+        let network = Self { scratch, first_port, processes: graph.nodes.iter().map(|_| None).collect(), graph };
+        network.run_deploy(program, flags);
+        network
+    }
+
+    fn run_deploy(&self, program: &str, flags: &[&str]) {
+        let (file, out) = (self.scratch.path("net"), self.scratch.path(""));
+        let [links, http] = [0, self.graph.nodes.len() as u16].map(|offset| (self.first_port + offset).to_string());
+        let args = ["deploy", "local", &file, "--out", &out, "--listen-port", &links, "--http-port", &http];
+        run(program, &[&args, flags].concat()).ok();
+    }
+
+    pub fn deploy_again(&self, flags: &[&str]) {
+        self.run_deploy(MRCT, flags);
+    }
+
+    /// Copies a node's config to a host with other ports, and returns the place of that among the processes.
+    pub fn add_clone_of(&mut self, node: usize) -> usize {
+        let mut config = self.config(node);
+        (config.listen, config.http) = (format!("127.0.0.1:{}", free_ports(1)), None);
+        fs::write(self.config_path(self.processes.len()), config.to_toml().unwrap()).unwrap();
+        self.processes.push(None);
+        self.processes.len() - 1
+    }
+
+    /// Changes what is expected, and no config.
+    pub fn set_weight(&mut self, ends: [usize; 2], weight: u64) {
+        let others = self.graph.links().iter().filter(|link| link.ends != ends).copied();
+        self.graph =
+            Graph::new(self.graph.nodes.clone(), others.chain([Link { ends, weight: Weight(weight * SCALE) }]));
     }
 
     /// Deployed without refinement, started, and agreed.
@@ -63,17 +87,17 @@ impl Network {
         self.scratch.path(&format!("nodes/{node}.toml"))
     }
 
-    pub fn config(&self, node: usize) -> Config {
-        Config::load(Path::new(&self.config_path(node))).unwrap()
+    pub fn config(&self, node: usize) -> NodeConfig {
+        NodeConfig::load(Path::new(&self.config_path(node))).unwrap()
     }
 
-    pub fn edit(&self, node: usize, change: impl FnOnce(&mut Config)) {
+    pub fn edit(&self, node: usize, change: impl FnOnce(&mut NodeConfig)) {
         let mut config = self.config(node);
         change(&mut config);
         fs::write(self.config_path(node), config.to_toml().unwrap()).unwrap();
     }
 
-    pub fn reload(&self, node: usize, change: impl FnOnce(&mut Config)) {
+    pub fn reload(&self, node: usize, change: impl FnOnce(&mut NodeConfig)) {
         self.edit(node, change);
         self.signal(node, Signal::HUP);
     }
@@ -128,12 +152,12 @@ impl Network {
         self.scratch.read(&format!("{node}.log"))
     }
 
-    pub fn status(&self, node: usize) -> Result<Status, String> {
-        query_status(Path::new(&self.config_path(node))).map_err(|cause| format!("{cause}\n{}", self.log(node)))
+    pub fn status(&self, node: usize) -> Result<NodeStatus, String> {
+        query_node(Path::new(&self.config_path(node))).map_err(|cause| format!("{cause}\n{}", self.log(node)))
     }
 
     #[track_caller]
-    pub fn expect_status(&self, node: usize, holds: impl Fn(&Status) -> bool) -> Status {
+    pub fn expect_status(&self, node: usize, holds: impl Fn(&NodeStatus) -> bool) -> NodeStatus {
         eventually(|| self.status(node).and_then(|status| require(holds(&status), &status).map(|()| status)))
     }
 
@@ -145,7 +169,7 @@ impl Network {
     /// Waits until each part that is left without `absent` holds the tree that a central computation gives.
     #[track_caller]
     pub fn expect_without(&self, absent: &[usize]) {
-        let present: Vec<usize> = (0..self.processes.len()).filter(|node| !absent.contains(node)).collect();
+        let present: Vec<usize> = (0..self.graph.nodes.len()).filter(|node| !absent.contains(node)).collect();
         let remains = self.graph.subgraph(&present);
         for part in remains.components() {
             let graph = remains.subgraph(&part);

@@ -163,6 +163,11 @@ impl Bridge {
         self.standing.edges.contains(&port)
     }
 
+    /// The bytes that have passed a port, both ways.
+    pub fn carried(&self, port: u32) -> Option<u64> {
+        self.routing.carried(port)
+    }
+
     /// Why a listed port is not among the live ones.
     pub fn absence(&self, name: &str) -> Option<Absence> {
         self.roster.absence(&self.plan, name)

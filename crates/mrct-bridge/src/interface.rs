@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use crate::netlink::{attribute, each_attribute, text_of, u32_at};
 
 // From linux/if_link.h, linux/if_bridge.h, linux/if_tunnel.h and linux/if.h.
-const IFINFOMSG_BYTES: usize = 16;
+pub(crate) const IFINFOMSG_BYTES: usize = 16;
 const IFLA_IFNAME: u16 = 3;
 const IFLA_MTU: u16 = 4;
 const IFLA_LINK: u16 = 5;

@@ -28,6 +28,7 @@ const IFA_LOCAL: u16 = 2;
 const RTA_DST: u16 = 1;
 const RTA_OIF: u16 = 4;
 const IFLA_PROTINFO: u16 = 12;
+const IFLA_STATS64: u16 = 23;
 const IFLA_EXT_MASK: u16 = 29;
 const RTEXT_FILTER_SKIP_STATS: u32 = 8;
 const IFLA_BRPORT_FLUSH: u16 = 24;
@@ -63,6 +64,15 @@ impl Routing {
 
     pub fn interface(&self, index: u32) -> Option<Interface> {
         self.links(index, ACK, Attributes::default()).ok()?.pop()
+    }
+
+    /// The bytes that an interface has received and sent.
+    pub fn carried(&self, index: u32) -> Option<u64> {
+        let request = message(RTM_GETLINK, REQUEST | ACK, &link_header(AF_UNSPEC, index), &Attributes::default());
+        let answer = self.0.request(&request).ok()?.pop()?;
+        let (counters, _) = attribute(answer.get(interface::IFINFOMSG_BYTES..)?, IFLA_STATS64)?.as_chunks();
+        // After the two counts of packets.
+        Some(counters.get(2..4)?.iter().fold(0, |sum, &bytes| u64::from_ne_bytes(bytes).wrapping_add(sum)))
     }
 
     pub fn interfaces(&self) -> io::Result<Vec<Interface>> {

@@ -1,15 +1,22 @@
 //! All that the daemon's tasks tell its loop.
 
-use mrct_proto::{Frame, NodeId, Notice};
-use mrct_units::Weight;
+use std::{net::IpAddr, sync::Arc, time::Duration};
+
+use mrct_proto::{Frame, Greeting, NodeId, Notice, Settings};
 use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
 
-use crate::{NodeStatus, link::LinkError};
+use crate::{NodeStatus, link::LinkError, survey};
 
 #[derive(Debug)]
 pub(crate) enum Event {
-    Link { peer: NodeId, serial: u64, event: LinkEvent },
+    Link {
+        peer: NodeId,
+        serial: u64,
+        event: LinkEvent,
+    },
     Query(oneshot::Sender<NodeStatus>),
+    /// Asks for every node's status, as JSON.
+    Survey(oneshot::Sender<Arc<str>>),
     Watchdog,
     Heartbeat,
     Reload,
@@ -21,19 +28,25 @@ pub(crate) enum Event {
 pub(crate) enum LinkEvent {
     /// Asks leave to dial. The answer comes once the link may come up.
     WouldDial(oneshot::Sender<()>),
-    /// Asks whether to take the peer's call.
-    Called(oneshot::Sender<Result<(), LinkError>>),
+    /// Asks whether to take the peer's call. A rigid peer's settings come with it.
+    Called(Option<Settings>, oneshot::Sender<Result<(), LinkError>>),
     /// Dropping the sender ends the connection, once all that was queued is written.
     Up {
-        weight: Weight,
-        peer_probes: bool,
+        greeting: Greeting,
         outgoing: mpsc::Sender<Vec<u8>>,
     },
     /// With the room that its messages take until the daemon has handled them.
     Frame(Frame, OwnedSemaphorePermit),
     Notice(Notice),
-    /// Measurement gave a new weight. The end that dials decides, and must tell the other.
-    Reweigh(Weight),
+    RoundTrip(Duration),
+    Survey(survey::Step),
+    /// The peer has refused a node at this address, which has this node's id.
+    YoungerTwin(IpAddr),
+    /// Two nodes have the peer's id.
+    RefusedTwin {
+        kept: IpAddr,
+        refused: IpAddr,
+    },
     /// A connection ended, or an attempt failed.
     Down(LinkError),
 }

@@ -16,12 +16,14 @@ mod query;
 mod release1;
 mod service;
 mod status;
+mod survey;
 
 pub use config::{
-    CableConfig, ConfigError, FORMAT, Key, Keys, LinkWeight, NeighbourConfig, NetworkId, NodeConfig, RunConfig, Timers,
+    CableConfig, ConfigError, FORMAT, Key, KeyRing, Keys, LinkWeight, NeighbourConfig, NetworkId, NodeConfig,
+    RunConfig, Timers,
 };
 pub use daemon::{NodeError, RunOptions, close_ports, run, run_node};
 pub use link::exercise_decoders;
-pub use query::{QueryError, query_node};
+pub use query::{QueryError, query_node, query_tree};
 pub use release1::{Config, LinkConfig, LinkStatus, Status, query_status};
 pub use status::{CableStatus, Counters, LinkState, NeighbourStatus, NodeStatus, PortStatus, State};

@@ -29,6 +29,8 @@ pub(crate) fn render(status: &NodeStatus) -> Result<String, std::fmt::Error> {
         ("epoch", "The current epoch", Some(status.epoch.0 as f64)),
         ("epoch_age_seconds", "Time since the current epoch began", Some(status.epoch_age_seconds)),
         ("config_error", "Whether the last reload failed", flag(status.config_error.is_some())),
+        ("config_disagreements", "Differences from other nodes' configs", Some(status.disagreements.len() as f64)),
+        ("duplicate_id", "Whether two nodes have this node's id, or a neighbour's", flag(status.duplicate_id)),
         ("guard", "Whether unlisted ports are guarded", status.guard.and_then(flag)),
         ("ports_blocked", "Unlisted ports that are closed", status.guard.map(|_| blocked.count() as f64)),
         ("nodes", "Nodes in the served tree", status.nodes.map(f64::from)),

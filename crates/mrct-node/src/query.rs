@@ -12,7 +12,9 @@ use std::{
     time::Duration,
 };
 
-use crate::{ConfigError, NodeConfig, NodeStatus};
+use serde::de::DeserializeOwned;
+
+use crate::{ConfigError, NodeConfig, NodeStatus, survey};
 
 const PATIENCE: Duration = Duration::from_secs(3);
 const MAX_RESPONSE_BYTES: u64 = 64 << 20;
@@ -49,6 +51,15 @@ pub enum QueryError {
 
 /// Asks the node that runs from the config at `path`.
 pub fn query_node(path: &Path) -> Result<NodeStatus, QueryError> {
+    get(path, "/status", PATIENCE)
+}
+
+/// Has that node gather the status of each node in its tree. Those that answer in time come in order of id.
+pub fn query_tree(path: &Path) -> Result<Vec<NodeStatus>, QueryError> {
+    get(path, "/tree", PATIENCE + 2 * survey::PATIENCE)
+}
+
+fn get<T: DeserializeOwned>(path: &Path, route: &str, patience: Duration) -> Result<T, QueryError> {
     let mut stream = match socket_by_path(path).and_then(|address| connect(&address)) {
         Err(cause) if cause.kind() != io::ErrorKind::WouldBlock => {
             let config = NodeConfig::load(path)?;
@@ -58,10 +69,16 @@ pub fn query_node(path: &Path) -> Result<NodeStatus, QueryError> {
         }
         connected => connected?,
     };
-    stream.write_all(b"GET /status HTTP/1.0\r\n\r\n")?;
+    stream.set_read_timeout(Some(patience))?;
+    stream.write_all(format!("GET {route} HTTP/1.0\r\n\r\n").as_bytes())?;
     let mut response = String::new();
     stream.take(MAX_RESPONSE_BYTES).read_to_string(&mut response)?;
-    let (_, body) = response.split_once("\r\n\r\n").unwrap_or_default();
+    let (head, body) = response.split_once("\r\n\r\n").unwrap_or_default();
+    if head.starts_with("HTTP/1.1 404") {
+        return Err(
+            io::Error::new(io::ErrorKind::Unsupported, "it is of release 1, which cannot gather the tree").into()
+        );
+    }
     Ok(serde_json::from_str(body).map_err(io::Error::from)?)
 }
 
@@ -69,7 +86,6 @@ pub fn query_node(path: &Path) -> Result<NodeStatus, QueryError> {
 fn connect(address: &net::SocketAddr) -> io::Result<net::UnixStream> {
     use rustix::net::{AddressFamily, SocketAddrUnix, SocketType, socket};
     let stream = net::UnixStream::from(socket(AddressFamily::UNIX, SocketType::STREAM, None)?);
-    stream.set_read_timeout(Some(PATIENCE))?;
     stream.set_write_timeout(Some(PATIENCE))?;
     rustix::net::connect(&stream, &SocketAddrUnix::new_abstract_name(address.as_abstract_name().unwrap_or_default())?)?;
     Ok(stream)

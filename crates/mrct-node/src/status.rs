@@ -55,11 +55,30 @@ pub struct NodeStatus {
     /// Ways in which the node is less safe than it could be.
     #[serde(default)]
     pub warnings: Vec<String>,
+    /// Where its config differs from a neighbour's, or from the settings in force.
+    #[serde(default)]
+    pub disagreements: Vec<String>,
+    /// Two nodes have its id, or a neighbour's.
+    #[serde(default)]
+    pub duplicate_id: bool,
 }
 
 impl NodeStatus {
     /// The version of the format. Fields may be added without changing it.
     pub const FORMAT: u32 = 1;
+
+    /// Why a health check fails. A strict one also needs every link up and sound, and the last reload to have worked.
+    pub fn complaints(&self, is_strict: bool) -> Vec<String> {
+        let of_link = |link: &NeighbourStatus| {
+            let fault = if link.state == LinkState::Down { "down" } else { link.degraded.then_some("degraded")? };
+            let detail = link.detail.as_deref().unwrap_or_default();
+            Some(format!("link to {} is {fault}: {}", link.peer, detail.trim_start_matches("degraded: ")))
+        };
+        let reload = self.config_error.iter().map(|cause| format!("the last reload failed: {cause}"));
+        let strict = self.links.iter().filter_map(of_link).chain(reload).filter(|_| is_strict);
+        let treeless = (self.state == State::Computing).then(|| format!("epoch {} has no tree yet", self.epoch));
+        treeless.into_iter().chain(strict).collect()
+    }
 }
 
 /// How far an epoch has got.
@@ -88,7 +107,7 @@ pub struct NeighbourStatus {
     pub weight: Option<Weight>,
     /// The bridge port that carries it, or else its first.
     pub port: Option<String>,
-    /// Why it is down, or degraded.
+    /// Why it is down or degraded, and how the configs at its ends differ.
     pub detail: Option<String>,
     /// How often it has gone down.
     pub failures: u64,
@@ -98,6 +117,9 @@ pub struct NeighbourStatus {
     /// Its cables, if the node has a bridge.
     #[serde(default)]
     pub cables: Vec<CableStatus>,
+    /// It is up, and one end is of release 1 or runs once.
+    #[serde(default)]
+    pub rigid: bool,
 }
 
 /// One of a link's cables.

@@ -10,7 +10,7 @@ mod weight;
 use std::path::Path;
 
 pub use file::{ConfigError, FORMAT};
-pub use keys::{Key, Keys};
+pub use keys::{Key, KeyRing, Keys};
 pub use network::NetworkId;
 pub use schema::{CableConfig, NeighbourConfig, NodeConfig, RunConfig, Timers};
 pub(crate) use schema::{is_default, yes};

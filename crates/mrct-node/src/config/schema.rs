@@ -59,7 +59,7 @@ pub struct NodeConfig {
     /// Takes ports of a switch chip for ordinary ones, which is safe only if their driver does not offload bridging.
     #[serde(default, skip_serializing_if = "is_default")]
     pub allow_switchdev_ports: bool,
-    /// What all nodes must share.
+    /// The network runs with the least that any node has.
     #[serde(default)]
     pub run: RunConfig,
     /// Time limits.
@@ -81,9 +81,9 @@ pub struct NeighbourConfig {
     pub name: Option<String>,
     /// Its `host:port`. The higher id dials the lower, so the lower may leave this out.
     pub address: Option<String>,
-    /// The same at both ends.
+    /// The greater of the two ends' counts.
     pub weight: LinkWeight,
-    /// In rounds; the same at both ends.
+    /// In rounds; likewise.
     #[serde(default = "NeighbourConfig::default_delay")]
     pub delay: NonZeroU32,
     /// The bridge port that this link stands for.

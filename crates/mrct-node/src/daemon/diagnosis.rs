@@ -1,9 +1,14 @@
 //! Says what each link, cable and port is doing, and why.
 
-use mrct_proto::{CableFault, CableHealth, PortUse};
+use std::time::Duration;
+
+use mrct_proto::{CableFault, CableHealth, NodeId, PortUse};
 
 use super::{neighbour::Neighbour, state::Daemon};
-use crate::{CableStatus, LinkState, NeighbourStatus, PortStatus};
+use crate::{CableStatus, LinkState, NeighbourStatus, PortStatus, link::disagreement};
+
+/// A refused twin calls every second.
+const TWIN_MEMORY: Duration = Duration::from_secs(5);
 
 fn degradation(health: &CableHealth) -> Option<String> {
     let loss = health.loss.filter(|_| health.is_lossy).map(|loss| format!("{:.0}% loss of frames", 100.0 * loss));
@@ -71,15 +76,20 @@ impl Daemon {
             peer: config.peer_name(),
             id: config.peer,
             state,
-            weight: choice.map(|choice| choice.effective_weight()).or(config.weight.fixed()),
+            weight: self.agent.link(config.peer).map(|link| link.weight).or(config.weight.fixed()),
             port: config.ports().nth(chosen).cloned(),
             detail: match choice {
                 None => Some(self.why_down(neighbour)),
-                Some(_) => cables.get(chosen).and_then(|cable| cable.detail.clone()),
+                Some(_) => {
+                    let of_cable = cables.get(chosen).and_then(|cable| cable.detail.clone());
+                    let notes: Vec<String> = of_cable.into_iter().chain(self.disagreements_with(config.peer)).collect();
+                    (!notes.is_empty()).then(|| notes.join("; "))
+                }
             },
             failures: neighbour.failures,
             degraded: choice.is_some_and(|choice| choice.is_degraded),
             cables,
+            rigid: choice.is_some() && neighbour.is_rigid,
         }
     }
 
@@ -111,6 +121,24 @@ impl Daemon {
             }
         }
         ports
+    }
+
+    pub(super) fn disagreements_with(&self, peer: NodeId) -> Vec<String> {
+        let terms = self.agent.own_terms(peer).zip(self.agent.peer_terms(peer));
+        terms.map(|(ours, theirs)| disagreement::between_ends(&ours, &theirs)).unwrap_or_default()
+    }
+
+    pub(super) fn disagreements(&self) -> Vec<String> {
+        let of_link = |&peer| {
+            self.disagreements_with(peer).into_iter().map(move |it| format!("link to {}: {it}", self.name_of(peer)))
+        };
+        let of_run = disagreement::with_the_run(&self.config.run.settings(), &self.agent.member().basis().settings);
+        self.neighbours.keys().flat_map(of_link).chain(of_run).collect()
+    }
+
+    pub(super) fn twin_warnings(&self) -> impl Iterator<Item = &String> {
+        let twins = self.neighbours.values().filter_map(|neighbour| neighbour.twins.as_ref());
+        twins.filter(|(_, heard)| self.now() < *heard + TWIN_MEMORY).map(|(warning, _)| warning)
     }
 
     pub(super) fn warnings(&self) -> Vec<String> {

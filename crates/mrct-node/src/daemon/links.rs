@@ -1,14 +1,14 @@
 //! The daemon's side of its links.
 
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use mrct_proto::{Epoch, Frame, Loss, Misconduct, NodeId};
+use mrct_proto::{Epoch, Frame, Loss, Misconduct, NodeId, Notice, RoundTrip, Settings};
 use tokio::sync::mpsc::error::TrySendError;
 
 use super::{error::NodeError, state::Daemon};
 use crate::{
     event::LinkEvent,
-    link::{Farewell, LinkError, Packet},
+    link::{Farewell, LinkError, Packet, disagreement},
 };
 
 /// Honest networks never get near 2^40 epochs, so their clocks do not matter. A liar can push the
@@ -30,46 +30,61 @@ impl Daemon {
                     self.dialers.push(peer);
                 }
             }
-            (LinkEvent::Called(answer), _) => drop(answer.send(self.admission(peer))),
-            (LinkEvent::Up { weight, peer_probes, outgoing }, _) => {
-                let is_taken = if peer_probes && neighbour.task.entry.terms.hello.offers_probes() {
-                    self.agent.handle_probed_connection(neighbour.link(weight))
-                } else {
-                    self.agent.handle_link_up(now, neighbour.link(weight))
-                };
-                if is_taken {
+            (LinkEvent::Called(rigid, answer), _) => {
+                drop(answer.send(self.admission(peer).and_then(|()| self.check_pin(rigid))))
+            }
+            (LinkEvent::Up { greeting, outgoing }, _) => {
+                if self.agent.handle_connection(now, peer, greeting) {
                     neighbour.early.drain(..).for_each(|packet| drop(outgoing.try_send(packet)));
-                    neighbour.connection = Some(outgoing);
+                    (neighbour.connection, neighbour.is_rigid) = (Some(outgoing), greeting.is_rigid);
                     self.note_choice(peer);
+                    self.note_disagreements(peer);
+                } else if let Err(cause) = self.check_pin(greeting.is_rigid.then_some(greeting.theirs.settings)) {
+                    self.handle_link_event(peer, serial, LinkEvent::Down(cause))?;
                 }
             }
-            (LinkEvent::Notice(notice), Some(_)) => match self.agent.handle_notice(now, peer, notice) {
-                Ok(()) => self.note_choice(peer),
-                Err(misconduct) => self.punish(misconduct)?,
-            },
+            (LinkEvent::Notice(notice), Some(_)) => self.handle_notice(peer, notice)?,
             (LinkEvent::Frame(frame, _room), Some(_)) => self.handle_frame(peer, frame)?,
-            (LinkEvent::Reweigh(weight), Some(_)) => {
-                let (name, link) = (neighbour.config.peer_name(), neighbour.link(weight));
-                tracing::info!(peer = name, %weight, "link measured anew");
-                // The peer must hear of the weight before any frame of the epoch that counts it.
-                if peer > self.config.id || self.send(peer, &Packet::Reweigh(weight))? {
-                    self.agent.handle_reweigh(now, link);
-                    self.note_change(|_| format!("link to {name} now weighs {weight}"));
-                }
+            (LinkEvent::RoundTrip(time), Some(_)) => {
+                let (mut ping, port) = (RoundTrip::default(), self.agent.open_port(peer));
+                (ping.time, ping.carried) =
+                    (time, self.bridge.as_ref().zip(port).and_then(|(it, port)| it.carried(port.0)));
+                self.agent.handle_round_trip(now, peer, ping);
+                self.note_weight(peer);
+            }
+            (LinkEvent::Survey(step), Some(_)) => self.handle_survey(peer, step),
+            (LinkEvent::YoungerTwin(other), _) => {
+                let name = neighbour.config.peer_name();
+                self.note_twins(
+                    peer,
+                    format!("duplicate id: a second node, at {other}, has this node's id, and {name} refuses it"),
+                );
+            }
+            (LinkEvent::RefusedTwin { kept, refused }, _) => {
+                let name = neighbour.config.peer_name();
+                let verdict = format!("the first, at {kept}, keeps the link, and the second, at {refused}, is refused");
+                self.note_twins(peer, format!("duplicate id: two nodes have the id of {name}; {verdict}"));
+            }
+            (LinkEvent::Down(cause @ LinkError::ElderTwin(_)), None) if !self.options.once => {
+                neighbour.detail = format!("duplicate id: {cause}");
+                let warning = neighbour.detail.clone();
+                self.note_twins(peer, warning);
+                self.agent.handle_elder_twin(now, peer);
             }
             // A peer finishes only when every node knows the tree, so its part is done.
             (LinkEvent::Down(LinkError::Left(Farewell::Finished)), Some(_)) if self.options.once => {
                 neighbour.task.finished.abort()
             }
             (LinkEvent::Down(cause), Some(_)) => {
-                if matches!(cause, LinkError::Left(Farewell::Reconfigured)) {
+                if matches!(cause, LinkError::Left(Farewell::Reconfigured) | LinkError::Outdated(_)) {
                     self.agent.handle_link_down(now, peer, Loss::Planned);
                 }
                 self.lose_link(peer, cause.to_string())?;
             }
             (LinkEvent::Down(cause), None) => {
                 let (name, detail) = (neighbour.config.peer_name(), cause.to_string());
-                let is_lasting = matches!(cause, LinkError::Mismatch(_) | LinkError::WrongKey);
+                let is_lasting =
+                    matches!(cause, LinkError::Mismatch(_) | LinkError::WrongKey | LinkError::ElderTwin(_));
                 if is_lasting && self.options.once {
                     return Err(NodeError::Link(name, detail));
                 }
@@ -83,7 +98,7 @@ impl Daemon {
                 }
             }
             // What was under way when this end gave the connection up.
-            (LinkEvent::Frame(..) | LinkEvent::Notice(_) | LinkEvent::Reweigh(_), _) => {}
+            (LinkEvent::Frame(..) | LinkEvent::Notice(_) | LinkEvent::RoundTrip(_) | LinkEvent::Survey(_), _) => {}
         }
         Ok(())
     }
@@ -93,7 +108,32 @@ impl Daemon {
         if !self.agent.has_port(peer) {
             return Err(LinkError::NoPort);
         }
-        self.agent.hold(self.now(), peer).map_or(Ok(()), |hold| Err(LinkError::Damped(hold)))
+        let cause = if self.agent.is_outcast() { LinkError::Outcast } else { LinkError::Damped };
+        self.agent.hold(self.now(), peer).map_or(Ok(()), |hold| Err(cause(hold)))
+    }
+
+    /// Two nodes that can each run only their own settings cannot be in one network.
+    fn check_pin(&self, rigid: Option<Settings>) -> Result<(), LinkError> {
+        match rigid.zip(self.agent.pinned_settings()).filter(|(theirs, pinned)| theirs != pinned) {
+            None => Ok(()),
+            Some((theirs, pinned)) => Err(LinkError::Mismatch(format!(
+                "mismatch: {}; neither it nor another node of release 1 can adapt",
+                disagreement::between_runs(&pinned, &theirs).join(", ")
+            ))),
+        }
+    }
+
+    fn handle_notice(&mut self, peer: NodeId, notice: Notice) -> Result<(), NodeError> {
+        if let Err(misconduct) = self.agent.handle_notice(self.now(), peer, notice) {
+            return self.punish(misconduct);
+        }
+        self.note_choice(peer);
+        if let Notice::Terms(_) = notice {
+            self.note_disagreements(peer);
+            self.note_change(|daemon| format!("{} has a new config", daemon.name_of(peer)));
+        }
+        self.note_weight(peer);
+        Ok(())
     }
 
     pub(super) fn release_dialers(&mut self) {
@@ -162,22 +202,12 @@ impl Daemon {
     pub(super) fn hang_up(&mut self, peer: NodeId) -> Result<(), NodeError> {
         let Some(neighbour) = self.neighbours.get(&peer).filter(|to| to.connection.is_some()) else { return Ok(()) };
         neighbour.task.restart();
-        let cause = self.cable_faults(neighbour).unwrap_or_else(|| "its cable stopped carrying frames".to_owned());
-        self.lose_link(peer, cause)
-    }
-
-    /// Logs a link that has come up, or changed its cable or its health.
-    pub(super) fn note_choice(&mut self, peer: NodeId) {
-        let (Some(choice), Some(neighbour)) = (self.agent.choice(peer), self.neighbours.get_mut(&peer)) else { return };
-        let (name, port) = (neighbour.config.peer_name(), neighbour.config.ports().nth(choice.cable.into()));
-        let (message, change) = match neighbour.choice.replace(choice) {
-            None => ("link up", "came up"),
-            Some(former) if former.cable != choice.cable => ("link moved to another cable", "moved to another cable"),
-            Some(former) if former.is_degraded == choice.is_degraded => return,
-            Some(_) if choice.is_degraded => ("link degraded", "became degraded"),
-            Some(_) => ("link no longer degraded", "is no longer degraded"),
+        let cause = match self.cable_faults(neighbour) {
+            _ if self.agent.is_outcast() => LinkError::Outcast(Duration::ZERO).to_string(),
+            Some(faults) => faults,
+            None if neighbour.is_rigid => "its port is gone, or the run needs other settings than it has".to_owned(),
+            None => "its cable stopped carrying frames".to_owned(),
         };
-        tracing::info!(peer = name, weight = %choice.effective_weight(), port, "{message}");
-        self.note_change(|_| format!("link to {name} {change}"));
+        self.lose_link(peer, cause)
     }
 }

@@ -4,6 +4,7 @@ mod diagnosis;
 mod error;
 mod links;
 mod neighbour;
+mod notes;
 mod ports;
 mod reload;
 mod report;
@@ -11,6 +12,7 @@ mod serve;
 mod sockets;
 mod startup;
 mod state;
+mod surveys;
 
 pub use error::NodeError;
 pub use ports::close_ports;

@@ -1,7 +1,8 @@
 //! What the daemon holds of one link.
 
-use mrct_proto::{Choice, Link};
-use mrct_units::Weight;
+use std::time::Duration;
+
+use mrct_proto::Choice;
 use tokio::sync::{mpsc, oneshot};
 
 use crate::{
@@ -13,6 +14,10 @@ pub(super) struct Neighbour {
     pub config: NeighbourConfig,
     pub task: LinkTask,
     pub connection: Option<mpsc::Sender<Vec<u8>>>,
+    /// As of its last connection.
+    pub is_rigid: bool,
+    /// What this link has shown of two nodes with one id, and when it last did.
+    pub twins: Option<(String, Duration)>,
     /// The agent's, as last logged.
     pub choice: Option<Choice>,
     /// In a single run the protocol starts at once, and its frames wait here for the connection.
@@ -27,11 +32,18 @@ pub(super) struct Neighbour {
 impl Neighbour {
     pub fn new(config: NeighbourConfig, task: LinkTask) -> Self {
         let detail = "not connected yet".to_owned();
-        Self { config, task, connection: None, choice: None, early: Vec::new(), detail, failures: 0, would_dial: None }
-    }
-
-    pub fn link(&self, weight: Weight) -> Link {
-        Link { peer: self.config.peer, weight, delay: self.config.delay }
+        Self {
+            config,
+            task,
+            connection: None,
+            is_rigid: false,
+            twins: None,
+            choice: None,
+            early: Vec::new(),
+            detail,
+            failures: 0,
+            would_dial: None,
+        }
     }
 
     /// Says goodbye, and returns the task that is still writing it.

@@ -1,13 +1,13 @@
 //! Puts a config into force, disturbing only the links that it changes.
 
-use std::{mem, sync::Arc, time::Duration};
+use std::{mem, sync::Arc};
 
-use mrct_proto::Cabling;
+use mrct_proto::{Cabling, LinkPlan, Terms};
 
 use super::{error::NodeError, neighbour::Neighbour, ports::plan_of, sockets::check_exposure, state::Daemon};
 use crate::{
-    ConfigError, Keys, LinkWeight, NeighbourConfig, NodeConfig,
-    link::{Directory, Farewell, Hello, LinkTask, Terms},
+    ConfigError, KeyRing, LinkWeight, NeighbourConfig, NodeConfig,
+    link::{Ability, Directory, Farewell, Hello, LinkTask, Path, Setup},
     service,
 };
 
@@ -29,7 +29,7 @@ impl Daemon {
 
     fn try_reload(&mut self) -> Result<(), NodeError> {
         let config = NodeConfig::load(&self.path)?;
-        let keys = Keys::of(&config, &self.path)?;
+        let keys = KeyRing::of(&config, &self.path)?;
         let fixed = [
             ("a node that runs once", self.options.once),
             ("id", config.id != self.config.id),
@@ -51,25 +51,24 @@ impl Daemon {
         Ok(())
     }
 
-    pub(super) fn apply_config(&mut self, keys: &Keys) {
+    pub(super) fn apply_config(&mut self, keys: &KeyRing) {
         let mut former = mem::take(&mut self.neighbours);
         let (now, mut retired) = (self.now(), Vec::new());
-        let can_probe = self.bridge.as_ref().is_some_and(|bridge| bridge.plan().probes);
         for link in &self.config.links {
-            let terms = terms(&self.config, link, keys, can_probe);
+            let setup = self.setup(link, keys);
+            let plan = plan(link, &setup);
             let neighbour = match former.remove(&link.peer) {
-                Some(mut kept) if *kept.task.entry.terms == terms => {
+                Some(mut kept) if kept.task.entry.setup.path == setup.path => {
+                    kept.task.revise(setup);
+                    self.agent.revise_link(link.peer, plan);
                     kept.config = link.clone();
                     kept
                 }
                 outdated => {
                     retired.extend(outdated);
-                    match cabling(&terms) {
-                        Some(cabling) => self.agent.add_cabled_link(now, link.peer, cabling),
-                        None => self.agent.add_link(now, link.peer),
-                    }
+                    self.agent.add_link(now, link.peer, plan);
                     self.serial += 1;
-                    Neighbour::new(link.clone(), LinkTask::spawn(terms, self.serial, self.intake.clone()))
+                    Neighbour::new(link.clone(), LinkTask::spawn(setup, self.serial, self.intake.clone()))
                 }
             };
             self.neighbours.insert(link.peer, neighbour);
@@ -93,34 +92,33 @@ impl Daemon {
         self.follow_ports();
         self.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
     }
-}
 
-fn cabling(terms: &Terms) -> Option<Cabling> {
-    let mut cabling = terms.bridge.as_ref().map(|_| Cabling::default())?;
-    cabling.key = terms.key.map(|key| key.0).unwrap_or_default();
-    cabling.standby = terms.standby.iter().map(|cable| cable.weight.and_then(LinkWeight::fixed)).collect();
-    cabling.probes = terms.hello.offers_probes();
-    Some(cabling)
-}
-
-fn terms(config: &NodeConfig, link: &NeighbourConfig, keys: &Keys, can_probe: bool) -> Terms {
-    let hello = Hello {
-        weight: link.weight.fixed(),
-        delay: link.delay,
-        settings: config.run.settings(),
-        round_time: config.run.round_time,
-        dead_after: Duration::from_micros(config.timers.dead_after.as_micros() as u64),
-    };
-    Terms {
-        id: config.id,
-        peer: link.peer,
-        address: link.address.clone().filter(|_| link.peer < config.id),
-        key: keys.0.get(&link.peer).copied(),
-        loopback_only: config.keys.is_none() && !config.allow_unauthenticated_links,
-        bridge: config.bridge.clone(),
-        port: link.port.clone(),
-        standby: link.standby.clone(),
-        hello: if can_probe && link.probe { hello.offering_probes() } else { hello },
-        timers: config.timers,
+    fn setup(&self, link: &NeighbourConfig, keys: &KeyRing) -> Setup {
+        let config = &self.config;
+        let path = Path {
+            id: config.id,
+            peer: link.peer,
+            address: link.address.clone().filter(|_| link.peer < config.id),
+            is_keyed: config.keys.is_some(),
+            loopback_only: config.keys.is_none() && !config.allow_unauthenticated_links,
+            bridge: config.bridge.clone(),
+            ports: link.ports().cloned().collect(),
+            probes: link.probe && self.bridge.as_ref().is_some_and(|bridge| bridge.plan().probes),
+        };
+        let mut terms = Terms::new(link.weight.fixed(), link.delay);
+        (terms.settings, terms.round_time) = (config.run.settings(), config.run.round_time);
+        let temper = if self.options.once { Ability::Insists } else { Ability::Adapts };
+        let abilities = [temper].into_iter().chain(path.probes.then_some(Ability::Probes));
+        let hello = Hello::new(terms, config.timers.dead_after, abilities);
+        Setup { path, keys: keys.for_peer(link.peer), hello, timers: config.timers }
     }
+}
+
+fn plan(link: &NeighbourConfig, setup: &Setup) -> LinkPlan {
+    let (mut plan, mut cabling) = (LinkPlan::new(link.weight.fixed(), link.delay), Cabling::default());
+    cabling.keys = if setup.path.is_keyed { setup.keys.iter().map(|key| key.0).collect() } else { vec![[0; 32]] };
+    cabling.standby = link.standby.iter().map(|cable| cable.weight.and_then(LinkWeight::fixed)).collect();
+    cabling.probes = setup.path.probes;
+    plan.cabling = setup.path.bridge.is_some().then_some(cabling);
+    plan
 }

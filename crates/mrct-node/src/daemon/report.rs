@@ -68,7 +68,9 @@ impl Daemon {
             counters: Counters { connections_rejected: self.rejected.load(Ordering::Relaxed), ..self.counters },
             guard: self.bridge.as_ref().map(|bridge| bridge.plan().guards),
             ports: self.port_statuses(),
-            warnings: self.warnings(),
+            warnings: self.twin_warnings().cloned().chain(self.warnings()).collect(),
+            disagreements: self.disagreements(),
+            duplicate_id: self.twin_warnings().next().is_some(),
         }
     }
 }

@@ -49,6 +49,7 @@ impl Daemon {
         loop {
             self.advance().await?;
             self.release_dialers();
+            self.advance_surveys();
             queries.drain(..).for_each(|reply| drop(reply.send(self.status())));
             if self.options.once && self.agent.has_agreed() {
                 return Ok(Farewell::Finished);
@@ -72,6 +73,7 @@ impl Daemon {
                 match event {
                     Event::Link { peer, serial, event } => self.handle_link_event(peer, serial, event)?,
                     Event::Query(reply) => queries.push(reply),
+                    Event::Survey(reply) => self.surveyors.push(reply),
                     Event::Watchdog => service::alive(),
                     Event::Heartbeat => self.options.heartbeat.iter().for_each(|report| report(&self.status().into())),
                     Event::Reload => self.reload(),
@@ -95,7 +97,7 @@ impl Daemon {
             let mut lost_a_link = polled.is_err();
             for (peer, notice) in output.notices.drain(..) {
                 self.note_choice(peer);
-                lost_a_link |= !self.send(peer, &Packet::Notice(notice))?;
+                lost_a_link |= !self.send(peer, &notice.into())?;
             }
             for (peer, frame) in output.frames.drain(..) {
                 self.counters.frames_sent += 1;
@@ -104,6 +106,7 @@ impl Daemon {
             if let Err(misconduct) = polled {
                 self.punish(misconduct)?;
             }
+            self.note_change(|_| "the config was reloaded".to_owned());
             self.announce();
             if self.agent.refine() {
                 // What restores the neighbours' traffic goes out before refinement takes the processor.
@@ -116,6 +119,7 @@ impl Daemon {
 
     fn next_deadline(&self) -> Option<Instant> {
         let renewal = self.bridge.as_ref().and_then(Bridge::renewal_due).map(Instant::from_std);
-        self.agent.next_deadline().map(|deadline| self.started + deadline).into_iter().chain(renewal).min()
+        let deadlines = self.agent.next_deadline().into_iter().chain(self.survey_deadline());
+        deadlines.map(|deadline| self.started + deadline).chain(renewal).min()
     }
 }

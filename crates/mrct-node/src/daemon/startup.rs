@@ -23,12 +23,13 @@ use super::{
     state::{Daemon, RunOptions},
 };
 use crate::{
-    Counters, Keys, NodeConfig, NodeStatus, Status,
+    Counters, KeyRing, NodeConfig, NodeStatus, Status,
     event::Event,
     hook::Hook,
     http,
     link::{self, Farewell, Intake},
     service,
+    survey::Surveys,
 };
 
 /// Events that may wait for the daemon. When it is full, links stop reading.
@@ -41,7 +42,8 @@ const PARTING: Duration = Duration::from_millis(500);
 pub fn run_node(path: &Path, options: RunOptions) -> Result<NodeStatus, NodeError> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
-        .max_blocking_threads(8)
+        // For name lookups, which may each wait many seconds for a dead server.
+        .max_blocking_threads(64)
         .build()
         .map_err(system("start the runtime"))?;
     let ended = runtime.block_on(live(path, options));
@@ -59,7 +61,7 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<NodeStatus, NodeEr
     let (sender, mut events) = mpsc::channel(EVENT_QUEUE);
     forward_signals(&sender).map_err(system("handle signals"))?;
     let config = NodeConfig::load(path)?;
-    let keys = Keys::of(&config, path)?;
+    let keys = KeyRing::of(&config, path)?;
     let (listener, listening_on) = open_listener(&config, path, options.listener.take()).await?;
     if let Some(address) = &config.http {
         let listener = bind(&config, address).await.map_err(system(format!("serve HTTP on {address}")))?;
@@ -99,6 +101,8 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<NodeStatus, NodeEr
         looped: BTreeSet::new(),
         session: getrandom::u64()
             .map_err(|cause| system("draw a random number")(io::Error::other(cause.to_string())))?,
+        surveys: Surveys::default(),
+        surveyors: Vec::new(),
         hook: Hook::spawn(),
         intake: Intake::new(sender),
         directory: watch::Sender::new(Arc::default()),
@@ -111,8 +115,7 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<NodeStatus, NodeEr
     daemon.apply_config(&keys);
     tokio::spawn(link::listen(listener, daemon.directory.subscribe(), daemon.rejected.clone()));
     if daemon.options.once {
-        let known = daemon.neighbours.values().filter_map(|to| Some(to.link(to.config.weight.fixed()?)));
-        daemon.agent.presume_links(known);
+        daemon.agent.presume_links();
     }
     service::ready();
     let farewell = daemon.serve(&mut events).await?;

@@ -9,13 +9,17 @@ use std::{
 
 use mrct_bridge::Bridge;
 use mrct_proto::{Agent, Epoch, NodeId, PortId, PortRole, Stage};
-use tokio::{sync::watch, time::Instant};
+use tokio::{
+    sync::{oneshot, watch},
+    time::Instant,
+};
 
 use super::neighbour::Neighbour;
 use crate::{
     Counters, NodeConfig, Status,
     hook::Hook,
     link::{Directory, Intake},
+    survey::Surveys,
 };
 
 /// How to run a node.
@@ -49,6 +53,9 @@ pub(super) struct Daemon {
     pub looped: BTreeSet<PortId>,
     /// Sets this process's probes apart from those of any earlier one.
     pub session: u64,
+    pub surveys: Surveys,
+    /// Those who wait for this node's own.
+    pub surveyors: Vec<oneshot::Sender<Arc<str>>>,
     pub hook: Hook,
     pub intake: Intake,
     pub directory: watch::Sender<Arc<Directory>>,

@@ -2,7 +2,6 @@
 
 use std::{
     collections::BTreeMap,
-    net::SocketAddr,
     sync::{
         Arc,
         atomic::{AtomicU64, Ordering},
@@ -17,18 +16,23 @@ use tokio::{
     time::timeout,
 };
 
-use super::{Hello, LinkError, Packet, Terms, codec::Channel, handshake, packet::Preamble};
+use super::{
+    LinkError, Setup,
+    codec::Channel,
+    handshake::{self, Call},
+    packet::Preamble,
+};
 use crate::admission::{self, Admission};
 
 /// Unproved connections allowed beyond one for each link.
 const STRANGERS: usize = 128;
 
 /// A connection for a link's task, or why one that claimed to be its peer was turned away.
-pub(crate) type Caller = Result<(Channel, Hello), LinkError>;
+pub(crate) type Caller = Result<Call, LinkError>;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Entry {
-    pub terms: Arc<Terms>,
+    pub setup: Arc<Setup>,
     pub callers: mpsc::Sender<Box<Caller>>,
 }
 
@@ -52,7 +56,7 @@ pub(crate) async fn listen(
         let limit = STRANGERS + directory.links.len();
         let task = async move {
             let mut claimed = None;
-            let Err(cause) = timeout(directory.patience, admit(stream, from, &directory, &mut claimed))
+            let Err(cause) = timeout(directory.patience, admit(stream, &directory, &mut claimed))
                 .await
                 .unwrap_or(Err(LinkError::SlowHandshake))
             else {
@@ -76,7 +80,6 @@ pub(crate) async fn listen(
 
 async fn admit<'a>(
     stream: TcpStream,
-    from: SocketAddr,
     directory: &'a Directory,
     claimed: &mut Option<&'a Entry>,
 ) -> Result<(), LinkError> {
@@ -88,7 +91,7 @@ async fn admit<'a>(
     if !matches!(theirs, Err(LinkError::Stranger)) {
         // Even a refusal gets a preamble, so that the other end can name both values.
         let to = theirs.as_ref().map_or(NodeId(0), |theirs| theirs.from);
-        let keyed = claimed.is_some_and(|entry| entry.terms.key.is_some());
+        let keyed = claimed.is_some_and(|entry| entry.setup.path.is_keyed);
         channel.writer.queue(Preamble { from: directory.id, to, keyed, known: claimed.is_some() }.encode())?;
     }
     let (Ok(theirs), Some(entry)) = (&theirs, *claimed) else {
@@ -98,11 +101,6 @@ async fn admit<'a>(
             "mismatch: node {from} asks for a link to node {to}, but this is node {id} and has no such link"
         )));
     };
-    let hello = handshake::authenticate(&mut channel, &prologue, *theirs, entry.terms.key).await?;
-    if let Err(mismatch) = entry.terms.hello.check(&hello) {
-        channel.send(&Packet::Hello(entry.terms.hello)).await?;
-        return Err(mismatch);
-    }
-    handshake::check_path(&entry.terms, from)?;
-    entry.callers.send(Box::new(Ok((channel, hello)))).await.map_err(|_| LinkError::Dropped)
+    let call = handshake::answer(channel, &prologue, *theirs, &entry.setup).await?;
+    entry.callers.send(Box::new(Ok(call))).await.map_err(|_| LinkError::Dropped)
 }

@@ -1,6 +1,6 @@
 //! Frames on a TCP stream: a two-byte length, then a packet, encrypted once keys are agreed.
 
-use std::sync::Arc;
+use std::{net::IpAddr, sync::Arc};
 
 use bytes::{Bytes, BytesMut};
 use futures_util::StreamExt;
@@ -51,13 +51,16 @@ pub(super) struct Writer {
 pub(crate) struct Channel {
     pub(super) reader: Reader,
     pub(super) writer: Writer,
+    pub(super) peer: IpAddr,
 }
 
 impl Channel {
     pub(super) fn new(stream: TcpStream) -> Result<Self, LinkError> {
         stream.set_nodelay(true)?;
+        let peer = stream.peer_addr()?.ip().to_canonical();
         let (read, socket) = stream.into_split();
         Ok(Self {
+            peer,
             reader: Reader {
                 frames: FramedRead::with_capacity(read, framing(MAX_HANDSHAKE_FRAME), 2048),
                 cipher: None,

@@ -1,6 +1,6 @@
 //! Why a link is down.
 
-use std::{io, time::Duration};
+use std::{io, net::IpAddr, time::Duration};
 
 use mrct_proto::wire::DecodeError;
 use serde::{Deserialize, Serialize};
@@ -28,8 +28,15 @@ pub(crate) enum LinkError {
     Silent(Duration),
     #[error("the handshake took too long")]
     SlowHandshake,
-    #[error("the peer connected anew")]
+    #[error("an elder node with the peer's id has connected")]
     Replaced,
+    #[error("the peer already has a link to an elder node with this id, at {0}; is this host a clone?")]
+    ElderTwin(IpAddr),
+    #[error("an elder node has this id")]
+    Outcast(Duration),
+    /// The config has changed in a way that the connection cannot follow.
+    #[error("{0}")]
+    Outdated(&'static str),
     #[error("{0}")]
     Left(Farewell),
     #[error("no port can carry it")]

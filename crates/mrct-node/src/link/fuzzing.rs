@@ -1,15 +1,14 @@
 //! The way in for a fuzzer.
 
-use std::time::Duration;
+use std::{num::NonZeroU32, time::Duration};
 
 use bytes::BytesMut;
-use mrct_proto::{Frame, wire};
-use mrct_units::Weight;
+use mrct_proto::{Frame, Terms, wire};
 use tokio_util::codec::Decoder;
 
 use super::{
     codec,
-    packet::{Hello, Packet, Preamble},
+    packet::{Ability, Hello, Packet, Preamble},
 };
 
 /// Runs `bytes` through every decoder that a stranger or a peer can reach, and returns the protocol
@@ -23,11 +22,10 @@ pub fn exercise_decoders(bytes: &[u8]) -> Vec<Frame> {
         }
         match wire::decode(&frame) {
             Ok(Packet::Frame(frame)) => frames.push(frame),
-            Ok(Packet::Hello(hello)) => assert!(
-                Hello { round_time: Duration::from_nanos(1), weight: Some(Weight(1)), ..hello }
-                    .check(&Hello { weight: None, ..hello })
-                    .is_err()
-            ),
+            Ok(Packet::Hello(hello)) => {
+                let ours = Hello::new(Terms::new(None, NonZeroU32::MIN), Duration::ZERO, [Ability::Insists]);
+                assert_eq!(ours.towards(&hello).is_ok(), ours.terms == hello.terms);
+            }
             _ => {}
         }
     }

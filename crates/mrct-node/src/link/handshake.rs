@@ -3,33 +3,47 @@
 //! The key exchange is Noise NNpsk0 under the link's own key, with the dialler's preamble as
 //! prologue. Its first message can be replayed, so nothing is believed before the dialler's hello.
 
-use std::time::Duration;
+use std::{
+    net::{IpAddr, SocketAddr},
+    time::Duration,
+};
 
+use mrct_proto::{HEAVIEST_MEASURED, RoundTrip};
 use mrct_units::Weight;
 use snow::HandshakeState;
 use tokio::{
-    net::{TcpStream, lookup_host},
-    time::Instant,
+    net::TcpStream,
+    time::{Instant, timeout},
 };
 
 use super::{
-    Hello, LinkError, Packet, Terms,
+    Hello, LinkError, Packet, Path, Setup,
     codec::{Channel, MAX_HANDSHAKE_FRAME},
-    packet::{Preamble, agree},
-    rtt,
+    credentials::Credentials,
+    packet::{Preamble, Update, agree},
+    session::ORIGIN,
 };
 use crate::Key;
 
 const NOISE: &str = "Noise_NNpsk0_25519_ChaChaPoly_BLAKE2s";
+/// Pings for a measured link's first weight.
+const FIRST_PINGS: usize = 5;
 
-/// A connection on which both ends have agreed to the link.
-pub(super) struct Established {
-    pub channel: Channel,
-    pub weight: Weight,
-    pub theirs: Hello,
+/// A connection whose peer is proved, and whose terms this end can work with.
+pub(crate) struct Call {
+    pub(super) channel: Channel,
+    pub(super) credentials: Option<Credentials>,
+    pub(super) ours: Hello,
+    pub(super) theirs: Hello,
 }
 
-struct Exchange(HandshakeState);
+impl Call {
+    fn fixed_weight(&self) -> Option<Weight> {
+        self.ours.terms.weight.max(self.theirs.terms.weight)
+    }
+}
+
+struct Exchange(HandshakeState, Key);
 
 impl Exchange {
     fn new(key: &Key, prologue: &[u8], dials: bool) -> Result<Self, LinkError> {
@@ -37,7 +51,7 @@ impl Exchange {
             let builder = snow::Builder::new(NOISE.parse()?).prologue(prologue)?.psk(0, &key.0)?;
             if dials { builder.build_initiator() } else { builder.build_responder() }
         };
-        build().map(Self).map_err(failure)
+        build().map(|state| Self(state, *key)).map_err(failure)
     }
 
     fn write(&mut self, channel: &mut Channel) -> Result<(), LinkError> {
@@ -46,14 +60,14 @@ impl Exchange {
         channel.writer.queue(message[..length].to_vec())
     }
 
-    async fn read(&mut self, channel: &mut Channel) -> Result<(), LinkError> {
-        let message = channel.reader.frame().await?;
-        self.0.read_message(&message, &mut [0; MAX_HANDSHAKE_FRAME]).map(drop).map_err(|_| LinkError::WrongKey)
+    fn read(&mut self, message: &[u8]) -> Result<(), LinkError> {
+        self.0.read_message(message, &mut [0; MAX_HANDSHAKE_FRAME]).map(drop).map_err(|_| LinkError::WrongKey)
     }
 
-    fn finish(self, channel: &mut Channel) -> Result<(), LinkError> {
+    fn finish(self, channel: &mut Channel) -> Result<Credentials, LinkError> {
+        let (transcript, dials) = (self.0.get_handshake_hash().to_vec(), self.0.is_initiator());
         channel.encrypt_with(self.0.into_stateless_transport_mode().map_err(failure)?);
-        Ok(())
+        Ok(Credentials { key: self.1, transcript, dials })
     }
 }
 
@@ -67,14 +81,13 @@ fn agree_on_keys(ours: bool, theirs: bool) -> Result<(), LinkError> {
 }
 
 /// Refuses a path to the peer that the config forbids.
-pub(super) fn check_path(terms: &Terms, peer: std::net::SocketAddr) -> Result<(), LinkError> {
-    let peer = peer.ip().to_canonical();
-    if terms.loopback_only && !peer.is_loopback() {
+pub(super) fn check_path(path: &Path, peer: IpAddr) -> Result<(), LinkError> {
+    if path.loopback_only && !peer.is_loopback() {
         return Err(LinkError::Mismatch(format!(
             "{peer} is beyond loopback and this node has no keys; give it keys, or set allow_unauthenticated_links"
         )));
     }
-    match &terms.bridge {
+    match &path.bridge {
         Some(bridge) if mrct_bridge::routes_through(peer, bridge) => Err(LinkError::Mismatch(format!(
             "the route to {peer} goes through bridge {bridge}, whose ports this link decides; use an address on the underlay or on the port"
         ))),
@@ -82,11 +95,11 @@ pub(super) fn check_path(terms: &Terms, peer: std::net::SocketAddr) -> Result<()
     }
 }
 
-async fn connect(terms: &Terms, address: &str) -> Result<TcpStream, LinkError> {
+async fn connect(path: &Path, addresses: &[SocketAddr]) -> Result<TcpStream, LinkError> {
     let mut attempts = Vec::new();
     let mut refusal = None;
-    for candidate in lookup_host(address).await? {
-        match check_path(terms, candidate) {
+    for &candidate in addresses {
+        match check_path(path, candidate.ip().to_canonical()) {
             // Each address gets a head start, so that a dead first one does not use up all the time.
             Ok(()) => {
                 let wait = Duration::from_millis(50) * attempts.len() as u32;
@@ -106,87 +119,116 @@ async fn connect(terms: &Terms, address: &str) -> Result<TcpStream, LinkError> {
     Ok(futures_util::future::select_ok(attempts).await?.0)
 }
 
-pub(super) async fn dial(terms: &Terms, address: &str) -> Result<Established, LinkError> {
-    let mut channel = Channel::new(connect(terms, address).await?)?;
-    let preamble = Preamble { from: terms.id, to: terms.peer, keyed: terms.key.is_some(), known: true }.encode();
-    let mut exchange = terms.key.map(|key| Exchange::new(&key, &preamble, true)).transpose()?;
+/// Tries the newest key and then the one before, and calls a node of release 1 again on its own terms.
+/// Returns the link's weight too.
+pub(super) async fn dial(setup: &Setup, addresses: &[SocketAddr]) -> Result<(Call, Weight), LinkError> {
+    let (mut keys, mut hello) = (&setup.keys[..], setup.hello);
+    loop {
+        let attempt = async {
+            let mut call = call(&setup.path, addresses, keys.first(), hello).await?;
+            let fitting = call.ours.towards(&call.theirs)?;
+            if fitting != call.ours {
+                return Ok(Err(fitting));
+            }
+            let weight =
+                if let Some(weight) = call.fixed_weight() { weight } else { measure(&mut call.channel).await? };
+            Ok(Ok((call, weight)))
+        };
+        match timeout(setup.timers.handshake, attempt).await.unwrap_or(Err(LinkError::SlowHandshake)) {
+            Ok(Ok(established)) => return Ok(established),
+            Ok(Err(fitting)) if hello == setup.hello => hello = fitting,
+            Ok(Err(_)) => return Err(LinkError::Closed),
+            Err(LinkError::WrongKey) if keys.len() > 1 => keys = &keys[1..],
+            Err(cause) => return Err(cause),
+        }
+    }
+}
+
+async fn call(path: &Path, addresses: &[SocketAddr], key: Option<&Key>, ours: Hello) -> Result<Call, LinkError> {
+    let mut channel = Channel::new(connect(path, addresses).await?)?;
+    let preamble = Preamble { from: path.id, to: path.peer, keyed: path.is_keyed, known: true }.encode();
+    let mut exchange = key.map(|key| Exchange::new(key, &preamble, true)).transpose()?;
     channel.writer.queue(preamble)?;
     exchange.as_mut().map_or(Ok(()), |exchange| exchange.write(&mut channel))?;
     channel.writer.flush().await?;
 
     let answer = Preamble::decode(&channel.reader.frame().await?)?;
-    agree(&format!("the id of the node at {address}"), terms.peer, answer.from)?;
+    agree(&format!("the id of the node at {}", path.address.as_deref().unwrap_or_default()), path.peer, answer.from)?;
     if !answer.known {
-        return Err(LinkError::Mismatch(format!("mismatch: node {} has no link to node {}", terms.peer, terms.id)));
+        return Err(LinkError::Mismatch(format!("mismatch: node {} has no link to node {}", path.peer, path.id)));
     }
-    agree_on_keys(terms.key.is_some(), answer.keyed)?;
+    agree_on_keys(path.is_keyed, answer.keyed)?;
+    let mut credentials = None;
     if let Some(mut exchange) = exchange {
-        exchange.read(&mut channel).await?;
-        exchange.finish(&mut channel)?;
+        exchange.read(&channel.reader.frame().await?)?;
+        credentials = Some(exchange.finish(&mut channel)?);
     }
-    channel.send(&Packet::Hello(terms.hello)).await?;
-    let theirs = match channel.reader.packet().await? {
-        Packet::Hello(theirs) => theirs,
-        Packet::Refusal(milliseconds) => return Err(LinkError::Refused(Duration::from_millis(milliseconds.into()))),
-        _ => return Err(LinkError::OutOfPlace),
-    };
-    terms.hello.check(&theirs)?;
-    let weight = match terms.hello.weight {
-        Some(weight) => weight,
-        None => measure(&mut channel).await?,
-    };
-    Ok(Established { channel, weight, theirs })
+    channel.send(&Packet::Hello(ours)).await?;
+    loop {
+        match channel.reader.packet().await? {
+            Packet::Hello(theirs) => return Ok(Call { channel, credentials, ours, theirs }),
+            Packet::Refusal(milliseconds) => {
+                return Err(LinkError::Refused(Duration::from_millis(milliseconds.into())));
+            }
+            Packet::Contest => {
+                let update = Update { dead_after: ours.dead_after, age: ORIGIN.elapsed(), proofs: [None; 2] };
+                channel.send(&Packet::Update(update)).await?;
+            }
+            Packet::Twin(elder) => return Err(LinkError::ElderTwin(elder)),
+            _ => return Err(LinkError::OutOfPlace),
+        }
+    }
 }
 
 async fn measure(channel: &mut Channel) -> Result<Weight, LinkError> {
     let mut least = Duration::MAX;
-    for _ in 0..rtt::FIRST_SAMPLES {
+    for _ in 0..FIRST_PINGS {
         let sent = Instant::now();
         channel.send(&Packet::Ping).await?;
         let Packet::Pong = channel.reader.packet().await? else { return Err(LinkError::OutOfPlace) };
         least = least.min(sent.elapsed());
     }
-    let weight = rtt::weight_of(least);
+    let weight = RoundTrip::weight_of(least);
     channel.send(&Packet::Reweigh(weight)).await?;
     Ok(weight)
 }
 
-/// At the end that listens: answers a preamble, and returns the dialler's hello once it is proved.
-pub(super) async fn authenticate(
-    channel: &mut Channel,
+/// At the end that listens: answers a preamble, and takes the dialler's hello once it is proved.
+pub(super) async fn answer(
+    mut channel: Channel,
     prologue: &[u8],
     theirs: Preamble,
-    key: Option<Key>,
-) -> Result<Hello, LinkError> {
-    let mut proof = agree_on_keys(key.is_some(), theirs.keyed);
-    if let (Ok(()), Some(key)) = (&proof, key) {
-        let mut exchange = Exchange::new(&key, prologue, false)?;
-        proof = exchange.read(channel).await;
-        if proof.is_ok() {
-            exchange.write(channel)?;
-            exchange.finish(channel)?;
-        } else {
+    setup: &Setup,
+) -> Result<Call, LinkError> {
+    let mut proof = agree_on_keys(setup.path.is_keyed, theirs.keyed).map(|()| None);
+    if proof.is_ok() && setup.path.is_keyed {
+        let message = channel.reader.frame().await?;
+        let mut exchanges = setup.keys.iter().filter_map(|key| Exchange::new(key, prologue, false).ok());
+        proof = match exchanges.find_map(|mut exchange| exchange.read(&message).ok().map(|()| exchange)) {
+            Some(mut exchange) => exchange.write(&mut channel).and_then(|()| exchange.finish(&mut channel)).map(Some),
             // An empty answer fails the dialler's own check, so it too can name the cause.
-            channel.writer.queue(Vec::new())?;
-        }
+            None => channel.writer.queue(Vec::new()).and(Err(LinkError::WrongKey)),
+        };
     }
     channel.writer.flush().await?;
-    proof?;
-    let Packet::Hello(hello) = channel.reader.packet().await? else { return Err(LinkError::OutOfPlace) };
-    Ok(hello)
+    let credentials = proof?;
+    let Packet::Hello(theirs) = channel.reader.packet().await? else { return Err(LinkError::OutOfPlace) };
+    match setup.hello.towards(&theirs) {
+        Ok(ours) => check_path(&setup.path, channel.peer).map(|()| Call { channel, credentials, ours, theirs }),
+        Err(mismatch) => channel.send(&Packet::Hello(setup.hello)).await.and(Err(mismatch)),
+    }
 }
 
-/// At the end that listens: accepts a hello that has been checked.
-pub(super) async fn welcome(terms: &Terms, mut channel: Channel, theirs: Hello) -> Result<Established, LinkError> {
-    channel.send(&Packet::Hello(terms.hello)).await?;
-    let mut weight = terms.hello.weight;
+/// At the end that listens: accepts a call, and returns the link's weight.
+pub(super) async fn welcome(call: &mut Call) -> Result<Weight, LinkError> {
+    call.channel.send(&Packet::Hello(call.ours)).await?;
+    if let Some(weight) = call.fixed_weight() {
+        return Ok(weight);
+    }
     loop {
-        if let Some(weight) = weight {
-            return Ok(Established { channel, weight, theirs });
-        }
-        match channel.reader.packet().await? {
-            Packet::Ping => channel.send(&Packet::Pong).await?,
-            Packet::Reweigh(measured) if measured <= rtt::HEAVIEST => weight = Some(measured),
+        match call.channel.reader.packet().await? {
+            Packet::Ping => call.channel.send(&Packet::Pong).await?,
+            Packet::Reweigh(measured) if measured <= HEAVIEST_MEASURED => return Ok(measured),
             _ => return Err(LinkError::OutOfPlace),
         }
     }

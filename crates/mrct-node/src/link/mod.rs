@@ -2,20 +2,23 @@
 
 mod acceptor;
 mod codec;
+mod credentials;
+pub(crate) mod disagreement;
 mod error;
 mod fuzzing;
 mod handshake;
 mod packet;
 mod reporter;
-mod rtt;
+mod resolver;
 mod session;
+mod setup;
 mod task;
-mod terms;
+mod twins;
 
 pub(crate) use acceptor::{Directory, Entry, listen};
 pub(crate) use error::{Farewell, LinkError};
 pub use fuzzing::exercise_decoders;
-pub(crate) use packet::{Hello, Packet};
+pub(crate) use packet::{Ability, Hello, Packet};
 pub(crate) use reporter::Intake;
+pub(crate) use setup::{Path, Setup};
 pub(crate) use task::LinkTask;
-pub(crate) use terms::Terms;

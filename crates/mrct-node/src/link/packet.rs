@@ -1,13 +1,13 @@
 //! What the two ends of a connection say. The order of variants and fields is the wire format.
 
-use std::{fmt, num::NonZeroU32, time::Duration};
+use std::{fmt, net::IpAddr, time::Duration};
 
-use mrct_proto::{Frame, NodeId, Notice, Settings, wire};
+use mrct_proto::{Frame, NodeId, Notice, Terms, wire};
 use mrct_units::Weight;
 use serde::{Deserialize, Serialize};
 
-use super::{Farewell, LinkError};
-use crate::LinkWeight;
+use super::{Farewell, LinkError, credentials::Proofs, disagreement};
+use crate::survey;
 
 const MAGIC: &[u8; 4] = b"mrct";
 
@@ -56,8 +56,29 @@ pub(crate) enum Packet {
     Pong,
     Reweigh(Weight),
     Goodbye(Farewell),
-    /// Only where both hellos offer probes.
+    /// This and all that follow pass only between ends that both adapt.
     Notice(Notice),
+    Update(Update),
+    /// In place of a hello: the link is taken, so say how old you are.
+    Contest,
+    /// Another node has the receiver's id, at this address. In a handshake it is the elder, and else the younger.
+    Twin(IpAddr),
+    Survey(survey::Step),
+}
+
+/// What a node says of itself on a new connection, and again when that changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Update {
+    pub dead_after: Duration,
+    /// How long its process has run.
+    pub age: Duration,
+    pub proofs: Proofs,
+}
+
+impl From<Notice> for Packet {
+    fn from(notice: Notice) -> Self {
+        if let Notice::Measured(weight) = notice { Self::Reweigh(weight) } else { Self::Notice(notice) }
+    }
 }
 
 impl Packet {
@@ -71,51 +92,55 @@ impl Packet {
 /// One end's view of the link and the run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Hello {
-    /// `None` if it is measured.
-    pub weight: Option<Weight>,
-    pub delay: NonZeroU32,
-    pub settings: Settings,
-    pub round_time: Duration,
+    pub terms: Terms,
     /// The sender gives the link up after this much silence. The two ends may differ in it.
-    /// Its last three digits also announce abilities; see [`Hello::offering_probes`].
+    /// Its last three digits also announce abilities.
     pub dead_after: Duration,
+}
+
+/// Release 1 announces none.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Ability {
+    Probes = 1,
+    /// It works with terms other than its own, and knows every packet.
+    Adapts = 2,
+    /// It runs once, and takes other terms for an error.
+    Insists = 4,
 }
 
 impl Hello {
     /// Release 1 refuses a hello with any new field, but never notices the nanoseconds of `dead_after`.
     /// So from this many on, they are a set of abilities.
     const ABILITIES: u32 = 832;
-    const PROBES: u32 = 1;
 
-    /// `dead_after` must be in whole microseconds.
-    pub fn offering_probes(self) -> Self {
-        Self { dead_after: self.dead_after + Duration::from_nanos((Self::ABILITIES + Self::PROBES).into()), ..self }
+    pub fn new(terms: Terms, dead_after: Duration, abilities: impl IntoIterator<Item = Ability>) -> Self {
+        let set = abilities.into_iter().fold(0, |set, ability| set | ability as u32);
+        let whole = Duration::from_micros(dead_after.as_micros() as u64);
+        Self { terms, dead_after: whole + Duration::from_nanos((Self::ABILITIES + set).into()) }
     }
 
-    pub fn offers_probes(&self) -> bool {
-        (self.dead_after.subsec_nanos() % 1000).checked_sub(Self::ABILITIES).is_some_and(|set| set & Self::PROBES != 0)
+    pub fn has(&self, ability: Ability) -> bool {
+        let set = (self.dead_after.subsec_nanos() % 1000).checked_sub(Self::ABILITIES);
+        set.is_some_and(|set| set & ability as u32 != 0)
     }
 
-    pub(super) fn check(&self, theirs: &Self) -> Result<(), LinkError> {
-        let terms = |hello: &Self| {
-            let Settings { sampling, effort } = hello.settings;
-            [
-                ("the weight", hello.weight.map_or(LinkWeight::Measured, LinkWeight::Fixed).to_string()),
-                ("the delay", hello.delay.to_string()),
-                ("run.epsilon", sampling.map_or("unset".to_owned(), |sampling| Weight(sampling.epsilon).to_string())),
-                ("run.seed", sampling.map_or(0, |sampling| sampling.seed.cast_signed()).to_string()),
-                ("run.delay_is_weight", sampling.is_some_and(|sampling| sampling.delay_is_weight).to_string()),
-                ("run.effort", effort.starts.to_string()),
-                ("the limit on batches", effort.batches.to_string()),
-                ("run.round_time", humantime::format_duration(hello.round_time).to_string()),
-            ]
-        };
-        if (self.weight, self.delay, self.settings, self.round_time)
-            == (theirs.weight, theirs.delay, theirs.settings, theirs.round_time)
-        {
-            return Ok(());
+    pub fn adapts(&self) -> bool {
+        self.has(Ability::Adapts)
+    }
+
+    /// What this end must say for the link to come up. Release 1 accepts only its own terms, so it gets those.
+    pub(super) fn towards(self, theirs: &Self) -> Result<Self, LinkError> {
+        if !theirs.terms.are_in_range() {
+            return Err(LinkError::Mismatch("mismatch: the peer's weight or settings are out of range".to_owned()));
         }
-        terms(self).into_iter().zip(terms(theirs)).try_for_each(|((what, ours), (_, theirs))| agree(what, ours, theirs))
+        if self.terms == theirs.terms || (self.adapts() && theirs.adapts()) {
+            return Ok(self);
+        }
+        if self.adapts() && !theirs.has(Ability::Insists) {
+            return Ok(Self { terms: theirs.terms, ..self });
+        }
+        let first = disagreement::between_ends(&self.terms, &theirs.terms).into_iter().next();
+        Err(LinkError::Mismatch(format!("mismatch: {}", first.as_deref().unwrap_or("the limits on batches differ"))))
     }
 }
 
@@ -123,15 +148,17 @@ impl Hello {
 mod tests {
     use super::*;
 
+    fn terms(weight: Option<u64>, delay: u32) -> Terms {
+        Terms::new(weight.map(Weight), delay.try_into().unwrap())
+    }
+
+    /// As release 1 says it.
     fn hello() -> Hello {
-        let (delay, dead_after) = (NonZeroU32::new(16).unwrap(), Duration::from_secs(3));
-        Hello {
-            weight: Some(Weight(250)),
-            delay,
-            settings: Settings::default(),
-            round_time: Duration::ZERO,
-            dead_after,
-        }
+        Hello { terms: terms(Some(250), 16), dead_after: Duration::from_secs(3) }
+    }
+
+    fn able(ability: Ability, terms: Terms) -> Hello {
+        Hello::new(terms, Duration::from_secs(3), [ability])
     }
 
     #[test]
@@ -154,9 +181,9 @@ mod tests {
 
     #[test]
     fn an_offer_of_probes_is_a_hello_of_version_1() {
-        let offer = hello().offering_probes();
+        let offer = able(Ability::Probes, hello().terms);
         assert_eq!(hex::encode(Packet::Hello(offer).encode()), "0001fa10000000000003fb4103");
-        assert!(offer.offers_probes() && !hello().offers_probes() && hello().check(&offer).is_ok());
+        assert!(offer.has(Ability::Probes) && !offer.adapts() && !hello().has(Ability::Probes));
         assert_eq!(
             [Notice::Usable(5), Notice::Flush].map(|notice| Packet::Notice(notice).encode()),
             [&[8, 0, 5][..], &[8, 2]]
@@ -164,17 +191,22 @@ mod tests {
     }
 
     #[test]
+    fn a_node_keeps_its_terms_towards_one_that_adapts_and_takes_those_of_release_1() {
+        let ours = able(Ability::Adapts, terms(Some(7), 2));
+        assert_eq!(ours.towards(&able(Ability::Adapts, hello().terms)).unwrap(), ours);
+        assert_eq!(ours.towards(&hello()).unwrap(), able(Ability::Adapts, hello().terms));
+        assert!(ours.towards(&able(Ability::Insists, hello().terms)).is_err());
+        assert!(ours.towards(&able(Ability::Adapts, terms(Some(u64::MAX), 2))).is_err());
+    }
+
+    #[test]
     fn a_mismatch_names_both_values() {
-        let complaint = |theirs| hello().check(&theirs).unwrap_err().to_string();
-        assert_eq!(
-            complaint(Hello { weight: None, ..hello() }),
-            "mismatch: the weight is 0.00025 here and measured at the peer"
-        );
-        assert_eq!(
-            complaint(Hello { delay: NonZeroU32::MIN, ..hello() }),
-            "mismatch: the delay is 16 here and 1 at the peer"
-        );
-        assert!(hello().check(&Hello { dead_after: Duration::from_secs(9), ..hello() }).is_ok());
+        let complaint = |terms| {
+            able(Ability::Insists, hello().terms).towards(&able(Ability::Adapts, terms)).unwrap_err().to_string()
+        };
+        assert_eq!(complaint(terms(None, 16)), "mismatch: the weight is 0.00025 here and measured at the peer");
+        assert_eq!(complaint(terms(Some(250), 1)), "mismatch: the delay is 16 here and 1 at the peer");
+        assert!(hello().towards(&Hello { dead_after: Duration::from_secs(9), ..hello() }).is_ok());
         let later = Preamble::decode(b"mrct\x00\x02 anything at all").unwrap_err();
         assert_eq!(later.to_string(), "mismatch: the protocol version is 1 here and 2 at the peer");
     }

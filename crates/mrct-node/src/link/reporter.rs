@@ -38,7 +38,7 @@ impl Reporter {
     }
 
     /// The daemon answers only after it has handled all that was reported before.
-    pub async fn ask<T>(&self, question: fn(oneshot::Sender<T>) -> LinkEvent) -> Result<T, LinkError> {
+    pub async fn ask<T>(&self, question: impl FnOnce(oneshot::Sender<T>) -> LinkEvent) -> Result<T, LinkError> {
         let (reply, answer) = oneshot::channel();
         self.report(question(reply)).await;
         answer.await.map_err(|_| LinkError::Dropped)

@@ -2,23 +2,24 @@
 
 use std::{
     sync::{
-        LazyLock, Mutex, MutexGuard, PoisonError,
+        Arc, LazyLock, Mutex, MutexGuard, PoisonError,
         atomic::{AtomicBool, Ordering},
     },
     time::Duration,
 };
 
+use mrct_proto::Notice;
 use tokio::{
-    sync::{Notify, mpsc},
+    sync::{Notify, mpsc, watch},
     time::{Instant, MissedTickBehavior, interval_at, timeout},
 };
 
 use super::{
-    LinkError, Packet, Terms,
-    codec::{Reader, Writer},
-    handshake::Established,
+    LinkError, Packet, Setup,
+    codec::{Channel, Reader, Writer},
+    credentials::{Credentials, Proofs},
+    packet::{Hello, Update},
     reporter::Reporter,
-    rtt::{self, Hysteresis},
 };
 use crate::{Timers, event::LinkEvent};
 
@@ -27,114 +28,198 @@ const BURST: usize = 16;
 /// Checks for silence, and keepalives, in the time after which a link is dead.
 const TICKS: u32 = 3;
 
-struct Session<'a> {
-    terms: &'a Terms,
+pub(super) struct Session {
+    setups: watch::Receiver<Arc<Setup>>,
+    hellos: [Hello; 2],
+    credentials: Option<Credentials>,
+    peer: watch::Sender<Peer>,
     heard: AtomicBool,
-    pong_owed: Notify,
+    /// What the session itself has to say: the latest of each kind.
+    asides: Mutex<Vec<Packet>>,
+    has_asides: Notify,
     ping_sent: Mutex<Option<Instant>>,
+    answered: Notify,
 }
 
+/// What the peer last said of itself.
+#[derive(Clone, Copy)]
+struct Peer {
+    dead_after: Duration,
+    proofs: Proofs,
+    /// Its age, and when it had that.
+    age: Option<(Duration, Instant)>,
+}
+
+/// When this process made its first link.
+pub(super) static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
+
 /// Ticks on a grid that all links share, so that an idle node wakes once for them all.
-fn ticker(period: Duration) -> tokio::time::Interval {
-    static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
+fn ticker(dead_after: Duration) -> tokio::time::Interval {
+    // Whole microseconds leave the abilities out.
+    let whole = Duration::from_micros(dead_after.as_micros().try_into().unwrap_or(u64::MAX));
+    let period = whole.clamp(*Timers::RANGE.start(), *Timers::RANGE.end()) / TICKS;
     let into_period = Duration::from_nanos((ORIGIN.elapsed().as_nanos() % period.as_nanos()) as u64);
     let mut ticker = interval_at(Instant::now() + (period - into_period), period);
     ticker.set_missed_tick_behavior(MissedTickBehavior::Skip);
     ticker
 }
 
-pub(super) async fn carry(
-    terms: &Terms,
-    established: Established,
-    outgoing: mpsc::Receiver<Vec<u8>>,
-    reporter: &Reporter,
-) -> LinkError {
-    let Established { mut channel, weight, theirs } = established;
-    channel.reader.allow_full_frames();
-    let session =
-        Session { terms, heard: AtomicBool::new(true), pong_owed: Notify::new(), ping_sent: Mutex::new(None) };
-    // Whole microseconds leave the abilities out, and so keep the links on one grid.
-    let keepalive = Duration::from_micros(theirs.dead_after.as_micros().try_into().unwrap_or(u64::MAX))
-        .clamp(*Timers::RANGE.start(), *Timers::RANGE.end())
-        / TICKS;
-    let ended = tokio::select! {
-        // Reading comes first, so that a node that was slow itself does not call its peer silent.
-        biased;
-        Err(cause) = session.read(&mut channel.reader, Hysteresis::new(weight), reporter) => cause,
-        written = session.write(&mut channel.writer, outgoing, keepalive) => written.err().unwrap_or(LinkError::Dropped),
-        cause = session.watch() => cause,
-    };
-    if matches!(ended, LinkError::Dropped) {
-        // Closing with unread data would send a reset, which can destroy what the peer has yet to read.
-        let drain = async { while channel.reader.frame().await.is_ok() {} };
-        let _ = timeout(terms.timers.dead_after, drain).await;
-    }
-    ended
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Session<'_> {
-    fn is_measured(&self) -> bool {
-        self.terms.hello.weight.is_none()
+impl Session {
+    /// `hellos` are ours and theirs.
+    pub fn new(setups: watch::Receiver<Arc<Setup>>, hellos: [Hello; 2], credentials: Option<Credentials>) -> Self {
+        Self {
+            setups,
+            hellos,
+            credentials,
+            peer: watch::Sender::new(Peer { dead_after: hellos[1].dead_after, proofs: [None; 2], age: None }),
+            heard: AtomicBool::new(true),
+            asides: Mutex::default(),
+            has_asides: Notify::new(),
+            ping_sent: Mutex::new(None),
+            answered: Notify::new(),
+        }
     }
 
-    fn dials(&self) -> bool {
-        self.terms.address.is_some()
+    pub async fn carry(
+        &self,
+        mut channel: Channel,
+        outgoing: mpsc::Receiver<Vec<u8>>,
+        reporter: &Reporter,
+    ) -> LinkError {
+        channel.reader.allow_full_frames();
+        let ended = tokio::select! {
+            // Reading comes first, so that a node that was slow itself does not call its peer silent.
+            biased;
+            Err(cause) = self.read(&mut channel.reader, reporter) => cause,
+            cause = self.follow_config() => cause,
+            written = self.write(&mut channel.writer, outgoing) => written.err().unwrap_or(LinkError::Dropped),
+            cause = self.watch() => cause,
+        };
+        if matches!(ended, LinkError::Dropped) {
+            // Closing with unread data would send a reset, which can destroy what the peer has yet to read.
+            let drain = async { while channel.reader.frame().await.is_ok() {} };
+            let _ = timeout(self.dead_after(), drain).await;
+        }
+        ended
     }
 
-    fn ping_sent(&self) -> MutexGuard<'_, Option<Instant>> {
-        self.ping_sent.lock().unwrap_or_else(PoisonError::into_inner)
+    pub fn is_rigid(&self) -> bool {
+        !self.hellos.iter().all(Hello::adapts)
     }
 
-    async fn read(&self, reader: &mut Reader, mut filter: Hysteresis, reporter: &Reporter) -> Result<(), LinkError> {
+    fn dead_after(&self) -> Duration {
+        self.setups.borrow().timers.dead_after
+    }
+
+    /// How long the peer's process has run, if it has said.
+    pub fn peer_age(&self) -> Option<Duration> {
+        self.peer.borrow().age.map(|(age, then)| age.saturating_add(then.elapsed()))
+    }
+
+    pub fn say(&self, packet: Packet) {
+        let mut asides = lock(&self.asides);
+        asides.retain(|earlier| std::mem::discriminant(earlier) != std::mem::discriminant(&packet));
+        asides.push(packet);
+        self.has_asides.notify_one();
+    }
+
+    /// At the end that listens: returns once the peer has shown that it is still there.
+    pub async fn challenge(&self) {
+        *lock(&self.ping_sent) = Some(Instant::now());
+        self.say(Packet::Ping);
+        self.answered.notified().await;
+    }
+
+    async fn read(&self, reader: &mut Reader, reporter: &Reporter) -> Result<(), LinkError> {
         loop {
             let packet = reader.packet().await?;
             self.heard.store(true, Ordering::Relaxed);
             match packet {
                 Packet::Frame(frame) => reporter.report_frame(frame).await,
-                Packet::Notice(notice) => reporter.report(LinkEvent::Notice(notice)).await,
+                Packet::Reweigh(weight) => reporter.report(LinkEvent::Notice(Notice::Measured(weight))).await,
                 Packet::Keepalive => {}
-                Packet::Ping => self.pong_owed.notify_one(),
+                Packet::Ping => self.say(Packet::Pong),
                 Packet::Pong => {
-                    let sent = self.ping_sent().take().ok_or(LinkError::OutOfPlace)?;
-                    if let Some(weight) = filter.sample(sent.elapsed()) {
-                        reporter.report(LinkEvent::Reweigh(weight)).await;
+                    let sent = lock(&self.ping_sent).take().ok_or(LinkError::OutOfPlace)?;
+                    self.answered.notify_one();
+                    if self.measures() {
+                        reporter.report(LinkEvent::RoundTrip(sent.elapsed())).await;
                     }
                 }
-                Packet::Reweigh(weight) if self.is_measured() && !self.dials() && weight <= rtt::HEAVIEST => {
-                    reporter.report(LinkEvent::Reweigh(weight)).await;
-                }
                 Packet::Goodbye(farewell) => return Err(LinkError::Left(farewell)),
-                Packet::Hello(_) | Packet::Refusal(_) | Packet::Reweigh(_) => return Err(LinkError::OutOfPlace),
+                _ if self.is_rigid() => return Err(LinkError::OutOfPlace),
+                Packet::Notice(notice) => reporter.report(LinkEvent::Notice(notice)).await,
+                Packet::Update(Update { dead_after, age, proofs }) => {
+                    self.peer.send_replace(Peer { dead_after, proofs, age: Some((age, Instant::now())) });
+                }
+                Packet::Twin(other) => reporter.report(LinkEvent::YoungerTwin(other)).await,
+                Packet::Survey(step) => reporter.report(LinkEvent::Survey(step)).await,
+                Packet::Hello(_) | Packet::Refusal(_) | Packet::Contest => return Err(LinkError::OutOfPlace),
             }
         }
     }
 
-    async fn write(
-        &self,
-        writer: &mut Writer,
-        mut outgoing: mpsc::Receiver<Vec<u8>>,
-        keepalive: Duration,
-    ) -> Result<(), LinkError> {
-        let (mut ticks, mut packets) = (ticker(keepalive), Vec::new());
+    /// Tells the peer of new timers and keys, and returns when the connection cannot follow them.
+    async fn follow_config(&self) -> LinkError {
+        let (mut setups, mut peer) = (self.setups.clone(), self.peer.subscribe());
+        let mut told = None;
+        loop {
+            let setup = setups.borrow_and_update().clone();
+            let (dead_after, theirs) = (setup.hello.dead_after, peer.borrow_and_update().proofs);
+            let proofs = self.credentials.as_ref().map_or([None; 2], |credentials| credentials.prove(&setup.keys));
+            if self.credentials.as_ref().is_some_and(|credentials| !credentials.hold(&setup.keys, &theirs)) {
+                return LinkError::Outdated("the peer has shown no key that is still in the key file");
+            }
+            if self.is_rigid() && dead_after != self.hellos[0].dead_after {
+                return LinkError::Outdated("the peer learns of new timers only by connecting anew");
+            }
+            if !self.is_rigid() && told.replace((dead_after, proofs)) != Some((dead_after, proofs)) {
+                self.say(Packet::Update(Update { dead_after, age: ORIGIN.elapsed(), proofs }));
+            }
+            tokio::select! {
+                Ok(()) = setups.changed() => {}
+                _ = peer.changed() => {}
+            }
+        }
+    }
+
+    async fn write(&self, writer: &mut Writer, mut outgoing: mpsc::Receiver<Vec<u8>>) -> Result<(), LinkError> {
+        let (mut peer, mut packets) = (self.peer.subscribe(), Vec::new());
+        let mut ticks = ticker(peer.borrow_and_update().dead_after);
         loop {
             tokio::select! {
                 biased;
                 count = outgoing.recv_many(&mut packets, BURST) => if count == 0 {
                     return writer.finish().await;
                 },
-                () = self.pong_owed.notified() => packets.push(Packet::Pong.encode()),
+                () = self.has_asides.notified() => {}
                 _ = ticks.tick() => packets.push(self.keepalive().encode()),
+                _ = peer.changed() => {
+                    ticks = ticker(peer.borrow_and_update().dead_after);
+                    packets.push(Packet::Keepalive.encode());
+                }
             }
-            packets.drain(..).try_for_each(|packet| writer.queue(packet))?;
-            let patience = self.terms.timers.dead_after;
+            let asides = std::mem::take(&mut *lock(&self.asides));
+            asides.iter().map(Packet::encode).chain(packets.drain(..)).try_for_each(|packet| writer.queue(packet))?;
+            let patience = self.dead_after();
             timeout(patience, writer.flush()).await.map_err(|_| LinkError::Silent(patience))??;
         }
     }
 
+    fn measures(&self) -> bool {
+        let setup = self.setups.borrow();
+        let ours = if self.is_rigid() { &self.hellos[0] } else { &setup.hello };
+        setup.path.address.is_some() && ours.terms.weight.is_none()
+    }
+
     /// On a measured link the dialler's keepalive is a ping, unless one is still unanswered.
     fn keepalive(&self) -> Packet {
-        let mut ping_sent = self.ping_sent();
-        if !self.is_measured() || !self.dials() || ping_sent.is_some() {
+        let mut ping_sent = lock(&self.ping_sent);
+        if !self.measures() || ping_sent.is_some() {
             return Packet::Keepalive;
         }
         *ping_sent = Some(Instant::now());
@@ -142,11 +227,18 @@ impl Session<'_> {
     }
 
     async fn watch(&self) -> LinkError {
-        let dead_after = self.terms.timers.dead_after;
-        let (mut ticks, mut silent_ticks) = (ticker(dead_after / TICKS), 0);
+        let (mut setups, mut dead_after) = (self.setups.clone(), self.dead_after());
+        let (mut ticks, mut silent_ticks) = (ticker(dead_after), 0);
         while silent_ticks < TICKS {
-            ticks.tick().await;
-            silent_ticks = if self.heard.swap(false, Ordering::Relaxed) { 0 } else { silent_ticks + 1 };
+            tokio::select! {
+                _ = ticks.tick() => {
+                    silent_ticks = if self.heard.swap(false, Ordering::Relaxed) { 0 } else { silent_ticks + 1 };
+                }
+                Ok(()) = setups.changed() => if dead_after != self.dead_after() {
+                    dead_after = self.dead_after();
+                    (ticks, silent_ticks) = (ticker(dead_after), 0);
+                },
+            }
         }
         LinkError::Silent(dead_after)
     }

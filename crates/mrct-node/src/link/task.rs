@@ -1,18 +1,25 @@
 //! The task that keeps one link connected for as long as it is configured.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, LazyLock},
+    time::Duration,
+};
 
+use mrct_proto::Greeting;
+use mrct_units::Weight;
 use tokio::{
     sync::{mpsc, watch},
-    time::{sleep, timeout},
+    time::timeout,
 };
 
 use super::{
-    Entry, LinkError, Packet, Terms,
+    Ability, Entry, LinkError, Packet, Setup,
     acceptor::Caller,
-    handshake::{self, Established},
+    handshake::{self, Call},
     reporter::{Intake, Reporter},
-    session,
+    resolver::Resolver,
+    session::{ORIGIN, Session},
+    twins,
 };
 use crate::event::LinkEvent;
 
@@ -27,21 +34,33 @@ pub(crate) struct LinkTask {
     /// Tells this task's events from those of an earlier one for the same peer.
     pub serial: u64,
     restarts: watch::Sender<()>,
+    setups: watch::Sender<Arc<Setup>>,
     pub finished: tokio::task::JoinHandle<()>,
 }
 
 impl LinkTask {
-    pub fn spawn(terms: Terms, serial: u64, intake: Intake) -> Self {
-        let terms = Arc::new(terms);
+    pub fn spawn(setup: Setup, serial: u64, intake: Intake) -> Self {
+        LazyLock::force(&ORIGIN);
+        let setup = Arc::new(setup);
         let (caller_sender, callers) = mpsc::channel(2);
         let (restart_sender, restarts) = watch::channel(());
-        let reporter = Reporter { intake, peer: terms.peer, serial };
-        let keeper = Keeper { terms: terms.clone(), reporter, callers, restarts, waiting: None };
+        let (setup_sender, setups) = watch::channel(setup.clone());
+        let reporter = Reporter { intake, peer: setup.path.peer, serial };
+        let keeper = Keeper { setups, reporter, callers, restarts, waiting: None, resolver: Resolver::default() };
         Self {
-            entry: Entry { terms, callers: caller_sender },
+            entry: Entry { setup, callers: caller_sender },
             serial,
             restarts: restart_sender,
+            setups: setup_sender,
             finished: tokio::spawn(keeper.run()),
+        }
+    }
+
+    /// Takes a new setup on the same path. The connection stays, if it can.
+    pub fn revise(&mut self, setup: Setup) {
+        if *self.entry.setup != setup {
+            self.entry.setup = Arc::new(setup);
+            self.setups.send_replace(self.entry.setup.clone());
         }
     }
 
@@ -52,12 +71,13 @@ impl LinkTask {
 }
 
 struct Keeper {
-    terms: Arc<Terms>,
+    setups: watch::Receiver<Arc<Setup>>,
+    resolver: Resolver,
     reporter: Reporter,
     callers: mpsc::Receiver<Box<Caller>>,
     /// Closed when the daemon has no more use for this task.
     restarts: watch::Receiver<()>,
-    /// The caller that ended the last connection.
+    /// A caller that came while the last connection lasted.
     waiting: Option<Box<Caller>>,
 }
 
@@ -77,66 +97,69 @@ impl Keeper {
                 }
             };
             let cause = match attempt {
-                Ok(established) => {
+                Ok((call, weight)) => {
                     backoff = FIRST_RETRY;
-                    self.serve(established, restarts).await
+                    self.serve(call, weight, restarts).await
                 }
                 Err(cause) => cause,
             };
             pause = backoff.mul_f64(0.5 + fastrand::f64() / 2.0);
             backoff = LAST_RETRY.min(2 * backoff);
-            if let LinkError::Refused(hold) = cause {
-                pause = pause.max(hold.min(LAST_RETRY));
+            match cause {
+                LinkError::Refused(hold) => pause = pause.max(hold.min(LAST_RETRY)),
+                LinkError::ElderTwin(_) => pause = LAST_RETRY,
+                _ => {}
             }
             self.reporter.report(LinkEvent::Down(cause)).await;
         }
     }
 
-    async fn establish(&mut self, pause: Duration) -> Result<Established, LinkError> {
-        let (terms, patience) = (self.terms.clone(), self.terms.timers.handshake);
-        if let Some(address) = &terms.address {
+    async fn establish(&mut self, pause: Duration) -> Result<(Call, Weight), LinkError> {
+        let setups = self.setups.clone();
+        let setup = || setups.borrow().clone();
+        if let Some(address) = &setup().path.address {
             if !pause.is_zero() {
-                sleep(pause).await;
+                // New keys are worth a try at once.
+                self.setups.mark_unchanged();
+                let _ = timeout(pause, self.setups.changed()).await;
             }
             self.reporter.ask(LinkEvent::WouldDial).await?;
-            return timeout(patience, handshake::dial(&terms, address)).await.unwrap_or(Err(LinkError::SlowHandshake));
+            let addresses = self.resolver.addresses(address).await?;
+            return handshake::dial(&setup(), &addresses).await;
         }
         let caller = match self.waiting.take() {
             Some(caller) => caller,
             None => self.callers.recv().await.ok_or(LinkError::Dropped)?,
         };
-        let (mut channel, hello) = (*caller)?;
-        let leave = self.reporter.ask(LinkEvent::Called).await?;
+        let mut call = (*caller)?;
+        let rigid = (!call.theirs.adapts()).then_some(call.theirs.terms.settings);
+        let leave = self.reporter.ask(|answer| LinkEvent::Called(rigid, answer)).await?;
         let answer = async {
-            let Err(cause) = leave else { return handshake::welcome(&terms, channel, hello).await };
-            let hold = if let LinkError::Damped(hold) = cause { hold } else { Duration::ZERO };
-            channel.send(&Packet::Refusal(hold.as_millis() as u32)).await?;
+            let Err(cause) = leave else { return handshake::welcome(&mut call).await.map(|weight| (call, weight)) };
+            let hold = match cause {
+                LinkError::Damped(hold) | LinkError::Outcast(hold) => hold,
+                _ => Duration::ZERO,
+            };
+            call.channel.send(&Packet::Refusal(hold.as_millis() as u32)).await?;
             Err(cause)
         };
-        timeout(patience, answer).await.unwrap_or(Err(LinkError::SlowHandshake))
+        timeout(setup().timers.handshake, answer).await.unwrap_or(Err(LinkError::SlowHandshake))
     }
 
-    async fn serve(&mut self, established: Established, mut restarts: watch::Receiver<()>) -> LinkError {
+    async fn serve(&mut self, call: Call, weight: Weight, mut restarts: watch::Receiver<()>) -> LinkError {
+        let Call { channel, credentials, ours, theirs } = call;
+        let (session, address) = (Session::new(self.setups.clone(), [ours, theirs], credentials), channel.peer);
+        let mut greeting = Greeting::new(ours.terms, theirs.terms);
+        (greeting.measured, greeting.is_rigid) = (weight, session.is_rigid());
+        greeting.is_probed = !greeting.is_rigid && ours.has(Ability::Probes) && theirs.has(Ability::Probes);
         let (sender, outgoing) = mpsc::channel(QUEUE);
-        let (weight, peer_probes) = (established.weight, established.theirs.offers_probes());
-        self.reporter.report(LinkEvent::Up { weight, peer_probes, outgoing: sender }).await;
-        // Only a proved caller may end a live connection: its process has restarted, unnoticed.
-        let proved_caller = async {
-            while let Some(caller) = self.callers.recv().await {
-                if caller.is_ok() {
-                    return Some(caller);
-                }
-            }
-            None
-        };
+        self.reporter.report(LinkEvent::Up { greeting, outgoing: sender }).await;
+        let Self { callers, waiting, reporter, .. } = self;
         tokio::select! {
             biased;
             Ok(()) = restarts.changed() => LinkError::Dropped,
-            cause = session::carry(&self.terms, established, outgoing, &self.reporter) => cause,
-            Some(caller) = proved_caller => {
-                self.waiting = Some(caller);
-                LinkError::Replaced
-            }
+            cause = session.carry(channel, outgoing, reporter) => cause,
+            Some(()) = twins::hear_callers(&session, address, callers, waiting, reporter) => LinkError::Replaced,
         }
     }
 }

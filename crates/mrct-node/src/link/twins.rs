@@ -1,0 +1,59 @@
+//! Tells a neighbour that has restarted from a second host with its id and keys.
+//!
+//! If the first connection still answers, there are two. The elder process keeps the link, so all
+//! the neighbours choose the same one.
+
+use std::{net::IpAddr, time::Duration};
+
+use tokio::{sync::mpsc, time::timeout};
+
+use super::{LinkError, Packet, acceptor::Caller, handshake::Call, reporter::Reporter, session::Session};
+use crate::event::LinkEvent;
+
+/// Ages that differ by less may be the same, and then the first to connect stays.
+const CLOCK_SLACK: Duration = Duration::from_secs(1);
+const PATIENCE: Duration = Duration::from_secs(2);
+const RETRY_MILLISECONDS: u32 = 1000;
+
+/// Refuses younger twins of the peer at `incumbent`, and returns when an elder one calls. A caller is
+/// kept in `waiting` while its fate is open, for the case that the session ends first.
+pub(super) async fn hear_callers(
+    session: &Session,
+    incumbent: IpAddr,
+    callers: &mut mpsc::Receiver<Box<Caller>>,
+    waiting: &mut Option<Box<Caller>>,
+    reporter: &Reporter,
+) -> Option<()> {
+    loop {
+        let caller = callers.recv().await?;
+        if caller.is_err() {
+            continue;
+        }
+        *waiting = Some(caller);
+        session.challenge().await;
+        let Ok(mut call) = *waiting.take()? else { continue };
+        let newcomer = call.channel.peer;
+        let Ok(Ok(is_elder)) = timeout(PATIENCE, judge(&mut call, session, incumbent)).await else { continue };
+        if is_elder {
+            *waiting = Some(Box::new(Ok(call)));
+            return Some(());
+        }
+        if !session.is_rigid() {
+            session.say(Packet::Twin(newcomer));
+        }
+        reporter.report(LinkEvent::RefusedTwin { kept: incumbent, refused: newcomer }).await;
+    }
+}
+
+/// Returns whether the caller is the elder, and otherwise refuses it.
+async fn judge(call: &mut Call, session: &Session, incumbent: IpAddr) -> Result<bool, LinkError> {
+    if !call.theirs.adapts() {
+        return call.channel.send(&Packet::Refusal(RETRY_MILLISECONDS)).await.map(|()| false);
+    }
+    call.channel.send(&Packet::Contest).await?;
+    let Packet::Update(update) = call.channel.reader.packet().await? else { return Err(LinkError::OutOfPlace) };
+    if session.peer_age().is_some_and(|age| update.age > age.saturating_add(CLOCK_SLACK)) {
+        return Ok(true);
+    }
+    call.channel.send(&Packet::Twin(incumbent)).await.map(|()| false)
+}
