@@ -7,11 +7,30 @@ use mrct_analysis::{
 use mrct_proto::{NodeId, Outcome, Phase, Refined, Traffic};
 use mrct_topology::Graph;
 
-use crate::terminal::failure::{Failure, Result};
+use crate::terminal::{
+    console,
+    failure::{Failure, Result},
+};
 
 pub struct Agreed {
     pub result: RunResult,
     pub tree: Tree,
+    /// The nodes in the order of their numbers, where that need not be the order of any file.
+    pub numbering: Option<Vec<String>>,
+}
+
+impl Agreed {
+    pub fn to_json(&self) -> Result<String> {
+        #[derive(serde::Serialize)]
+        struct Numbered<'a> {
+            #[serde(flatten)]
+            result: &'a RunResult,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            numbering: &'a Option<Vec<String>>,
+        }
+
+        console::to_json(&Numbered { result: &self.result, numbering: &self.numbering })
+    }
 }
 
 /// `outcomes` holds one for each of the graph's nodes; `number` finds a node in the graph by its id.
@@ -106,7 +125,7 @@ pub fn assemble(
         pruned: Some(prune),
         tree: listed.collect(),
     };
-    Ok(Agreed { result, tree })
+    Ok(Agreed { result, tree, numbering: None })
 }
 
 /// For a run on the whole of a plan, whose nodes are numbered as in its graph.

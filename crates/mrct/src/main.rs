@@ -4,6 +4,7 @@ mod assemble;
 mod commands;
 mod delays;
 mod deploy;
+mod gathered;
 mod input;
 mod options;
 mod output;

@@ -3,10 +3,10 @@
 use std::{fs, path::Path};
 
 use mrct_analysis::{Comparison, export, report};
+use mrct_topology::Graph;
 
 use crate::{
     assemble::Agreed,
-    input,
     options::{Outputs, Topology},
     plan::Plan,
     terminal::{
@@ -28,17 +28,14 @@ pub fn write(path: &Path, content: &str) -> Result<()> {
 
 impl Outputs {
     /// Finds before the run what would lose its result, or the input, afterwards.
-    pub fn check(&self, topology: &Topology) -> Result<()> {
+    pub fn check(&self, input: &Path) -> Result<()> {
         let refuse = |path: &Path, cause: &str| Err(Failure::Input(format!("{}: {cause}", path.display())));
         for path in self.output.iter().chain(&self.report) {
             if path.parent().is_some_and(|parent| !parent.as_os_str().is_empty() && !parent.is_dir()) {
                 return refuse(path, "there is no such directory");
             }
-            if path
-                .canonicalize()
-                .is_ok_and(|path| topology.reading.file.canonicalize().is_ok_and(|input| input == path))
-            {
-                return refuse(path, "this would overwrite the topology");
+            if path.canonicalize().is_ok_and(|path| input.canonicalize().is_ok_and(|input| input == path)) {
+                return refuse(path, "this would overwrite the topology or the config");
             }
         }
         match self.output.iter().find(|path| !KINDS.contains(&extension(path).as_str())) {
@@ -50,30 +47,29 @@ impl Outputs {
     /// Writes the files. The comparison is computed here unless the caller has it.
     pub fn write_files(
         &self,
-        topology: &Topology,
-        plan: &Plan,
+        title: &str,
+        graph: &Graph,
         agreed: &Agreed,
         comparison: Option<&Comparison>,
     ) -> Result<()> {
-        let (graph, Agreed { result, tree }) = (&plan.graph, agreed);
-        let title = topology.reading.file.file_name().map_or_else(String::new, |name| input::name_of(Path::new(name)));
+        let Agreed { result, tree, .. } = agreed;
+        let prune = result.pruned == Some(true);
         for path in &self.output {
             let content = match extension(path).as_str() {
-                "json" => console::to_json(result)?,
-                "svg" => report::picture(&title, graph, tree, topology.printing.prune),
-                other => export::by_extension(other, &export::Sheet::of_tree(graph, tree, topology.printing.prune))
-                    .unwrap_or_default(),
+                "json" => agreed.to_json()?,
+                "svg" => report::picture(title, graph, tree, prune),
+                other => export::by_extension(other, &export::Sheet::of_tree(graph, tree, prune)).unwrap_or_default(),
             };
             write(path, &content)?;
         }
         let Some(path) = &self.report else { return Ok(()) };
-        let page = |comparison: &Comparison| write(path, &report::page(&title, graph, result, tree, comparison));
+        let page = |comparison: &Comparison| write(path, &report::page(title, graph, result, tree, comparison));
         comparison.map_or_else(|| page(&Comparison::new(graph, tree)), page)
     }
 
     pub fn deliver(&self, topology: &Topology, plan: &Plan, agreed: &Agreed) -> Result<()> {
         // The result is printed even if a file cannot be written, and the other way round.
-        let written = self.write_files(topology, plan, agreed, None);
+        let written = self.write_files(&topology.reading.title(), &plan.graph, agreed, None);
         let printed = console::print(&if topology.printing.json {
             console::to_json(&agreed.result)?
         } else {

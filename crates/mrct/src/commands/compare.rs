@@ -30,11 +30,11 @@ pub struct Args {
 }
 
 pub fn execute(args: &Args) -> Result<()> {
-    args.outputs.check(&args.topology)?;
+    args.outputs.check(&args.topology.reading.file)?;
     let plan = Plan::new(&args.topology)?;
     let agreed = agree(&plan, &args.resources, args.topology.printing.prune)?;
     let comparison = Comparison::new(&plan.graph, &agreed.tree);
-    let written = args.outputs.write_files(&args.topology, &plan, &agreed, Some(&comparison));
+    let written = args.outputs.write_files(&args.topology.reading.title(), &plan.graph, &agreed, Some(&comparison));
     let text = if args.topology.printing.json {
         console::to_json(&comparison)?
     } else {

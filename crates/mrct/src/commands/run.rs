@@ -39,7 +39,7 @@ fn parse_round_time(text: &str) -> std::result::Result<Duration, String> {
 }
 
 pub fn execute(args: &Args) -> Result<()> {
-    args.outputs.check(&args.topology)?;
+    args.outputs.check(&args.topology.reading.file)?;
     let mut plan = Plan::new(&args.topology)?;
     plan.run.round_time = args.round_time;
     let outcomes = testbed::run(&plan, &args.testbed)?;

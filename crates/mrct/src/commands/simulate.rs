@@ -47,7 +47,7 @@ pub struct Resources {
 }
 
 pub fn execute(args: &Args) -> Result<()> {
-    args.outputs.check(&args.topology)?;
+    args.outputs.check(&args.topology.reading.file)?;
     let plan = Plan::new(&args.topology)?;
     args.outputs.deliver(&args.topology, &plan, &agree(&plan, &args.resources, args.topology.printing.prune)?)
 }

@@ -1,6 +1,7 @@
 //! `mrct status`.
 
 use std::{
+    collections::BTreeMap,
     io::{self, IsTerminal},
     path::PathBuf,
     thread,
@@ -8,21 +9,30 @@ use std::{
 };
 
 use mrct_analysis::result::named;
-use mrct_node::{NodeStatus, QueryError, State, query_node};
+use mrct_node::{LinkState, NodeStatus, QueryError, State, query_node, query_tree};
 
-use crate::terminal::{
-    console::{self, table},
-    failure::{Failure, Result},
+use crate::{
+    gathered,
+    options::Outputs,
+    terminal::{
+        console::{self, table},
+        failure::{Failure, Result},
+        tree,
+    },
 };
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(250);
+/// Surveys to make before a network that is changing is given up on.
+const SURVEYS: usize = 8;
 
 /// Ask a running node what it holds
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
   mrct status --config /etc/mrct/nodes/3.toml --watch
-  mrct status --config 3.toml --json | jq .tree_neighbours")]
+  mrct status --config 3.toml --json | jq .tree_neighbours
+  mrct status --config 3.toml --tree --report tree.html")]
+#[command(mut_arg("output", |arg| arg.requires("tree")), mut_arg("report", |arg| arg.requires("tree")))]
 pub struct Args {
     /// The config that the node runs from
     #[arg(long, short, value_name = "F")]
@@ -39,17 +49,70 @@ pub struct Args {
     /// A health check: print only the state, and fail unless the current epoch has a tree
     #[arg(long, conflicts_with_all = ["watch", "json"])]
     check: bool,
+
+    /// With --check, also fail if a link is down or degraded, or the last reload failed
+    #[arg(long, requires = "check")]
+    strict: bool,
+
+    /// Have the node gather the whole tree in service, with each node's blocked and faulty links. With --json,
+    /// print a result
+    #[arg(long, conflicts_with_all = ["watch", "check"])]
+    tree: bool,
+
+    #[command(flatten)]
+    outputs: Outputs,
 }
 
 pub fn execute(args: &Args) -> Result<()> {
     if args.watch {
         return watch(args);
     }
+    if args.tree {
+        return show_tree(args);
+    }
     let status = query_node(&args.config).map_err(failure)?;
-    match (args.check, status.state) {
-        (false, _) => show(&status, args.json),
-        (true, State::Computing) => Err(Failure::Run(format!("epoch {} has no tree yet", status.epoch))),
-        (true, state) => console::print(&format!("{state}\n")),
+    match status.complaints(args.strict) {
+        _ if !args.check => show(&status, args.json),
+        complaints if complaints.is_empty() => console::print(&format!("{}\n", status.state)),
+        complaints => Err(Failure::Run(complaints.join("\n"))),
+    }
+}
+
+fn show_tree(args: &Args) -> Result<()> {
+    args.outputs.check(&args.config)?;
+    let needs_result = args.json || !args.outputs.output.is_empty() || args.outputs.report.is_some();
+    let mut attempts = 1..SURVEYS;
+    let (statuses, parts) = loop {
+        let statuses = query_tree(&args.config).map_err(failure)?;
+        let silence = check_answers(&statuses);
+        let is_changing = statuses.iter().any(|it| it.state != State::Agreed || it.epoch != statuses[0].epoch);
+        if !(needs_result && is_changing && attempts.next().is_some()) {
+            let parts = silence
+                .and_then(|()| needs_result.then(|| gathered::parts(&statuses, State::Refining, false)).transpose());
+            break (statuses, parts);
+        }
+    };
+    if !args.json {
+        console::print(&tree::render(&statuses))?;
+    }
+    for (graph, agreed) in parts?.unwrap_or_default() {
+        let written = args.outputs.write_files("The tree in service", &graph, &agreed, None);
+        written.and(if args.json { console::print(&agreed.to_json()?) } else { Ok(()) })?;
+    }
+    Ok(())
+}
+
+/// Names the nodes that did not answer. One that no other has a link to can only be counted.
+fn check_answers(statuses: &[NodeStatus]) -> Result<()> {
+    let links = statuses.iter().flat_map(|status| &status.links).filter(|link| link.state != LinkState::Down);
+    let silent = links.filter(|link| statuses.binary_search_by_key(&link.id, |status| status.id).is_err());
+    let name = |link: &mrct_node::NeighbourStatus| link.peer.clone() + if link.rigid { " (release 1)" } else { "" };
+    let silent: Vec<String> = BTreeMap::from_iter(silent.map(|link| (link.id, name(link)))).into_values().collect();
+    let expected = statuses.iter().filter_map(|status| status.nodes).max().unwrap_or(0) as usize;
+    match expected.saturating_sub(statuses.len() + silent.len()) {
+        _ if silent.is_empty() => Ok(()),
+        0 => Err(Failure::Run(format!("no answer from {}", silent.join(", ")))),
+        more => Err(Failure::Run(format!("no answer from {}, nor from {more} more beyond", silent.join(", ")))),
     }
 }
 
@@ -107,6 +170,7 @@ fn show(status: &NodeStatus, json: bool) -> Result<()> {
     }
     facts.extend(status.config_error.clone().map(|cause| ("config not reloaded", cause)));
     facts.extend(status.warnings.iter().map(|warning| ("warning", warning.clone())));
+    facts.extend(status.disagreements.iter().map(|difference| ("configs disagree", difference.clone())));
     let parent = status.tree.as_ref().and_then(|tree| tree.parent);
     let mut links = vec![["link to", "state", "weight", "port", "note"].map(String::from).into()];
     for link in &status.links {

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use mrct_analysis::result::{self, RunResult};
+use mrct_topology::{Graph, Link, NameIndex};
 use serde::Deserialize;
 
 use crate::{
@@ -33,9 +34,10 @@ pub struct Args {
 }
 
 pub fn execute(args: &Args) -> Result<()> {
-    let result = read(args)?;
+    let (result, numbering) = read(args)?;
     let loaded = args.topology.reading.load()?;
-    let verdict = mrct_analysis::verify(&loaded.graph, &result, args.topology.printing.prune);
+    let graph = numbering.and_then(|names| reordered(&loaded.graph, &names)).unwrap_or(loaded.graph);
+    let verdict = mrct_analysis::verify(&graph, &result, args.topology.printing.prune);
     if args.topology.printing.json {
         let problem = verdict.as_ref().err().map(ToString::to_string);
         console::print(&console::to_json(
@@ -58,17 +60,32 @@ pub fn execute(args: &Args) -> Result<()> {
     ))
 }
 
-fn read(args: &Args) -> Result<RunResult> {
+/// A deployment's nodes keep their numbers as the file changes, and the numbers break ties. `None` unless
+/// `names` are the graph's nodes.
+fn reordered(graph: &Graph, names: &[String]) -> Option<Graph> {
+    let index = NameIndex::new(&graph.nodes);
+    let order: Vec<usize> = names.iter().map(|name| index.by_id(name)).collect::<Option<_>>()?;
+    let mut places = vec![None; graph.nodes.len()];
+    order.iter().enumerate().for_each(|(place, &node)| places[node] = Some(place));
+    let places: Vec<usize> = places.into_iter().collect::<Option<_>>().filter(|_| order.len() == graph.nodes.len())?;
+    let links = graph.links().iter().map(|link| Link { ends: link.ends.map(|end| places[end]), ..*link });
+    Some(Graph::new(order.iter().map(|&node| graph.nodes[node].clone()).collect(), links))
+}
+
+fn read(args: &Args) -> Result<(RunResult, Option<Vec<String>>)> {
     #[derive(Deserialize)]
     struct Versioned {
         format: u32,
+        numbering: Option<Vec<String>>,
     }
 
     let (name, text) = (input::name_of(&args.result), input::read_text(&args.result, None)?);
     let malformed = |cause| Failure::Input(format!("{name}: not a result: {cause}"));
     match serde_json::from_str(&text).map_err(malformed)? {
-        Versioned { format: result::FORMAT } => serde_json::from_str(&text).map_err(malformed),
-        Versioned { format } => Err(Failure::Input(format!(
+        Versioned { format: result::FORMAT, numbering } => {
+            Ok((serde_json::from_str(&text).map_err(malformed)?, numbering))
+        }
+        Versioned { format, .. } => Err(Failure::Input(format!(
             "{name}: format {format} is not known; this mrct reads format {}",
             result::FORMAT
         ))),

@@ -80,6 +80,11 @@ fn parse_columns(text: &str) -> std::result::Result<[String; 2], &'static str> {
 }
 
 impl Reading {
+    /// What a picture of the network is called.
+    pub fn title(&self) -> String {
+        self.file.file_name().map_or_else(String::new, |name| name_of(name.as_ref()))
+    }
+
     /// Reads the file, and tells the user what was chosen for them.
     pub fn load(&self) -> Result<Loaded> {
         let loaded = mrct_topology::load(&name_of(&self.file), open(&self.file)?, &self.options()?);
