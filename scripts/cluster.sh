@@ -31,13 +31,25 @@ compose() {
   COMPOSE_HTTP_TIMEOUT=600 "${program[@]}" --project-name "$project" --file "$directory/docker-compose.yml" "$@"
 }
 
+# Before 2.34, glibc loads its name resolvers at run time, even into a static binary.
+add_resolver_libraries() {
+  local version modules library
+  version=$(getconf GNU_LIBC_VERSION 2>/dev/null) || return 0
+  if printf '%s\n' 'glibc 2.34' "$version" | sort --version-sort --check=quiet; then return 0; fi
+  mapfile -t modules < <(PATH=$PATH:/sbin ldconfig -p | awk '$1 ~ /^libnss_(dns|files)\.so\.2$/ { print $NF }')
+  for library in $(ldd "${modules[@]}" | grep -o '/[^ :]*'); do
+    install -D -m 755 "$library" "$context/libraries$library"
+  done
+}
+
 build_image() {
   # Only the last step differs from a plain release build, so the two share their dependencies.
   cargo rustc --release --locked --manifest-path "$repository/Cargo.toml" --package mrct --bin mrct \
     -- -C target-feature=+crt-static -C strip=symbols
-  mkdir -p "$context"
-  cp "$target/release/mrct" "$context/mrct.$$"
+  mkdir -p "$context/libraries"
+  install -m 755 "$target/release/mrct" "$context/mrct.$$"
   mv "$context/mrct.$$" "$context/mrct"
+  add_resolver_libraries
   # Newer clients want the BuildKit plugin, which this Dockerfile does not need.
   docker buildx version >/dev/null 2>&1 || export DOCKER_BUILDKIT=0
   docker build --quiet --tag mrct:local --file "$repository/deploy/Dockerfile" "$context" >/dev/null
@@ -76,7 +88,7 @@ down() {
   docker ps --all --quiet --filter "$own" | xargs -r docker rm --force >/dev/null
   docker network ls --quiet --filter "$own" | xargs -r docker network rm >/dev/null
   if [[ -f $directory/docker-compose.yml ]]; then
-    rm -rf "$directory/nodes" "$directory/keys" "$directory/docker-compose.yml"
+    rm -rf "${directory:?}"/{nodes,keys,secrets,.deployed,docker-compose.yml,docker-compose.yml.old}
     rmdir --ignore-fail-on-non-empty "$directory"
   fi
 }

@@ -11,6 +11,8 @@ tests![
     each_node_holds_the_keys_of_its_own_links_alone_and_keeps_them,
     nodes_get_their_real_addresses_and_ports,
     addresses_match_names_that_look_the_same,
+    addresses_may_have_comments_prefixes_and_the_order_of_a_hosts_file,
+    a_container_of_any_user_can_read_its_files_and_no_other_user_of_the_host [NAMESPACES],
     each_cable_gets_its_ports_and_the_network_keeps_its_id,
     parallel_cables_under_a_pattern_get_ports_or_a_warning,
     names_stay_text,
@@ -84,6 +86,47 @@ fn addresses_match_names_that_look_the_same() {
     let hosts = scratch.write("hosts", "Zu\u{308}rich 192.0.2.1\nNew York 192.0.2.2\n");
     deploy(&scratch, "systemd", &file, &["--addresses", &hosts]).ok();
     assert_eq!([0, 1].map(|node| config(&scratch, node).listen), ["192.0.2.1:7400", "192.0.2.2:7400"]);
+}
+
+fn addresses_may_have_comments_prefixes_and_the_order_of_a_hosts_file() {
+    let scratch = Scratch::new();
+    let file = scratch.write("net.csv", "from,to\na,b\nb,c\nc,Room #4\n");
+    let lines = [
+        "127.0.0.1 localhost",
+        "127.0.1.1 a",
+        "::1 localhost ip6-localhost",
+        "192.0.2.1\ta.example.net # the old b",
+        "2001:db8::2/64 core b",
+        "192.0.2.2 b",
+        "c 192.0.2.3/24# a",
+        "Room #4 192.0.2.4 # upstairs",
+    ];
+    let flags = ["--addresses", &scratch.write("hosts", lines.join("\n")), "--http-port", "9400"];
+    deploy(&scratch, "systemd", &file, &flags).ok();
+    let listening = ["192.0.2.1:7400", "[2001:db8::2]:7400", "192.0.2.3:7400", "192.0.2.4:7400"];
+    assert_eq!([0, 1, 2, 3].map(|node| config(&scratch, node).listen), listening);
+    assert_eq!([0, 1].map(|node| config(&scratch, node).http.unwrap()), ["0.0.0.0:9400", "[::]:9400"]);
+    scratch.write("hosts", "a 192.0.2.1\nbb 192.0.2.2\n");
+    deploy(&scratch, "systemd", &file, &flags).fails(2, "line 2: \"bb\" is no node's id or label");
+}
+
+/// Under rootless Docker or a user namespace, the container's user is not the one that the compose file names.
+fn a_container_of_any_user_can_read_its_files_and_no_other_user_of_the_host() {
+    let scratch = Scratch::new();
+    let script = r#"set -e; cd "$0"; umask 077
+        echo alone | "$MRCT" deploy compose - --out out >&2
+        chmod 755 . out
+        as_stranger() { setpriv --reuid 200000 --regid 200000 --clear-groups "$@"; }
+        if as_stranger cat out/secrets/0.toml || as_stranger cat out/keys/0.toml; then exit 1; fi
+        umask 022; mkdir root; mount -t tmpfs tmpfs root
+        sed -n 's/^ *- \(.*\):\(.*\):ro$/\1 \2/p' out/docker-compose.yml | while read -r source target; do
+            install -D /dev/null "root$target"
+            mount --bind -o ro "out/$source" "root$target"
+        done
+        install -m 755 "$MRCT" root
+        as_stranger root/mrct node --once --config root/etc/mrct/nodes/node.toml"#;
+    let status = run("unshare", &["--mount", "--net", "sh", "-c", script, &scratch.path("")]).json();
+    assert_eq!(status["state"], "agreed");
 }
 
 fn cables(scratch: &Scratch, node: usize) -> Vec<String> {

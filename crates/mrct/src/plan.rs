@@ -80,7 +80,7 @@ impl Plan {
         (0..self.graph.nodes.len()).map(vertex).collect()
     }
 
-    /// One node's config, given every node's address.
+    /// One node's config, given every node's address. Its numbers are the places in the graph.
     pub fn config(&self, node: usize, addresses: &[String]) -> NodeConfig {
         let own = &self.graph.nodes[node];
         let link = |Link { peer, weight, delay }| {

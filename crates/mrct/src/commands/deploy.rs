@@ -1,21 +1,28 @@
 //! `mrct deploy`.
 
-use std::{fs, path::PathBuf};
+use std::path::{Path, PathBuf};
 
 use clap::value_parser;
 use mrct_node::{LinkWeight, NodeConfig};
+use mrct_proto::NodeId;
 
 use crate::{
+    delays::DelayRule,
     deploy::{
-        NodeFiles, addresses,
+        addresses,
         bridging::{Bridging, Cabling},
-        compose, fill, kubernetes, systemd,
+        compose,
+        earlier::Earlier,
+        files::keys_name,
+        fill, kubernetes, report,
+        rollout::Rollout,
+        systemd,
     },
     options::Topology,
     plan::Plan,
     terminal::{
         console,
-        failure::{Failure, Result, cannot},
+        failure::{Failure, Result},
     },
 };
 
@@ -23,14 +30,15 @@ const DEFAULT_PORT: u16 = 7400;
 
 /// Write each node's config and keys, and the files that start them
 ///
-/// Node i's config is DIR/nodes/i.toml. Deploying into the same directory again keeps the keys and
-/// ports, so running nodes can follow the change with SIGHUP.
+/// Node i's config is DIR/nodes/i.toml. Deploying into the same directory again keeps each node's
+/// number, keys and hand edits, and lists the hosts that change. They can follow with SIGHUP, in any order.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
   mrct deploy local net.gml --out lab
   mrct deploy systemd net.gml --out site --addresses hosts.txt --bridge br0 --port 'vx{peer}'
   mrct deploy systemd cables.csv --out site --addresses hosts.txt --bridge br0
+  mrct deploy systemd net.gml --out site --addresses hosts.txt --rotate-keys --dry-run
   mrct deploy kubernetes net.gml --out k8s --http-port 9400")]
 pub struct Args {
     target: Target,
@@ -39,7 +47,7 @@ pub struct Args {
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
 
-    /// A file with a line for each node: its id or label, then its host or host:port
+    /// A file with a line for each node: its id or label, then its host or host:port; or one like /etc/hosts
     #[arg(long, value_name = "FILE", conflicts_with = "address")]
     addresses: Option<PathBuf>,
 
@@ -66,6 +74,22 @@ pub struct Args {
     /// Leave the links unauthenticated and unencrypted
     #[arg(long)]
     no_keys: bool,
+
+    /// Give each link a new key, and keep the one before it as a second
+    #[arg(long, conflicts_with = "no_keys")]
+    rotate_keys: bool,
+
+    /// Number the nodes by the file again, and choose `auto` delays again
+    #[arg(long)]
+    renumber: bool,
+
+    /// Say which hosts would change, and how, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+
+    /// Discard the hand edits that the change conflicts with
+    #[arg(long)]
+    force: bool,
 
     /// The container image
     #[arg(long, value_name = "NAME", default_value = "mrct:local", value_parser = parse_image)]
@@ -108,58 +132,69 @@ pub fn execute(args: &Args) -> Result<()> {
     if is_container && args.bridging.bridge.is_some() {
         return Err(Failure::input("a container cannot reach the host's bridge; --bridge goes with local and systemd"));
     }
-    let (loaded, cabling) = args.bridging.read(&args.topology.reading, &args.out)?;
+    let (loaded, cabling) = args.bridging.read(&args.topology.reading)?;
     let plan = Plan::of(loaded, &args.topology)?;
-    let nodes = plan.graph.nodes.len();
-    let addresses = node_addresses(args, &plan)?;
-    // All are checked before any is written, so that a bad pattern leaves a deployment as it was.
-    let configs = (0..nodes)
-        .map(|node| configure(args, &plan, cabling.as_ref(), node, &addresses))
+    let earlier = Earlier::read(&args.out, &plan.graph, args.renumber, args.force)?;
+    let addresses = node_addresses(args, &plan, &earlier)?;
+    // All is checked before anything is written, so that a bad pattern leaves a deployment as it was.
+    let configs = (0..plan.graph.nodes.len())
+        .map(|node| configure(args, &plan, &earlier, cabling.as_ref(), node, &addresses))
         .collect::<Result<Vec<_>>>()?;
-    let mut files = NodeFiles::new(&args.out, !args.no_keys)?;
-    configs.into_iter().try_for_each(|config| files.write(config).map(drop))?;
-    set_aside_former_nodes(args, nodes)?;
-
-    let (out, keyed) = (args.out.display(), !args.no_keys);
-    let next = match args.target {
-        Target::Local => format!("start each with: mrct node --config {out}/nodes/N.toml"),
-        Target::Compose => {
-            compose::write(&args.out, nodes, &args.image, keyed)?;
-            format!(
-                "with the image {} built, start them with: docker compose --project-directory {out} up -d",
-                args.image
-            )
-        }
-        Target::Systemd => {
-            systemd::write(&args.out, cabling.is_some())?;
-            let units = if cabling.is_some() { "both units" } else { "mrct@.service" };
-            format!("give host N nodes/N.toml, keys/N.toml and {units}, then: systemctl enable --now mrct@N")
-        }
-        Target::Kubernetes => {
-            kubernetes::write(&args.out, nodes, &args.image, keyed, args.link_port())?;
-            format!("with the image {} on the cluster, start them with: kubectl apply -f {out}", args.image)
-        }
+    let mut rollout = Rollout::new(&args.out, &earlier, &configs, args.rotate_keys)?;
+    let files = match args.target {
+        Target::Local => Vec::new(),
+        Target::Compose => vec![compose::file(&rollout.nodes, &args.image)],
+        Target::Systemd => systemd::files(cabling.is_some()),
+        Target::Kubernetes => kubernetes::files(&rollout.nodes, &args.image, args.link_port()),
     };
-    if args.topology.printing.json {
-        let entry = |(number, node): (usize, &mrct_topology::Node)| {
-            let config = NodeFiles::config_path(&args.out, number).display().to_string();
-            let address = args.address_by_link().is_none().then(|| &addresses[number]);
-            serde_json::json!({ "id": number, "node": node.id, "address": address, "config": config })
-        };
-        let entries: Vec<_> = plan.graph.nodes.iter().enumerate().map(entry).collect();
-        return console::print(&console::to_json(&serde_json::json!({ "format": 1, "nodes": entries }))?);
+    files.into_iter().for_each(|file| rollout.add(file));
+    if !rollout.conflicts.is_empty() && !args.force {
+        let conflicts = rollout.conflicts.join("\n");
+        return Err(Failure::Input(format!(
+            "{conflicts}\nNothing was written. Undo those edits, or pass --force to discard them"
+        )));
     }
-    console::print(&format!("Wrote {nodes} nodes to {out}; {next}\n"))
+    rollout.conflicts.iter().for_each(|conflict| console::tell("warning", conflict));
+    rollout.remarks.iter().for_each(|(kind, remark)| console::tell(kind, remark));
+    if !args.dry_run {
+        rollout.write(args.target == Target::Compose)?;
+    }
+
+    if args.topology.printing.json {
+        let addresses = args.address_by_link().is_none().then_some(&addresses[..]);
+        return console::print(&console::to_json(&report::json(&rollout, &plan.graph, &args.out, addresses))?);
+    }
+    if !args.dry_run {
+        console::print(&format!("Wrote {} nodes to {}; {}\n", configs.len(), args.out.display(), next_step(args)))?;
+    }
+    let is_first = earlier.hosts.is_empty() && !args.dry_run;
+    if is_first { Ok(()) } else { console::print(&report::lines(&rollout, &plan.graph)) }
 }
 
-fn node_addresses(args: &Args, plan: &Plan) -> Result<Vec<String>> {
-    let (nodes, port) = (plan.graph.nodes.len(), args.link_port());
-    let each =
-        |host: &dyn Fn(usize) -> String| (0..nodes).map(|node| addresses::with_port(&host(node), port)).collect();
+fn next_step(args: &Args) -> String {
+    let (out, image) = (args.out.display(), &args.image);
+    match args.target {
+        Target::Local => format!("start each with: mrct node --config {out}/nodes/N.toml"),
+        Target::Compose => {
+            format!("with the image {image} built, start them with: docker compose --project-directory {out} up -d")
+        }
+        Target::Systemd => {
+            let units = if args.bridging.bridge.is_some() { "both units" } else { "mrct@.service" };
+            format!("give host N nodes/N.toml, keys/N.toml and {units}, then: systemctl enable --now mrct@N")
+        }
+        Target::Kubernetes => format!("with the image {image} on the cluster, start them with: kubectl apply -f {out}"),
+    }
+}
+
+fn node_addresses(args: &Args, plan: &Plan, earlier: &Earlier) -> Result<Vec<String>> {
+    let port = args.link_port();
+    let each = |host: &dyn Fn(u32) -> String| {
+        earlier.numbers.iter().map(|&it| addresses::with_port(&host(it), port)).collect()
+    };
     let addresses: Vec<String> = match (&args.addresses, &args.address, args.target) {
         (Some(file), ..) => addresses::from_file(file, &plan.graph, port)?,
         (_, Some(pattern), _) => each(&|node| fill(pattern, node, node)),
-        (.., Target::Local) => addresses::on_loopback(nodes, args.listen_port, &args.out)?,
+        (.., Target::Local) => addresses::on_loopback(args.listen_port, earlier)?,
         (.., Target::Compose) => each(&compose::host_name),
         (.., Target::Kubernetes) => each(&kubernetes::host_name),
         (.., Target::Systemd) => {
@@ -180,42 +215,44 @@ fn node_addresses(args: &Args, plan: &Plan) -> Result<Vec<String>> {
 fn configure(
     args: &Args,
     plan: &Plan,
+    earlier: &Earlier,
     cabling: Option<&Cabling>,
     node: usize,
     addresses: &[String],
 ) -> Result<NodeConfig> {
-    let by_link = args.address_by_link();
+    let (by_link, number) = (args.address_by_link(), earlier.numbers[node]);
     let mut config = plan.config(node, addresses);
+    let anywhere = |port| addresses::wildcard(&addresses[node], port);
     config.listen = match args.target {
         Target::Local | Target::Systemd if by_link.is_some() => addresses::on_every_interface(&addresses[node]),
         Target::Local | Target::Systemd => addresses::listen_address(&addresses[node]),
-        Target::Compose | Target::Kubernetes => format!("0.0.0.0:{}", args.link_port()),
+        Target::Compose | Target::Kubernetes => anywhere(args.link_port()),
     };
     config.http = args.http_port.map(|port| match args.target {
-        Target::Local => format!("127.0.0.1:{}", usize::from(port) + node),
-        _ => format!("0.0.0.0:{port}"),
+        Target::Local => format!("127.0.0.1:{}", u64::from(port) + u64::from(number)),
+        _ => anywhere(port),
     });
     config.allow_unauthenticated_links = args.no_keys;
-    cabling.into_iter().for_each(|cabling| cabling.apply(&mut config));
+    config.keys = (!args.no_keys).then(|| Path::new("..").join(keys_name(number)));
+    cabling.into_iter().for_each(|cabling| cabling.apply(&mut config, earlier));
+    config.id = NodeId(number);
     for link in &mut config.links {
         let peer = link.peer.0 as usize;
+        link.peer = NodeId(earlier.numbers[peer]);
         if let Some(pattern) = by_link {
-            link.address = Some(addresses::with_port(&fill(pattern, peer, node), args.link_port()));
+            link.address = Some(addresses::with_port(&fill(pattern, link.peer.0, number), args.link_port()));
         }
         if args.measured {
             link.weight = LinkWeight::Measured;
             link.standby.iter_mut().for_each(|cable| cable.weight = None);
         }
+        // An `auto` delay depends on the whole graph, and never changes the tree.
+        if args.topology.protocol.delay == DelayRule::Auto {
+            let ends = [(node, peer), (peer, node)].into_iter().filter_map(|(a, b)| earlier.lasting_link(a, b));
+            link.delay = ends.map(|link| link.delay).max().unwrap_or(link.delay);
+        }
     }
-    config.check().map_err(|cause| Failure::Input(format!("node {node}: {cause}")))?;
+    config.links.sort_by_key(|link| link.peer);
+    config.check().map_err(|cause| Failure::Input(format!("node {number}: {cause}")))?;
     Ok(config)
-}
-
-/// Renames the configs of nodes that the topology no longer has, so that nothing starts them by a wildcard.
-fn set_aside_former_nodes(args: &Args, nodes: usize) -> Result<()> {
-    for path in (nodes..).map(|node| NodeFiles::config_path(&args.out, node)).take_while(|path| path.exists()) {
-        fs::rename(&path, path.with_extension("toml.removed")).map_err(cannot(format!("rename {}", path.display())))?;
-        console::tell("note", format!("{} is no longer in the topology, and now ends in .removed", path.display()));
-    }
-    Ok(())
 }

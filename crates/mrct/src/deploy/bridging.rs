@@ -1,11 +1,11 @@
 //! Gives each node its bridge, and each cable its ports.
 
-use std::{collections::HashMap, path::Path};
+use std::collections::HashMap;
 
 use mrct_node::{CableConfig, LinkWeight, NetworkId, NodeConfig};
 use mrct_topology::{Cable, Loaded, Ports};
 
-use super::{NodeFiles, fill};
+use super::{earlier::Earlier, fill};
 use crate::{
     options::Reading,
     terminal::{
@@ -41,7 +41,7 @@ pub struct Cabling<'a> {
 
 impl Bridging {
     /// Reads the topology and, if the nodes have bridges, its cables.
-    pub fn read(&self, reading: &Reading, directory: &Path) -> Result<(Loaded, Option<Cabling<'_>>)> {
+    pub fn read(&self, reading: &Reading) -> Result<(Loaded, Option<Cabling<'_>>)> {
         let Some(bridge) = &self.bridge else { return Ok((reading.load()?, None)) };
         let (loaded, listed) =
             reading.load_cables(if self.port.is_some() { Ports::Optional } else { Ports::Required })?;
@@ -65,27 +65,28 @@ impl Bridging {
                 parallel.truncate(1);
             }
         }
-        // Drawn once, because ports that name different networks do not guard against each other.
-        let earlier = (0..).map(|node| NodeFiles::config_path(directory, node)).take_while(|path| path.exists());
-        let network = earlier.filter_map(|path| NodeConfig::load(&path).ok()?.network).next();
-        let network = network.map_or_else(NetworkId::generate, Ok).map_err(cannot("draw the network's id"))?;
+        let network = NetworkId::generate().map_err(cannot("draw the network's id"))?;
         Ok((loaded, Some(Cabling { bridge, port: self.port.as_deref(), guard: !self.no_guard, network, cables })))
     }
 }
 
 impl Cabling<'_> {
-    pub fn apply(&self, config: &mut NodeConfig) {
-        let node = config.id.0 as usize;
-        config.bridge = Some(self.bridge.replace("{node}", &node.to_string()));
-        (config.guard, config.network) = (Some(self.guard), Some(self.network));
+    /// The config still knows nodes by their places in the graph.
+    pub fn apply(&self, config: &mut NodeConfig, earlier: &Earlier) {
+        let (node, numbers) = (config.id.0 as usize, &earlier.numbers);
+        config.bridge = Some(self.bridge.replace("{node}", &numbers[node].to_string()));
+        // Drawn once, because ports that name different networks do not guard against each other.
+        let network = earlier.hosts.values().find_map(|host| host.written.network).unwrap_or(self.network);
+        (config.guard, config.network) = (Some(self.guard), Some(network));
         for link in &mut config.links {
             let peer = link.peer.0 as usize;
             let mut parallel: Vec<_> = self.cables[&[node.min(peer), node.max(peer)]].iter().enumerate().collect();
             // The first is the lightest, whose weight the link has.
             parallel.sort_by_key(|(_, cable)| cable.weight);
             let mut cables = parallel.into_iter().filter_map(|(number, cable)| {
-                let by_pattern =
-                    self.port.map(|pattern| fill(pattern, node, peer).replace("{cable}", &number.to_string()));
+                let by_pattern = self
+                    .port
+                    .map(|pattern| fill(pattern, numbers[node], numbers[peer]).replace("{cable}", &number.to_string()));
                 let port = by_pattern.or_else(|| Some(cable.ports.as_ref()?[usize::from(node > peer)].clone()))?;
                 Some(CableConfig::new(port, Some(LinkWeight::Fixed(cable.weight))))
             });

@@ -1,29 +1,21 @@
 //! A docker-compose project with one container a node.
 
-use std::{os::unix::fs::chown, path::Path};
-
-use rustix::process::{getegid, geteuid};
-
-use super::{CONTAINER_USER, NodeFiles};
-use crate::{
-    output,
-    terminal::failure::{Result, cannot},
+use super::{
+    CONTAINER_USER,
+    files::{Access, File},
+    rollout::{Node, mounted_keys_name},
 };
 
-pub fn host_name(node: usize) -> String {
-    format!("n{node}")
+pub fn host_name(number: u32) -> String {
+    format!("n{number}")
 }
 
-pub fn write(directory: &Path, nodes: usize, image: &str, keyed: bool) -> Result<()> {
-    // A container must be the owner of its key file, and must not be root.
-    let is_root = geteuid().is_root();
-    let (user, group) =
-        if is_root || !keyed { (CONTAINER_USER, CONTAINER_USER) } else { (geteuid().as_raw(), getegid().as_raw()) };
+pub fn file(nodes: &[Node], image: &str) -> File {
     let mut text = format!(
         r#"# Written by `mrct deploy compose`.
 x-node: &node
   image: "{image}"
-  user: "{user}:{group}"
+  user: "{CONTAINER_USER}:{CONTAINER_USER}"
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
@@ -43,19 +35,14 @@ networks:
 services:
 "#
     );
-    for node in 0..nodes {
+    for &Node { number, ref keys, .. } in nodes {
         text += &format!(
-            "  {}:\n    <<: *node\n    volumes:\n      - ./nodes/{node}.toml:/etc/mrct/nodes/node.toml:ro\n",
-            host_name(node)
+            "  {}:\n    <<: *node\n    volumes:\n      - ./nodes/{number}.toml:/etc/mrct/nodes/node.toml:ro\n",
+            host_name(number)
         );
-        let mut owned = vec![NodeFiles::config_path(directory, node)];
-        if keyed {
-            text += &format!("      - ./keys/{node}.toml:/etc/mrct/keys/{node}.toml:ro\n");
-            owned.push(NodeFiles::keys_path(directory, node));
-        }
-        for path in owned.iter().filter(|_| is_root && keyed) {
-            chown(path, Some(user), Some(group)).map_err(cannot(format!("give {} to user {user}", path.display())))?;
+        if keys.is_some() {
+            text += &format!("      - ./{}:/etc/mrct/keys/{number}.toml:ro\n", mounted_keys_name(number));
         }
     }
-    output::write(&directory.join("docker-compose.yml"), &text)
+    File::new("docker-compose.yml", text, Access::Usual)
 }

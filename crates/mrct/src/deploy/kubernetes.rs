@@ -1,39 +1,38 @@
 //! Kubernetes manifests: for each node a ConfigMap, a Secret, a headless Service and a Deployment.
 
-use std::{fs, path::Path};
-
-use super::{CONTAINER_USER, NodeFiles, write_secret};
-use crate::{
-    output,
-    terminal::failure::{Result, cannot},
+use super::{
+    CONTAINER_USER,
+    files::{Access, File, digest},
+    rollout::Node,
 };
 
-pub fn host_name(node: usize) -> String {
-    format!("mrct-{node}")
+pub fn host_name(number: u32) -> String {
+    format!("mrct-{number}")
 }
 
-/// A file's content as a double-quoted YAML string of plain ASCII.
-fn embed(path: &Path) -> Result<String> {
+/// A double-quoted YAML string of plain ASCII.
+fn embed(text: &str) -> String {
     let escape = |c: char| match c {
         '"' | '\\' => format!("\\{c}"),
         '\n' => "\\n".to_owned(),
         ' '..='~' => c.to_string(),
         _ => format!("\\U{:08x}", u32::from(c)),
     };
-    let text = fs::read_to_string(path).map_err(cannot(format!("read {}", path.display())))?;
-    Ok(format!("\"{}\"", text.chars().map(escape).collect::<String>()))
+    format!("\"{}\"", text.chars().map(escape).collect::<String>())
 }
 
-pub fn write(directory: &Path, nodes: usize, image: &str, keyed: bool, port: u16) -> Result<()> {
+pub fn files(nodes: &[Node], image: &str, port: u16) -> Vec<File> {
     let (mut manifests, mut secrets) = (Vec::new(), Vec::new());
-    for node in 0..nodes {
-        let name = host_name(node);
+    for Node { number: node, config, keys, .. } in nodes {
+        let name = host_name(*node);
         let labels = format!("{{app.kubernetes.io/name: mrct, app.kubernetes.io/instance: {name}}}");
         let metadata = format!("metadata:\n  name: {name}\n  labels: {labels}");
-        let config = embed(&NodeFiles::config_path(directory, node))?;
-        if keyed {
-            let keys = embed(&NodeFiles::keys_path(directory, node))?;
-            secrets.push(format!("apiVersion: v1\nkind: Secret\n{metadata}\nstringData:\n  {node}.toml: {keys}\n"));
+        let hash = digest(&(config.clone() + keys.as_deref().unwrap_or_default()));
+        let config = embed(config);
+        if let Some(keys) = keys.as_deref().map(embed) {
+            secrets.push(format!(
+                "apiVersion: v1\nkind: Secret\n{metadata}\nstringData:\n  {node}.toml: {keys}\n  for-{hash}: new\n"
+            ));
         }
         manifests.push(format!(
             r#"apiVersion: v1
@@ -64,6 +63,8 @@ spec:
   template:
     metadata:
       labels: {labels}
+      # It changes with the config and the keys, so that applying them replaces the pod.
+      annotations: {{mrct/config-hash: "{hash}"}}
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -94,13 +95,17 @@ spec:
       volumes:
         - {{name: config, configMap: {{name: {name}}}}}
         # 288 is mode 0440: for the owner and fsGroup alone.
-        - {{name: keys, secret: {{secretName: {name}, defaultMode: 288, optional: {optional}}}}}
+        - name: keys
+          secret:
+            secretName: {name}
+            defaultMode: 288
+            optional: {optional}
+            # A new pod waits for the second, and so for its new keys, which are applied after it.
+            items: [{{key: {node}.toml, path: {node}.toml}}, {{key: for-{hash}, path: current}}]
 "#,
-            optional = !keyed
+            optional = keys.is_none()
         ));
     }
-    if keyed {
-        write_secret(&directory.join("secrets.yaml"), &secrets.join("---\n"))?;
-    }
-    output::write(&directory.join("mrct.yaml"), &manifests.join("---\n"))
+    let secrets = (!secrets.is_empty()).then(|| File::new("secrets.yaml", secrets.join("---\n"), Access::Secret));
+    secrets.into_iter().chain([File::new("mrct.yaml", manifests.join("---\n"), Access::Usual)]).collect()
 }

@@ -6,12 +6,18 @@
 pub mod addresses;
 pub mod bridging;
 pub mod compose;
-mod files;
+pub mod earlier;
+mod edits;
+pub mod files;
+pub mod keys;
 pub mod kubernetes;
 mod pattern;
+mod record;
+pub mod report;
+pub mod rollout;
 pub mod systemd;
+mod unrecorded;
 
-pub use files::{NodeFiles, write_secret};
 pub use pattern::fill;
 
 /// The user that containers run as: not root, and the number that distroless images use.

@@ -1,8 +1,6 @@
 //! systemd's template units; the instance is the node's number.
 
-use std::path::Path;
-
-use crate::{output, terminal::failure::Result};
+use super::files::{Access, File};
 
 const AFTER_THE_NETWORK: &str = "\
 Wants=network-online.target
@@ -100,9 +98,7 @@ WantedBy=sysinit.target
     )
 }
 
-pub fn write(directory: &Path, drives_bridge: bool) -> Result<()> {
-    if drives_bridge {
-        output::write(&directory.join("mrct-close@.service"), &closing_unit())?;
-    }
-    output::write(&directory.join("mrct@.service"), &node_unit(drives_bridge))
+pub fn files(drives_bridge: bool) -> Vec<File> {
+    let closing = drives_bridge.then(|| File::new("mrct-close@.service", closing_unit(), Access::Usual));
+    closing.into_iter().chain([File::new("mrct@.service", node_unit(drives_bridge), Access::Usual)]).collect()
 }

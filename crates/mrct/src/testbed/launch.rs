@@ -10,7 +10,7 @@ use std::{
 };
 
 use indicatif::ProgressBar;
-use mrct_node::Timers;
+use mrct_node::{NodeConfig, Timers};
 use tokio::{
     io::{AsyncBufReadExt, BufReader},
     process::{Child, ChildStdout, Command},
@@ -18,7 +18,10 @@ use tokio::{
 };
 
 use crate::{
-    deploy::NodeFiles,
+    deploy::{
+        files::{self, Access, config_name, keys_name},
+        keys::LinkKeys,
+    },
     options::Testbed,
     plan::Plan,
     terminal::failure::{Result, cannot},
@@ -49,7 +52,7 @@ pub(super) async fn start(
         plan.graph.nodes.iter().map(bind).collect::<std::io::Result<_>>().map_err(cannot("listen on loopback"))?;
     let (addresses, listeners): (Vec<String>, Vec<TcpListener>) = bound;
 
-    let mut files = NodeFiles::new(directory, options.encrypt)?;
+    let mut keys = options.encrypt.then(LinkKeys::default);
     let logs = directory.join("logs");
     fs::create_dir_all(&logs).map_err(cannot(format!("make {}", logs.display())))?;
     let program = std::env::current_exe().map_err(cannot("find this program"))?;
@@ -62,7 +65,7 @@ pub(super) async fn start(
         let log = logs.join(format!("{node}.log"));
         let mut child = Command::new(&program)
             .args(["node", "--once", "--config"])
-            .arg(files.write(config)?)
+            .arg(write_files(directory, config, keys.as_mut())?)
             .args(["--testbed", &std::process::id().to_string()])
             .args(["--log-level", if options.keep.is_some() { "debug" } else { "warn" }])
             .stdin(OwnedFd::from(listener))
@@ -90,4 +93,16 @@ async fn relay(node: usize, stdout: Option<ChildStdout>, reports: mpsc::Unbounde
         }
     }
     let _ = reports.send((node, None));
+}
+
+/// Returns the config's path.
+fn write_files(directory: &Path, mut config: NodeConfig, keys: Option<&mut LinkKeys>) -> Result<PathBuf> {
+    let number = config.id.0;
+    if let Some(ring) = keys.map(|keys| keys.ring(&config, |_| vec![None])).transpose()? {
+        files::File::new(keys_name(number), ring.to_toml(), Access::Secret).write(directory)?;
+        config.keys = Some(Path::new("..").join(keys_name(number)));
+    }
+    let text = config.to_toml().map_err(cannot("write a config"))?;
+    files::File::new(config_name(number), text, Access::Usual).write(directory)?;
+    Ok(directory.join(config_name(number)))
 }
