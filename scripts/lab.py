@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 
 from binary import mrct
-from labkit import checks, comparison, isolation, miswiring, scenarios
+from labkit import checks, comparison, isolation, miswiring, rollout, scenarios
 from labkit.fabric import Fabric, LabError
 from labkit.protocols import PROTOCOLS, Mrct
 
@@ -29,6 +29,7 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
         ("compare", "measure mrct, the kernel's STP and Open vSwitch's RSTP side by side"),
         ("chaos", "cut, repair, kill, freeze and restart at random under mrct, and watch for storms"),
         ("miswire", "as chaos, with stray and swapped cables, renames, silent tunnels and power cuts too"),
+        ("rollout", "make routine changes one host at a time, and measure the gap in traffic"),
         ("each-cut", "check under mrct that every bridge is reached before and after any one cut"),
         ("fail-closed", "check that one mrct node's ports close by themselves; needs two linked nodes"),
     ]:
@@ -44,6 +45,8 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
             command.add_argument("--idle", action="store_true", help="measure the load of idle nodes too")
         if name == "compare":
             command.add_argument("--beside", metavar="BINARY", help="compare with this mrct in place of STP and RSTP")
+        if name == "rollout":
+            command.add_argument("--pause", type=float, default=1, help="seconds between two hosts")
         if name in ("chaos", "miswire"):
             command.add_argument("--events", type=int, default=200)
     purpose = "try what goes wrong in real networks, each in a lab of its own"
@@ -84,6 +87,8 @@ def inside(args: argparse.Namespace, flags: list[str]) -> None:
         print(checks.chaos(Mrct(fabric), args.events, args.seed))
     elif args.command == "miswire":
         print(miswiring.miswire(Mrct(fabric), args.events, args.seed))
+    elif args.command == "rollout":
+        rollout.roll_out_each(Mrct(fabric), args.seed, args.pause)
     elif args.command == "each-cut":
         print(checks.each_cut(Mrct(fabric)))
     else:

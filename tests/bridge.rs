@@ -9,6 +9,7 @@ tests![
     booting_and_the_firewall_open_no_port [NAMESPACES, NFT, PYTHON],
     bridges_of_release_1_are_upgraded_one_at_a_time [NAMESPACES, NFT, PYTHON, Need::Release1],
     no_storm_lasts_in_random_miswiring_and_power_cuts [Need::Time, NAMESPACES, NFT, PYTHON],
+    routine_changes_reach_the_hosts_in_any_order [Need::Time, NAMESPACES, NFT, PYTHON],
     the_links_that_forward_are_the_tree_and_unicast_recovers [NAMESPACES, NFT, PYTHON],
     no_storm_starts_in_random_cuts_kills_freezes_and_restarts [NAMESPACES, NFT, PYTHON],
     ports_fail_closed_and_a_wrong_set_up_is_a_clear_error [NAMESPACES, NFT, PYTHON],
@@ -52,6 +53,13 @@ fn bridges_of_release_1_are_upgraded_one_at_a_time() {
 
 fn no_storm_lasts_in_random_miswiring_and_power_cuts() {
     assert!(lab(&["miswire", &example("metro.csv"), "--events", "100"]).ok().starts_with("ok: 100 events"));
+}
+
+fn routine_changes_reach_the_hosts_in_any_order() {
+    let table = lab(&["rollout", &example("metro.csv"), "--pause", "0.2"]).ok();
+    for seamless in ["change a weight | 2 | 0 |", "change the effort | 12 | 0 |", "rotate the keys | 12 | 0 |"] {
+        assert!(table.contains(seamless), "{table}");
+    }
 }
 
 fn the_links_that_forward_are_the_tree_and_unicast_recovers() {

@@ -6,9 +6,12 @@ mod bridge;
 mod containers;
 mod daemon;
 mod deploy;
+mod monitoring;
 mod outputs;
+mod redeploy;
 mod reference;
 mod release1;
+mod rollout;
 mod security;
 mod service;
 mod support;
@@ -21,6 +24,9 @@ fn main() -> std::process::ExitCode {
         bridge::TESTS,
         daemon::TESTS,
         deploy::TESTS,
+        rollout::TESTS,
+        monitoring::TESTS,
+        redeploy::TESTS,
         outputs::TESTS,
         security::TESTS,
         release1::TESTS,
