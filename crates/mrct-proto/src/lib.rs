@@ -13,6 +13,7 @@
 mod member;
 mod model;
 mod run;
+mod service;
 mod synchronizer;
 pub mod wire;
 mod wiring;

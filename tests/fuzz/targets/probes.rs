@@ -6,7 +6,7 @@ use std::{num::NonZeroU32, time::Duration};
 use mrct_proto::{Agent, Cabling, Greeting, LinkPlan, Member, NodeId, Output, PortId, PortRole, Settings, Terms};
 
 fn agent(id: u32, peer: u32) -> Agent {
-    let mut agent = Agent::new(Member::new(NodeId(id), 1, Settings::default()), Duration::ZERO);
+    let mut agent = Agent::new(Member::new(NodeId(id), 1, Settings::default()), id.into(), Duration::ZERO);
     let mut cabling = Cabling::default();
     (cabling.probes, cabling.keys) = (true, vec![[0; 32]]);
     let mut plan = LinkPlan::new(None, NonZeroU32::MIN);
@@ -49,7 +49,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             agents[to].handle_probe(now, probe.port, &payload);
         }
         for (_, notice) in output.notices {
-            let _ = agents[to].handle_notice(now, NodeId(from as u32), notice);
+            let _ = agents[to].handle_notice(now, NodeId(from as u32), notice, mrct_proto::Epoch(99));
         }
         for (_, port) in agents[to].guarded_ports() {
             assert!(port.rival().is_none_or(|rival| !rival.to_string().contains(char::is_control)));

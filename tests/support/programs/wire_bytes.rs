@@ -28,7 +28,6 @@ fn main() {
         let member = |node: usize| {
             let settings = Settings { sampling, effort: Effort::level(3) };
             let mut member = Member::new(NodeId(node as u32), graph.nodes[node].demand, settings);
-            member.start_patches();
             for &(peer, weight) in graph.neighbours(node) {
                 member.handle_link_up(Link { peer: NodeId(peer as u32), weight, delay: NonZeroU32::new(3).unwrap() });
             }

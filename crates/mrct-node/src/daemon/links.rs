@@ -124,8 +124,12 @@ impl Daemon {
     }
 
     fn handle_notice(&mut self, peer: NodeId, notice: Notice) -> Result<(), NodeError> {
-        if let Err(misconduct) = self.agent.handle_notice(self.now(), peer, notice) {
+        if let Err(misconduct) = self.agent.handle_notice(self.now(), peer, notice, epoch_ceiling()) {
             return self.punish(misconduct);
+        }
+        if let Notice::Move(_) = notice {
+            self.note_change(|daemon| format!("a change elsewhere, heard from {}", daemon.name_of(peer)));
+            return Ok(());
         }
         self.note_choice(peer);
         if let Notice::Terms(_) = notice {

@@ -82,10 +82,9 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<NodeStatus, NodeEr
     }
     tracing::info!(node = config.own_name(), listen = %listening_on, links = config.links.len(), authenticated = config.keys.is_some(), "started");
 
-    let mut member = Member::new(config.id, config.effective_demand(), config.run.settings());
-    if bridge.is_some() {
-        member.start_patches();
-    }
+    let member = Member::new(config.id, config.effective_demand(), config.run.settings());
+    let session =
+        getrandom::u64().map_err(|cause| system("draw a random number")(io::Error::other(cause.to_string())))?;
     let mut daemon = Daemon {
         path: path.to_owned(),
         started: Instant::now(),
@@ -93,14 +92,13 @@ async fn live(path: &Path, mut options: RunOptions) -> Result<NodeStatus, NodeEr
         config,
         options,
         listening_on,
-        agent: Agent::new(member, Duration::ZERO),
+        agent: Agent::new(member, session, Duration::ZERO),
         dialers: Vec::new(),
         neighbours: BTreeMap::new(),
         bridge,
         ports: BTreeMap::new(),
         looped: BTreeSet::new(),
-        session: getrandom::u64()
-            .map_err(|cause| system("draw a random number")(io::Error::other(cause.to_string())))?,
+        session,
         surveys: Surveys::default(),
         surveyors: Vec::new(),
         hook: Hook::spawn(),

@@ -1,4 +1,4 @@
-//! Every decision about time: the grace at the start, a patch's head start, the pace of rounds, how
+//! Every decision about time: the grace at the start, a mend's head start, the pace of rounds, how
 //! long a flapping link stays down, and when a probe is due or overdue.
 
 use std::{
@@ -19,8 +19,8 @@ use crate::{
 /// At start a node waits this long for its links, so that it does not first agree with itself alone.
 const GRACE: Duration = Duration::from_millis(1200);
 
-/// After a forwarding link fails, the new run waits this long, so that the patch has the processors.
-const PATCH_HEAD_START: Duration = Duration::from_millis(30);
+/// After a forwarding link fails, the new run waits this long, so that the mend has the processors.
+const HEAD_START: Duration = Duration::from_millis(30);
 
 /// Why a link went down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,12 +32,15 @@ pub enum Loss {
     Planned,
 }
 
-/// What the run waits for. Any wait also ends once every link is up.
+/// What the run waits for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Wait {
     Nothing,
+    /// Every link, but no longer than this.
     Until(Duration),
     EveryLink,
+    /// This time, or a neighbour that has begun.
+    Mend(Duration),
 }
 
 /// What the caller does after it has set its ports, in the order of the fields.
@@ -87,11 +90,12 @@ pub struct Agent {
 }
 
 impl Agent {
-    /// Takes over a member that has no link yet.
-    pub fn new(member: Member, now: Duration) -> Self {
+    /// Takes over a member that has no link yet. `life` must be drawn at random each time that the node starts.
+    pub fn new(mut member: Member, life: u64, now: Duration) -> Self {
+        member.carry_moves(life);
         Self {
             epoch_began: (member.epoch(), now),
-            station: Station { id: member.id(), probing: Probing::new(member.id().to_string(), 0) },
+            station: Station { id: member.id(), probing: Probing::new(member.id().to_string(), life) },
             member,
             neighbours: BTreeMap::new(),
             listed: BTreeMap::new(),
@@ -190,6 +194,9 @@ impl Agent {
             self.member.pin(Some(accord.greeting.theirs.settings));
         }
         self.member.handle_link_up(link);
+        if !neighbour.is_rigid() {
+            self.member.keeper.handle_link_up(link.peer, neighbour.choice().is_some_and(|choice| choice.is_degraded));
+        }
         self.follow_epoch(now);
     }
 
@@ -207,9 +214,15 @@ impl Agent {
         self.take_down(now, peer);
     }
 
+    fn give_head_start(&mut self, now: Duration) {
+        if self.wait == Wait::Nothing {
+            self.wait = Wait::Mend(now + HEAD_START);
+        }
+    }
+
     fn take_down(&mut self, now: Duration, peer: NodeId) {
-        if self.wait == Wait::Nothing && self.member.would_patch(peer) {
-            self.wait = Wait::Until(now + PATCH_HEAD_START);
+        if self.member.open_links().contains(&peer) {
+            self.give_head_start(now);
         }
         self.member.handle_link_down(peer);
         if self.rigid.remove(&peer) && self.rigid.is_empty() {
@@ -218,8 +231,21 @@ impl Agent {
         self.follow_epoch(now);
     }
 
-    /// Takes a notice from a link's connection.
-    pub fn handle_notice(&mut self, now: Duration, peer: NodeId, notice: Notice) -> Result<(), Misconduct> {
+    /// Takes a notice from a link's connection. `ceiling` is as in [`Member::handle_frame`].
+    pub fn handle_notice(
+        &mut self,
+        now: Duration,
+        peer: NodeId,
+        notice: Notice,
+        ceiling: Epoch,
+    ) -> Result<(), Misconduct> {
+        if let Notice::Move(step) = notice {
+            let handled = self.member.handle_move(peer, step, ceiling);
+            if self.member.epoch() != self.epoch_began.0 {
+                self.give_head_start(now);
+            }
+            return self.conclude(now, handled);
+        }
         let Some(neighbour) = self.neighbours.get_mut(&peer) else { return Ok(()) };
         if notice == Notice::Flush {
             // The open links are a forest, so this cannot go round.
@@ -266,6 +292,9 @@ impl Agent {
             }
         }
         let handled = self.member.handle_frame_on(basis, peer, frame, ceiling);
+        if matches!(self.wait, Wait::Mend(_)) && self.member.synchronizer().is_some() {
+            self.wait = Wait::Nothing;
+        }
         self.conclude(now, handled)
     }
 
@@ -279,14 +308,13 @@ impl Agent {
         out.notices.append(&mut self.notices);
         self.poll_cables(now, out);
         self.guard.poll(now, &self.station, &mut out.probes);
-        self.spread_flush(out);
         self.outcast.take_if(|(_, until)| *until <= now);
         out.hang_ups.append(&mut self.hang_ups);
-        let is_over = matches!(self.wait, Wait::Until(end) if end <= now);
-        if is_over || (self.wait != Wait::Nothing && self.neighbours.values().all(|to| to.choice().is_some())) {
+        let is_over = matches!(self.wait, Wait::Until(end) | Wait::Mend(end) if end <= now);
+        let is_for_links = matches!(self.wait, Wait::Until(_) | Wait::EveryLink);
+        if is_over || (is_for_links && self.neighbours.values().all(|to| to.choice().is_some())) {
             self.wait = Wait::Nothing;
         }
-        self.member.poll_patch(&mut out.frames);
         let (sent, basis) = (out.frames.len(), self.member.basis());
         let polled =
             if self.wait == Wait::Nothing { self.member.poll(self.pace(now), &mut out.frames) } else { Ok(()) };
@@ -294,6 +322,11 @@ impl Agent {
             let accord = self.neighbours.get_mut(&peer).and_then(Neighbour::accord_mut);
             out.notices.extend(accord.and_then(|accord| accord.tell_basis(basis)).map(|notice| (peer, notice)));
         }
+        let effects = self.member.keeper.take_effects();
+        out.notices.extend(effects.moves.into_iter().map(|(peer, step)| (peer, Notice::Move(step))));
+        self.member.path_changes += u64::from(effects.is_stale);
+        self.flushers.extend(effects.joiners);
+        self.spread_flush(out);
         let (has_agreed, neighbours) = (self.has_agreed(), &mut self.neighbours);
         self.held.retain(|peer| neighbours.get_mut(peer).is_some_and(|to| !to.damping.hold(now, has_agreed).is_zero()));
         self.conclude(now, polled)
@@ -358,7 +391,7 @@ impl Agent {
     /// When there is work to do even if nothing happens, as of the last poll.
     pub fn next_deadline(&self) -> Option<Duration> {
         let wait = match self.wait {
-            Wait::Until(end) => Some(end),
+            Wait::Until(end) | Wait::Mend(end) => Some(end),
             Wait::Nothing | Wait::EveryLink => None,
         };
         let next_round = (!self.round_time.is_zero() && !self.has_agreed()).then(|| self.polled + self.round_time);

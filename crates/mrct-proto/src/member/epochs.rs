@@ -9,9 +9,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{handover::Handover, patch::Patch};
 use crate::{
-    model::{Basis, Epoch, Fault, Frame, Link, NodeId, Outcome, Port, Round, Settings, Stage, Vertex, Violation},
+    model::{
+        Basis, Epoch, Fault, Frame, Link, NodeId, Outcome, Port, Round, Settings, Stage, Vertex, Violation,
+        moves::{Label, Move},
+    },
+    service::{Handover, Keeper, Target},
     synchronizer::Synchronizer,
 };
 
@@ -48,11 +51,13 @@ pub struct Member {
     epoch: Epoch,
     /// Started on first use, so that changes which come together cost one epoch.
     run: Option<Run>,
-    open: BTreeSet<NodeId>,
+    pub(super) keeper: Keeper,
+    /// Its caller carries the keeper's moves. Otherwise every tree is handed over.
+    carries_moves: bool,
     served: Option<Served>,
-    patch: Option<Patch>,
-    starts_patches: bool,
-    path_changes: u64,
+    /// The fragment's label when that came into service. Any loss of a parent since would have changed it.
+    served_under: Option<Label>,
+    pub(super) path_changes: u64,
 }
 
 #[derive(Debug)]
@@ -61,6 +66,8 @@ struct Run {
     synchronizer: Synchronizer,
     /// By stage.
     handovers: [Handover; 2],
+    /// The paper's tree is known, and left out because the tree in service is whole.
+    skips_interim: bool,
 }
 
 impl Member {
@@ -74,23 +81,20 @@ impl Member {
             links: BTreeMap::new(),
             epoch: Epoch(1),
             run: None,
-            open: BTreeSet::new(),
+            keeper: Keeper::new(id, 0),
+            carries_moves: false,
             served: None,
-            patch: None,
-            starts_patches: false,
+            served_under: None,
             path_changes: 0,
         }
     }
 
-    /// Has this member, when it loses the link to its parent, seek a spare link to carry traffic until
-    /// the next tree is agreed. Every member helps others in that.
-    pub fn start_patches(&mut self) {
-        self.starts_patches = true;
-    }
+    /// Has no effect. Mending takes an [`Agent`](super::Agent), which always does it.
+    pub fn start_patches(&mut self) {}
 
-    /// Whether the loss of this link would set a patch going, at one of its ends.
-    pub(super) fn would_patch(&self, peer: NodeId) -> bool {
-        self.starts_patches && self.open.contains(&peer)
+    /// From now on trees are switched to and mended, unless a rigid node takes part.
+    pub(super) fn carry_moves(&mut self, life: u64) {
+        (self.keeper, self.carries_moves) = (Keeper::new(self.id, life), true);
     }
 
     /// A link came up, or both ends are changing its weight.
@@ -102,11 +106,9 @@ impl Member {
     /// A link's connection ended. This must come before a new connection to the same peer is used.
     pub fn handle_link_down(&mut self, peer: NodeId) {
         if self.links.remove(&peer).is_some() {
-            self.open.remove(&peer);
             self.abandon_run();
-            if let Some(patch) = self.patch.as_mut().filter(|_| self.starts_patches) {
-                patch.handle_loss(peer, &self.links);
-            }
+            self.keeper.handle_link_down(peer, self.epoch);
+            self.catch_up(self.keeper.rank().epoch());
         }
     }
 
@@ -142,14 +144,34 @@ impl Member {
     fn abandon_run(&mut self) {
         if self.run.take().is_some() {
             self.epoch.0 = self.epoch.0.saturating_add(1);
+            self.keeper.forget_target();
         }
+    }
+
+    fn catch_up(&mut self, epoch: Epoch) {
+        if epoch > self.epoch {
+            self.abandon_run();
+            self.epoch = epoch;
+        }
+    }
+
+    /// Takes a neighbour's move. A label tells of the epoch that its loss began, and so ends older runs.
+    pub(super) fn handle_move(&mut self, peer: NodeId, step: Move, ceiling: Epoch) -> Result<(), Misconduct> {
+        if step.epoch() > ceiling {
+            return Err(self.expel(peer, Violation::OutOfRange("an epoch")));
+        }
+        self.keeper.handle_move(peer, step);
+        self.catch_up(self.keeper.rank().epoch());
+        self.keeper.advance();
+        self.catch_up(self.keeper.rank().epoch());
+        Ok(())
     }
 
     /// Starts on `basis` if there is none yet.
     fn current_run(&mut self, basis: Basis) -> &mut Run {
         self.run.get_or_insert_with(|| {
             let vertex = Vertex::new(self.id, self.demand, basis.settings, self.links.values().copied().collect());
-            Run { basis, synchronizer: Synchronizer::new(vertex), handovers: Default::default() }
+            Run { basis, synchronizer: Synchronizer::new(vertex), handovers: Default::default(), skips_interim: false }
         })
     }
 
@@ -176,14 +198,7 @@ impl Member {
             Frame::Ready(epoch, stage) => self.run_of(epoch, basis, peer, ceiling)?.map(|(run, port)| {
                 Violation::Unexpected("ready").unless(run.handovers[stage as usize].handle_ready(peer), port)
             }),
-            Frame::Patch(tree, step) => {
-                if let Some(patch) = &mut self.patch {
-                    let was_done = patch.done;
-                    patch.handle(peer, tree, step, &self.links, &mut self.open);
-                    self.path_changes += u64::from(patch.done != was_done);
-                }
-                None
-            }
+            Frame::Patch(..) => None,
         };
         handled.unwrap_or(Ok(())).map_err(|fault| self.blame(fault))
     }
@@ -199,17 +214,14 @@ impl Member {
         if epoch < self.epoch {
             return Ok(None);
         }
-        if epoch > self.epoch {
-            if epoch > ceiling {
-                return Err(self.expel(peer, Violation::OutOfRange("an epoch")));
-            }
-            self.epoch = epoch;
-            self.run = None;
+        if epoch > self.epoch.max(ceiling) {
+            return Err(self.expel(peer, Violation::OutOfRange("an epoch")));
         }
+        self.catch_up(epoch);
         let mut least = self.basis();
         if basis.precedes(&least) {
             // No honest neighbour has a lesser basis once a run has got this far.
-            if self.stage().is_some() {
+            if self.newest_tree().is_some() {
                 return Err(self.expel(peer, Violation::Unexpected("change of settings")));
             }
             (self.run, least) = (None, basis);
@@ -223,38 +235,71 @@ impl Member {
     /// The caller must bring its ports in line with [`Self::open_links`] before it sends them.
     /// After an error it polls again.
     pub fn poll(&mut self, pace: Round, out: &mut Vec<(NodeId, Frame)>) -> Result<(), Misconduct> {
-        self.poll_patch(out);
         let epoch = self.epoch;
         let peers: Vec<NodeId> = self.links.keys().copied().collect();
         let transmit = |port: Port, batch| out.push((peers[port.index()], Frame::Rounds(epoch, batch)));
         self.current_run(self.own_basis()).synchronizer.poll(pace, transmit).map_err(|fault| self.blame(fault))?;
 
-        let Some(Run { synchronizer, handovers, .. }) = &mut self.run else { return Ok(()) };
-        let node = synchronizer.node();
-        let newest =
-            (node.outcome().map(|tree| (Stage::Final, tree))).or(node.paper_tree().map(|tree| (Stage::Interim, tree)));
-        let Some((stage, tree)) = newest else { return Ok(()) };
-        let handover = &mut handovers[stage as usize];
-        if handover.complete || synchronizer.has_unsent() {
-            return Ok(());
-        }
-        self.patch = None;
-        let to_tell = handover.advance(tree, &mut self.open);
-        out.extend(to_tell.into_iter().map(|peer| (peer, Frame::Ready(epoch, stage))));
-        if handover.complete {
-            self.served = Some(Served { epoch, stage, outcome: tree.clone() });
-            self.patch = Some(Patch::new(epoch, stage, tree));
-            self.path_changes += 1;
+        if self.stage() != Some(Stage::Final) {
+            if self.hands_over() { self.hand_over(out) } else { self.switch() }
         }
         Ok(())
     }
 
-    /// The part of [`Self::poll`] that mends the served tree, for a caller that holds the new run back.
-    pub fn poll_patch(&mut self, out: &mut Vec<(NodeId, Frame)>) {
-        out.extend(self.patch.iter_mut().flat_map(|patch| patch.outbox.drain(..)));
+    fn hands_over(&self) -> bool {
+        !self.carries_moves || self.basis().is_pinned
     }
 
-    /// How often traffic has been put on new paths, by a tree or a patch.
+    fn newest_tree(&self) -> Option<(Stage, &Outcome)> {
+        let node = self.synchronizer().filter(|synchronizer| !synchronizer.has_unsent())?.node();
+        node.outcome().map(|tree| (Stage::Final, tree)).or(node.paper_tree().map(|tree| (Stage::Interim, tree)))
+    }
+
+    fn serve_newest_tree(&mut self) {
+        self.served =
+            self.newest_tree().map(|(stage, tree)| Served { epoch: self.epoch, stage, outcome: tree.clone() });
+        self.served_under = (!self.hands_over()).then(|| self.keeper.rank().label);
+    }
+
+    fn hand_over(&mut self, out: &mut Vec<(NodeId, Frame)>) {
+        let Some((stage, neighbours)) = self.newest_tree().map(|(stage, tree)| (stage, tree.neighbours().collect()))
+        else {
+            return;
+        };
+        let Some(handover) = self.run.as_mut().map(|run| &mut run.handovers[stage as usize]).filter(|it| !it.complete)
+        else {
+            return;
+        };
+        let to_tell = self.keeper.hand_over(handover, neighbours);
+        out.extend(to_tell.into_iter().map(|peer| (peer, Frame::Ready(self.epoch, stage))));
+        if handover.complete {
+            self.serve_newest_tree();
+            self.path_changes += 1;
+        }
+    }
+
+    fn switch(&mut self) {
+        let Some((stage, tree)) = self.newest_tree() else { return };
+        if self.keeper.target().is_none_or(|target| target.tree != (self.epoch, stage)) {
+            let is_whole = self.served_under == Some(self.keeper.rank().label)
+                && self.served.as_ref().is_some_and(|served| served.outcome.summary.nodes == tree.summary.nodes);
+            let is_due = stage == Stage::Final || !is_whole;
+            let target =
+                Target { tree: (self.epoch, stage), parent: tree.parent, children: tree.children.clone(), is_due };
+            self.run.iter_mut().for_each(|run| run.skips_interim |= !is_due);
+            self.keeper.switch_to(target);
+            self.catch_up(self.keeper.rank().epoch());
+        }
+        let is_served = self.served.as_ref().is_some_and(|served| (served.epoch, served.stage) == (self.epoch, stage));
+        if !is_served && self.keeper.is_on_target() {
+            self.serve_newest_tree();
+        }
+    }
+
+    /// Has no effect, like [`Self::start_patches`].
+    pub fn poll_patch(&mut self, _out: &mut Vec<(NodeId, Frame)>) {}
+
+    /// How often traffic has been put on new paths, by a new tree or a mend.
     pub fn path_changes(&self) -> u64 {
         self.path_changes
     }
@@ -262,9 +307,8 @@ impl Member {
     /// Starts refinement if the paper's tree is being served and waits for it; then poll again.
     /// It is a separate call so that the caller can restore traffic first.
     pub fn refine(&mut self) -> bool {
-        self.run
-            .as_mut()
-            .is_some_and(|run| run.handovers[Stage::Interim as usize].complete && run.synchronizer.refine())
+        let may_start = self.stage().is_some() || self.keeper.target().is_some();
+        may_start && self.run.as_mut().is_some_and(|run| run.synchronizer.refine())
     }
 
     fn blame(&mut self, fault: Fault) -> Misconduct {
@@ -301,7 +345,7 @@ impl Member {
 
     /// The peers to which this end lets traffic pass. Links open at both ends always form a forest.
     pub fn open_links(&self) -> &BTreeSet<NodeId> {
-        &self.open
+        self.keeper.open()
     }
 
     /// The last tree agreed, perhaps in an earlier epoch.
@@ -309,8 +353,10 @@ impl Member {
         self.served.as_ref()
     }
 
-    /// The stage of the served tree, if that is of the current epoch.
+    /// The stage of the served tree, if that is of the current epoch. An earlier tree that is whole stands in
+    /// for the interim one.
     pub fn stage(&self) -> Option<Stage> {
-        self.served.as_ref().filter(|served| served.epoch == self.epoch).map(|served| served.stage)
+        let stand_in = self.run.as_ref().filter(|run| run.skips_interim).map(|_| Stage::Interim);
+        self.served.as_ref().filter(|served| served.epoch == self.epoch).map(|served| served.stage).or(stand_in)
     }
 }

@@ -6,9 +6,7 @@ mod connections;
 mod damping;
 mod epochs;
 mod floor;
-mod handover;
 mod neighbour;
-mod patch;
 mod ports;
 
 pub use accord::Greeting;

@@ -14,7 +14,7 @@ pub enum Frame {
     Rounds(Epoch, Batch),
     /// Every node on the sender's side of this tree link has closed its links outside the tree.
     Ready(Epoch, Stage),
-    /// A step in mending the tree that is being served, whatever the epoch is now.
+    /// A step of release 1's patch. It goes unanswered, which is safe.
     Patch(TreeId, PatchStep),
 }
 
@@ -31,7 +31,7 @@ pub struct Batch {
 }
 
 /// Which of an epoch's trees is meant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Stage {
     /// The paper's tree, served while refinement runs.
     Interim,
@@ -43,7 +43,7 @@ pub enum Stage {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TreeId(pub Epoch, pub Stage, pub NodeId);
 
-/// The steps of a patch.
+/// The steps of release 1's patch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum PatchStep {
     /// Down: the way to the root is broken.

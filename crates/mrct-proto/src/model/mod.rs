@@ -3,6 +3,7 @@
 mod frame;
 mod ids;
 pub mod message;
+pub mod moves;
 mod notice;
 mod outcome;
 pub mod step;

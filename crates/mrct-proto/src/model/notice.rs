@@ -4,7 +4,10 @@
 use mrct_units::Weight;
 use serde::{Deserialize, Serialize};
 
-use super::terms::{Basis, Terms};
+use super::{
+    moves::Move,
+    terms::{Basis, Terms},
+};
 
 /// The most cables that one link may have.
 pub const MAX_CABLES: usize = 32;
@@ -27,6 +30,8 @@ pub enum Notice {
     Basis(Basis),
     /// From the higher id: the link's new round-trip time.
     Measured(Weight),
+    /// A step in mending or switching the tree in service.
+    Move(Move),
 }
 
 /// The cable that carries a link.

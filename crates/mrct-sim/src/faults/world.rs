@@ -32,6 +32,8 @@ struct Host {
     settings: Settings,
     /// Like release 1, it keeps to its own terms, and reconnects when they change.
     is_rigid: bool,
+    /// Counts its restarts.
+    life: u64,
     /// Kept after a crash, because the ports of a dead daemon stay as they were.
     agent: Agent,
     alive: bool,
@@ -82,7 +84,7 @@ fn id(node: usize) -> NodeId {
 impl World {
     /// Every node started and no connection made yet.
     pub fn new(vertices: &[Vertex]) -> Self {
-        let host = |vertex: &Vertex| Host::new(vertex.id, vertex.demand, vertex.settings, Duration::ZERO);
+        let host = |vertex: &Vertex| Host::new(vertex.id, vertex.demand, vertex.settings, 0, Duration::ZERO);
         let mut world = Self {
             now: Duration::ZERO,
             hosts: vertices.iter().map(host).collect(),
@@ -121,6 +123,11 @@ impl World {
             .enumerate()
             .filter(|(_, host)| host.alive && !host.frozen)
             .map(|(node, host)| (node, host.demand, host.agent.member()))
+    }
+
+    /// How often each node has had to forget the addresses that it had learned.
+    pub fn path_changes(&self) -> Vec<u64> {
+        self.hosts.iter().map(|host| host.agent.path_changes()).collect()
     }
 
     /// The links that are connected, with their weights.
@@ -180,6 +187,13 @@ impl World {
             }
         }
         Ok(true)
+    }
+
+    /// As [`Self::step`], but the time stands still and every frame of a run is lost.
+    pub fn mend(&mut self, rng: &mut Rng) -> Result<bool, Misconduct> {
+        let queues = self.cables.iter_mut().flat_map(|cable| &mut cable.in_flight);
+        queues.for_each(|queue| queue.retain(|parcel| matches!(parcel, Parcel::Notice(_))));
+        self.act(rng)
     }
 
     /// The virtual time.
@@ -326,7 +340,9 @@ impl World {
                 let frame: Frame = wire::decode(&bytes).expect("this process encoded it");
                 host.agent.handle_frame(self.now, id(cable.ends[1 - side]), frame, Epoch(u64::MAX))?;
             }
-            Some(Parcel::Notice(notice)) => host.agent.handle_notice(self.now, id(cable.ends[1 - side]), notice)?,
+            Some(Parcel::Notice(notice)) => {
+                host.agent.handle_notice(self.now, id(cable.ends[1 - side]), notice, Epoch(u64::MAX))?
+            }
             None => {}
         }
         Ok(())
@@ -335,6 +351,11 @@ impl World {
     /// The number of cables.
     pub fn cables(&self) -> usize {
         self.cables.len()
+    }
+
+    /// The number of the cable between two nodes.
+    pub fn cable_between(&self, [a, b]: [usize; 2]) -> Option<usize> {
+        self.cable_to(a, id(b)).map(|(cable, _)| cable)
     }
 
     /// Cuts a cable, or repairs it.
@@ -395,8 +416,8 @@ impl World {
     /// Starts a node afresh, killing it first if need be.
     pub fn restart(&mut self, node: usize) {
         self.kill(node);
-        let Host { demand, settings, is_rigid, .. } = self.hosts[node];
-        self.hosts[node] = Host { is_rigid, ..Host::new(id(node), demand, settings, self.now) };
+        let Host { demand, settings, is_rigid, life, .. } = self.hosts[node];
+        self.hosts[node] = Host { is_rigid, ..Host::new(id(node), demand, settings, life + 1, self.now) };
         self.configure_links(node);
     }
 
@@ -429,14 +450,13 @@ impl World {
 }
 
 impl Host {
-    fn new(id: NodeId, demand: u32, settings: Settings, now: Duration) -> Self {
-        let mut member = Member::new(id, demand, settings);
-        member.start_patches();
+    fn new(id: NodeId, demand: u32, settings: Settings, life: u64, now: Duration) -> Self {
         Self {
             demand,
             settings,
             is_rigid: false,
-            agent: Agent::new(member, now),
+            life,
+            agent: Agent::new(Member::new(id, demand, settings), life, now),
             alive: true,
             frozen: false,
             unpolled: true,

@@ -1,9 +1,11 @@
 //! Seeded fault schedules. `MRCT_SCHEDULES=N` runs so many, and `MRCT_SEED=S` replays one with its log.
 
+use fastrand::Rng;
 use mrct_analysis::best_shortest_path_tree;
-use mrct_proto::{NodeId, Outcome, Settings, Stage};
+use mrct_proto::{Member, NodeId, Outcome, Stage};
 use mrct_sim::faults::{World, run_miswiring, run_rollout, run_schedule};
 use mrct_topology::{Graph, Link, Node};
+use mrct_units::{SCALE, Weight};
 
 use crate::networks::*;
 
@@ -88,24 +90,77 @@ fn check_settled(world: &World, nodes: usize) {
     }
 }
 
+/// Whether the links that are both open and connected join all that the connected ones do.
+fn is_spanned(world: &World, nodes: usize) -> bool {
+    let live: Vec<[usize; 2]> = world.live_links().map(|(ends, _)| ends).collect();
+    let parts = |links: Vec<[usize; 2]>| {
+        let links = links.into_iter().map(|ends| Link { ends, weight: Weight::ONE });
+        Graph::new((0..nodes).map(Node::new).collect(), links).components().len()
+    };
+    parts(world.open_links().filter(|ends| live.contains(ends)).collect()) == parts(live)
+}
+
+fn settled_world(rng: &mut Rng) -> (World, usize) {
+    let nodes = rng.usize(4..14);
+    let mut world = World::new(&vertices(&random_graph(rng, nodes, 1), refining(2, 20), |_| 1));
+    while world.step(rng).unwrap() {}
+    (world, nodes)
+}
+
 #[test]
-fn a_patch_reconnects_a_cut_tree_before_any_new_tree_is_known() {
-    let patched = std::cell::Cell::new(0);
-    for_seeds(0..60, |rng| {
-        let graph = mrct_topology::generate::with_random_weights(&mrct_topology::generate::grid(12, 4), 9, rng);
-        let mut world = World::new(&vertices(&graph, Settings::default(), |_| 1));
-        while world.step(rng).unwrap() {}
-        let lost = rng.choice(world.open_links().collect::<Vec<_>>()).unwrap();
-        let cable = world.live_links().position(|(ends, _)| ends == lost).unwrap();
-        world.set_cut(cable, true);
-        let first_epoch = world.members().next().unwrap().2.served().unwrap().epoch;
-        while world.open_links().filter(|&ends| ends != lost).count() < 11 {
-            assert!(world.step(rng).unwrap() && !world.has_loop());
+fn any_failures_are_mended_before_a_new_run_begins() {
+    for_seeds(0..200, |rng| {
+        let (mut world, nodes) = settled_world(rng);
+        let (trees, then) =
+            (world.members().map(|(.., member)| member.served().cloned()).collect::<Vec<_>>(), world.now());
+        for _ in 0..rng.usize(1..6) {
+            let open: Vec<[usize; 2]> = world.open_links().collect();
+            let lost = rng.choice(open).unwrap_or([0, 1]);
+            match world.cable_between(lost).filter(|_| rng.bool()) {
+                Some(cable) => world.set_cut(cable, true),
+                None => world.kill(lost[rng.usize(..2)]),
+            }
+            // No frame of a run is delivered, so only the mend can reconnect the parts.
+            for _ in 0..rng.usize(..20) {
+ world.mend(rng).unwrap();
+ }
         }
-        patched.set(
-            patched.get()
-                + u32::from(world.members().all(|(.., member)| member.served().unwrap().epoch == first_epoch)),
+        while world.mend(rng).unwrap() {
+            assert!(!world.has_loop());
+        }
+        assert!(is_spanned(&world, nodes) && world.now() == then);
+        let is_unchanged = |(node, _, member): (usize, u32, &Member)| member.served() == trees[node].as_ref();
+        assert!(
+            world
+                .members()
+                .filter(|&(node, ..)| world.live_links().any(|(ends, _)| ends.contains(&node)))
+                .all(is_unchanged)
         );
     });
-    assert_eq!(patched.get(), 60);
+}
+
+#[test]
+fn a_whole_tree_stays_spanning_and_goes_straight_to_the_final_one() {
+    let moved = std::cell::Cell::new(0);
+    for_seeds(0..200, |rng| {
+        let (mut world, nodes) = settled_world(rng);
+        let (before, flushes): (Vec<_>, _) = (world.open_links().collect(), world.path_changes());
+        let spare = world.live_links().position(|(ends, _)| !before.contains(&ends));
+        match spare.filter(|_| rng.u8(..4) == 0) {
+            Some(cable) => world.set_cut(cable, true),
+            None => world.reweigh(rng.usize(..world.cables()), Weight(rng.u64(..30) * SCALE)),
+        }
+        let mut has_moved = false;
+        while world.step(rng).unwrap() {
+            assert!(is_spanned(&world, nodes) && !world.has_loop());
+            assert!(world.members().all(|(.., member)| member.served().unwrap().stage == Stage::Final));
+            has_moved |= world.open_links().ne(before.iter().copied());
+        }
+        check_settled(&world, nodes);
+        if world.open_links().eq(before) {
+            assert!(!has_moved && world.path_changes() == flushes, "the same tree must move and flush nothing");
+        }
+        moved.set(moved.get() + u32::from(has_moved));
+    });
+    assert!((30..170).contains(&moved.get()), "{} of the trees changed", moved.get());
 }

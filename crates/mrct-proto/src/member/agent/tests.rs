@@ -15,17 +15,15 @@ fn greeting() -> Greeting {
 }
 
 fn agent(id: u32, peer: u32) -> Agent {
-    let mut member = Member::new(NodeId(id), 1, Settings::default());
-    member.start_patches();
-    let mut agent = Agent::new(member, ms(0));
+    let mut agent = Agent::new(Member::new(NodeId(id), 1, Settings::default()), 0, ms(0));
     agent.add_link(ms(0), NodeId(peer), LinkPlan::new(Some(Weight::ONE), NonZeroU32::MIN));
     agent
 }
 
-fn poll(agent: &mut Agent, now: u64) -> Vec<(NodeId, Frame)> {
+fn poll(agent: &mut Agent, now: u64) -> Output {
     let mut output = Output::default();
     agent.poll(ms(now), &mut output).unwrap();
-    output.frames
+    output
 }
 
 /// Connects two agents, and passes their frames until there are none.
@@ -36,10 +34,13 @@ fn join(agents: &mut [Agent; 2], now: u64) {
     );
     let mut silent_turns = 0;
     for side in [0, 1].into_iter().cycle() {
-        let frames = poll(&mut agents[side], now);
-        silent_turns = if frames.is_empty() { silent_turns + 1 } else { 0 };
+        let Output { notices, frames, .. } = poll(&mut agents[side], now);
+        silent_turns = if frames.is_empty() && notices.is_empty() { silent_turns + 1 } else { 0 };
         if silent_turns == 2 {
             return;
+        }
+        for (_, notice) in notices {
+            agents[1 - side].handle_notice(ms(now), NodeId(side as u32), notice, Epoch(99)).unwrap();
         }
         for (_, frame) in frames {
             agents[1 - side].handle_frame(ms(now), NodeId(side as u32), frame, Epoch(99)).unwrap();
@@ -61,7 +62,7 @@ fn the_grace_ends_at_its_deadline_or_with_the_last_link() {
 }
 
 #[test]
-fn the_loss_of_a_forwarding_link_gives_the_patch_a_head_start() {
+fn the_loss_of_a_forwarding_link_gives_the_mend_a_head_start() {
     let mut pair = [agent(0, 1), agent(1, 0)];
     join(&mut pair, 0);
     pair[0].handle_link_down(ms(5000), NodeId(1), Loss::Failure);
@@ -93,9 +94,9 @@ fn a_single_run_waits_for_a_measured_link_however_long() {
     let mut agent = agent(0, 1);
     agent.add_link(ms(0), NodeId(1), LinkPlan::new(None, NonZeroU32::MIN));
     agent.presume_links();
-    assert!(poll(&mut agent, 9_000_000).is_empty() && !agent.has_agreed());
+    assert!(poll(&mut agent, 9_000_000).frames.is_empty() && !agent.has_agreed());
     assert!(agent.handle_connection(ms(9_000_000), NodeId(1), greeting()));
-    assert!(!poll(&mut agent, 9_000_000).is_empty());
+    assert!(!poll(&mut agent, 9_000_000).frames.is_empty());
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Moves traffic to a new tree without a loop and without disturbing the links that stay.
+//! Release 1's way to move traffic to a new tree, without a loop and without disturbing the links that stay.
 //!
 //! A node that learns the new tree closes its other links. It tells a tree neighbour `Ready` once
 //! all its other tree neighbours have told it so, which means that its whole side has closed them.
@@ -6,7 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::model::{NodeId, Outcome};
+use crate::model::NodeId;
 
 /// The handover to one tree.
 #[derive(Debug, Default)]
@@ -23,8 +23,7 @@ impl Handover {
     }
 
     /// Updates `open` and returns the neighbours to tell, which must happen only after it took effect.
-    pub fn advance(&mut self, tree: &Outcome, open: &mut BTreeSet<NodeId>) -> Vec<NodeId> {
-        let neighbours: BTreeSet<NodeId> = tree.neighbours().collect();
+    pub fn advance(&mut self, neighbours: BTreeSet<NodeId>, open: &mut BTreeSet<NodeId>) -> Vec<NodeId> {
         open.retain(|peer| neighbours.contains(peer));
         let silent: Vec<NodeId> = neighbours.difference(&self.heard).copied().collect();
         let mut to_tell = match silent.len() {
