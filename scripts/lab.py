@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 
 from binary import mrct
-from labkit import checks, comparison, isolation, miswiring, rollout, scenarios
+from labkit import checks, comparison, events, isolation, miswiring, rollout, scenarios
 from labkit.fabric import Fabric, LabError
 from labkit.protocols import PROTOCOLS, Mrct
 
@@ -27,6 +27,7 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
         ("shell", "open a shell in the lab: bridge bN has port pNxM to bridge M, and host eN"),
         ("measure", "measure one protocol: the forwarding links' cost, start-up, and gaps after cuts"),
         ("compare", "measure mrct, the kernel's STP and Open vSwitch's RSTP side by side"),
+        ("events", "measure the gaps after cuts, repairs and the loss of a node, beside RSTP, perhaps on long links"),
         ("chaos", "cut, repair, kill, freeze and restart at random under mrct, and watch for storms"),
         ("miswire", "as chaos, with stray and swapped cables, renames, silent tunnels and power cuts too"),
         ("rollout", "make routine changes one host at a time, and measure the gap in traffic"),
@@ -45,6 +46,11 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
             command.add_argument("--idle", action="store_true", help="measure the load of idle nodes too")
         if name == "compare":
             command.add_argument("--beside", metavar="BINARY", help="compare with this mrct in place of STP and RSTP")
+        if name == "events":
+            command.add_argument("--fibre", type=float, default=0, metavar="US", help="microseconds a unit of weight")
+            command.add_argument("--rounds", type=int, default=9, help="events of each kind")
+            command.add_argument("--beside", metavar="BINARY", help="measure this mrct too")
+            command.add_argument("--protocol", choices=["mrct", "rstp"], help="measure just this, and print JSON")
         if name == "rollout":
             command.add_argument("--pause", type=float, default=1, help="seconds between two hosts")
         if name in ("chaos", "miswire"):
@@ -87,6 +93,8 @@ def inside(args: argparse.Namespace, flags: list[str]) -> None:
         print(checks.chaos(Mrct(fabric), args.events, args.seed))
     elif args.command == "miswire":
         print(miswiring.miswire(Mrct(fabric), args.events, args.seed))
+    elif args.command == "events":
+        print(json.dumps(events.measure(PROTOCOLS[args.protocol](fabric), args.seed, args.rounds, args.fibre / 1e6)))
     elif args.command == "rollout":
         rollout.roll_out_each(Mrct(fabric), args.seed, args.pause)
     elif args.command == "each-cut":
@@ -101,6 +109,9 @@ def main() -> int:
         os.environ["MRCT"] = mrct()
         if args.command == "compare":
             comparison.compare(args.file, flags, args.cuts, args.seed, args.beside)
+        elif args.command == "events" and not args.protocol:
+            binaries = {"mrct": mrct(), **({args.beside: args.beside} if args.beside else {})}
+            events.compare(sys.argv[1:], {title: {**os.environ, "MRCT": path} for title, path in binaries.items()})
         elif isolation.is_inside():
             inside(args, flags)
         elif args.command == "try":

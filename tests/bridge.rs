@@ -3,12 +3,13 @@
 use crate::support::*;
 
 tests![
-    stray_cables_and_plain_switches_make_no_lasting_loop [NAMESPACES, NFT, PYTHON],
+    stray_cables_and_plain_switches_make_no_lasting_loop [Need::Machine, NAMESPACES, NFT, PYTHON],
     a_link_is_only_as_good_as_its_wire [NAMESPACES, NFT, PYTHON, PING, Need::Ipv6],
     ports_that_are_renamed_late_removed_or_many_stay_closed [NAMESPACES, NFT, PYTHON, Need::Ipv6],
     booting_and_the_firewall_open_no_port [NAMESPACES, NFT, PYTHON],
     bridges_of_release_1_are_upgraded_one_at_a_time [NAMESPACES, NFT, PYTHON, Need::Release1],
     no_storm_lasts_in_random_miswiring_and_power_cuts [Need::Time, NAMESPACES, NFT, PYTHON],
+    on_long_links_a_spare_one_disturbs_nothing [Need::Time, NAMESPACES, NFT, PYTHON],
     routine_changes_reach_the_hosts_in_any_order [Need::Time, NAMESPACES, NFT, PYTHON],
     the_links_that_forward_are_the_tree_and_unicast_recovers [NAMESPACES, NFT, PYTHON],
     no_storm_starts_in_random_cuts_kills_freezes_and_restarts [NAMESPACES, NFT, PYTHON],
@@ -53,6 +54,13 @@ fn bridges_of_release_1_are_upgraded_one_at_a_time() {
 
 fn no_storm_lasts_in_random_miswiring_and_power_cuts() {
     assert!(lab(&["miswire", &example("metro.csv"), "--events", "100"]).ok().starts_with("ok: 100 events"));
+}
+
+fn on_long_links_a_spare_one_disturbs_nothing() {
+    let measured =
+        lab(&["events", &example("metro.csv"), "--fibre", "200", "--rounds", "1", "--protocol", "mrct"]).json();
+    assert_eq!(measured["seconds"].as_object().unwrap().len(), 8);
+    assert_eq!(measured["seconds"]["a link outside the tree goes down or comes up"], serde_json::json!([0.0, 0.0]));
 }
 
 fn routine_changes_reach_the_hosts_in_any_order() {

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import time
@@ -12,7 +13,8 @@ from typing import Any
 
 from binary import mrct
 
-from .fabric import Fabric, ip, run, wait_until
+from .delay import Relay
+from .fabric import Fabric, ip, port, run, wait_until
 
 IDLE_SECONDS = 15
 
@@ -26,6 +28,8 @@ class Protocol(ABC):
     title: str
     # Seconds between the frames that measure a gap.
     probe_interval = 0.002
+    # Seconds after an event within which all its effects are over.
+    aftermath = 1.5
 
     def __init__(self, fabric: Fabric) -> None:
         self.fabric = fabric
@@ -33,6 +37,14 @@ class Protocol(ABC):
     @abstractmethod
     def start(self) -> None:
         """Plugs the cables in and sets the protocol going."""
+
+    def delay_links(self, seconds: float) -> None:
+        """Before the start: has the protocol's own messages take so long for each unit of a link's weight."""
+        relay = Relay()
+        for (a, b), weight in self.fabric.weights.items():
+            relay.cable((port(a, b), port(b, a)), seconds * float(weight))
+        run("nft", "--file", "-", stdin="\n".join(Relay.diversion(name) for _, name, _ in self.fabric.ports()))
+        relay.start()
 
     def is_settled(self) -> bool:
         return True
@@ -69,6 +81,20 @@ class Mrct(Protocol):
     def config(self, node: int) -> str:
         return str(self.fabric.directory / f"nodes/{node}.toml")
 
+    def log(self, node: int) -> Path:
+        return self.fabric.directory / f"{node}.log"
+
+    def delay_links(self, seconds: float) -> None:
+        relay = Relay()
+        for (low, high), weight in self.fabric.weights.items():
+            config = Path(self.config(high))
+            text = config.read_text()
+            found = re.search(rf'peer = {low}\n(?:.+\n)*?address = "([\d.]+):(\d+)"', text)
+            assert found
+            own = relay.stream_to((found[1], int(found[2])), seconds * float(weight))
+            config.write_text(f"{text[: found.start(2)]}{own}{text[found.end(2) :]}")
+        relay.start()
+
     def confined(self, capabilities: str) -> list[str]:
         """The start of a command that runs as under the systemd units."""
         limits = ["setpriv", "--bounding-set", f"-all,{capabilities}", "--inh-caps", "-all"]
@@ -78,13 +104,14 @@ class Mrct(Protocol):
         run(*self.confined("+net_admin"), mrct(), "close", "--config", self.config(node))
 
     def start_node(self, node: int, *flags: str, capabilities: str = "+net_admin,+net_raw") -> None:
-        with open(self.fabric.directory / f"{node}.log", "a") as log:
+        with self.log(node).open("a") as log:
             command = [
                 *self.confined(capabilities),
                 self.programs.get(node, mrct()),
                 "node",
                 "--config",
                 self.config(node),
+                "--log-format=json",
                 *flags,
             ]
             self.daemons[node] = subprocess.Popen(command, stderr=log)
@@ -136,11 +163,12 @@ class Stp(Protocol):
         self.fabric.plug_in()
 
     def is_settled(self) -> bool:
-        return all(port["state"] in ("forwarding", "blocking") for port in json.loads(run("bridge", "-json", "link")))
+        return all(it["state"] in ("forwarding", "blocking") for it in json.loads(run("bridge", "-json", "link")))
 
 
 class Rstp(Protocol):
     title = "Open vSwitch, RSTP"
+    aftermath = 5
 
     def __init__(self, fabric: Fabric) -> None:
         super().__init__(fabric)

@@ -15,7 +15,7 @@ use super::{public_topologies, release_1};
 pub enum Need {
     /// Leave to take long, which `--include-ignored` gives.
     Time,
-    /// No other test at the same time, because it takes every core.
+    /// No other test at the same time, because it takes every core, or makes a storm that does.
     Machine,
     /// A command that succeeds, and what provides it.
     Command(&'static [&'static str], &'static str),

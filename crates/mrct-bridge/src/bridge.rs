@@ -307,7 +307,8 @@ impl Bridge {
             self.carry_all_multicast(wanted.shared.difference(&self.open.shared).copied().collect());
             self.open = wanted;
             self.commit(false)?;
-        } else if self.is_stale || self.renewal_due().is_some_and(|due| due <= Instant::now()) {
+        } else if self.is_stale || self.renewed.elapsed() >= self.renewal_period() * 4 / 5 {
+            // Early, while the caller is awake anyway for its probes.
             self.commit(false)?;
         }
         // Even where no port changed, hosts may now lie in another direction.
@@ -328,8 +329,12 @@ impl Bridge {
 
     /// Renewal goes on while no port is open, as it also restores a table that someone removed.
     pub fn renewal_due(&self) -> Option<Instant> {
-        let guarding = self.plan.guards.then(|| (self.plan.shared_lease / 3).min(PROBE_LEASE * 2 / 5));
-        self.filter.as_ref().map(|_| self.renewed + (self.plan.lease / 3).min(guarding.unwrap_or(Duration::MAX)))
+        self.filter.as_ref().map(|_| self.renewed + self.renewal_period())
+    }
+
+    fn renewal_period(&self) -> Duration {
+        let guarding = self.plan.guards.then(|| (self.plan.shared_lease / 3).min(PROBE_LEASE / 2));
+        (self.plan.lease / 3).min(guarding.unwrap_or(Duration::MAX))
     }
 
     /// Writes the filter: all of it if `is_whole`, and otherwise the leases and whatever has changed.

@@ -1,6 +1,7 @@
 //! The nftables table that closes ports. `nft list table bridge mrct-br0` shows, for frames that enter:
 //!
 //! ```text
+//! iif != @known iifname != @ports accept          # every bridge's frames come here, so others' leave first
 //! ether daddr 03:6d:72:63:74:00 iif @known drop   # link probes
 //! ether daddr @probes iif @known drop             # guard probes, under a lease
 //! iif @open accept                                # under a lease
@@ -69,6 +70,7 @@ impl Filter {
         for (name, hook, way) in [("ingress", Hook::BridgeEntry, Way::In), ("egress", Hook::BridgeExit, Way::Out)] {
             let within = |set| Rule::default().if_interface(way, set, true);
             let rules = [
+                Rule::default().if_interface(way, KNOWN, false).if_interface(way, PORTS, false).then_accept(),
                 known(Rule::default().if_equal(DESTINATION, &plan.link_probes), way),
                 known(Rule::default().if_among(DESTINATION, PROBES), way),
                 within(OPEN).then_accept(),
@@ -79,7 +81,9 @@ impl Filter {
             contents.extend(table.chain(name, hook, rules));
         }
         if plan.guards {
-            let newcomer = |way, other| known(Rule::default().if_interface(way, KNOWN, false), other);
+            let newcomer = |way, other| {
+                Rule::default().if_interface(other, KNOWN, true).if_interface(way, KNOWN, false).then_drop()
+            };
             let rules = [newcomer(Way::In, Way::Out), newcomer(Way::Out, Way::In)];
             contents.extend(table.chain("forward", Hook::BridgeForward, rules));
         }

@@ -12,15 +12,19 @@ use super::{
     neighbour::{Change, LinkPlan, Neighbour},
 };
 use crate::{
-    model::{Choice, Epoch, Frame, Link, NodeId, Notice, PortId, Round, Settings, Stage, Terms},
+    model::{
+        Choice, Epoch, Frame, Link, NodeId, Notice, PortId, Round, Settings, Stage, Terms,
+        moves::{Move, Want},
+    },
     wiring::{Guard, Probe, Probing, Station},
 };
 
 /// At start a node waits this long for its links, so that it does not first agree with itself alone.
 const GRACE: Duration = Duration::from_millis(1200);
 
-/// After a forwarding link fails, the new run waits this long, so that the mend has the processors.
-const HEAD_START: Duration = Duration::from_millis(30);
+/// A node that takes part in a mend holds its run back for this long. The barrier then holds all others, so
+/// nodes that share processors leave them to the mend.
+const HEAD_START: Duration = Duration::from_millis(10);
 
 /// Why a link went down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,7 +43,6 @@ enum Wait {
     /// Every link, but no longer than this.
     Until(Duration),
     EveryLink,
-    /// This time, or a neighbour that has begun.
     Mend(Duration),
 }
 
@@ -215,7 +218,7 @@ impl Agent {
     }
 
     fn give_head_start(&mut self, now: Duration) {
-        if self.wait == Wait::Nothing {
+        if matches!(self.wait, Wait::Nothing | Wait::Mend(_)) {
             self.wait = Wait::Mend(now + HEAD_START);
         }
     }
@@ -240,8 +243,11 @@ impl Agent {
         ceiling: Epoch,
     ) -> Result<(), Misconduct> {
         if let Notice::Move(step) = notice {
+            let label = self.member.keeper.rank().label;
             let handled = self.member.handle_move(peer, step, ceiling);
-            if self.member.epoch() != self.epoch_began.0 {
+            let is_mending = label != self.member.keeper.rank().label
+                || matches!(step, Move::Want(Want { switch: None, .. }) | Move::Crown { .. });
+            if is_mending && self.member.keeper.target().is_none() {
                 self.give_head_start(now);
             }
             return self.conclude(now, handled);
@@ -292,9 +298,6 @@ impl Agent {
             }
         }
         let handled = self.member.handle_frame_on(basis, peer, frame, ceiling);
-        if matches!(self.wait, Wait::Mend(_)) && self.member.synchronizer().is_some() {
-            self.wait = Wait::Nothing;
-        }
         self.conclude(now, handled)
     }
 

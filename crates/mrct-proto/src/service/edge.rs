@@ -21,7 +21,7 @@ pub(super) struct Edge {
     pub is_shunned: bool,
     /// The neighbour's label, while that is the greater.
     pub greater: Option<Label>,
-    /// The neighbour knows this node's label.
+    /// The neighbour knows this node's label, or has one as great.
     pub is_told: bool,
     /// How often this node has taken or left the neighbour as its parent, and how often it has heard of the reverse.
     pub turns: u32,

@@ -10,17 +10,11 @@ use std::{
     rc::Rc,
 };
 
-use super::{Keeper, Target};
+use super::{
+    keeper::Keeper,
+    pointers::{Flaw, Target},
+};
 use crate::model::{Epoch, NodeId, Stage, moves::Move};
-
-/// A guard to do without.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Flaw {
-    /// A node attaches to another fragment without being the root of its own.
-    Root,
-    /// A move counts even if it has crossed a change of pointer.
-    Crossing,
-}
 
 #[derive(Clone, Hash)]
 struct Host {
@@ -181,8 +175,9 @@ impl Model {
         for wire in &mut self.wires {
             let Some(side) = wire.ends.iter().position(|&end| end == node) else { continue };
             // Unlearning opens and closes nothing, and neither does what is outdated, so their order is not explored.
-            let matters =
-                |to: usize, step: &Move| !matches!(step, Move::Unlearn | Move::Live(_)) && !self.hosts[to].keeper.pointers.is_outdated(step);
+            let matters = |to: usize, step: &Move| {
+                !matches!(step, Move::Unlearn | Move::Live(_)) && !self.hosts[to].keeper.pointers.is_outdated(step)
+            };
             let (peer, is_connected) = (wire.ends[1 - side], wire.believes[side] && !wire.is_stale[side]);
             let sent = moves.iter().filter(|(to, step)| is_connected && *to == id(peer) && matters(peer, step));
             wire.queues[1 - side].extend(sent.map(|&(_, step)| step));
@@ -334,7 +329,10 @@ fn the_open_links_are_always_a_forest_and_each_part_ends_on_its_tree() {
         vec![(nodes.parse().unwrap(), faults.parse().unwrap())]
     });
     for (nodes, faults) in asked.unwrap_or(vec![(1, 3), (2, 3), (3, 1)]) {
-        println!("{nodes} nodes, {faults} faults: {} states", check(nodes, faults, None).unwrap_or_else(|trace| panic!("{trace}")));
+        println!(
+            "{nodes} nodes, {faults} faults: {} states",
+            check(nodes, faults, None).unwrap_or_else(|trace| panic!("{trace}"))
+        );
     }
 }
 
@@ -368,8 +366,7 @@ fn so_they_are_on_random_walks_with_more_nodes_and_faults() {
 #[test]
 fn without_any_one_guard_there_is_a_loop() {
     for flaw in [Flaw::Root, Flaw::Crossing] {
-        let found =
-            check(3, 1, Some(flaw)).err();
+        let found = check(3, 1, Some(flaw)).err();
         assert!(found.as_ref().is_some_and(|found| found.contains("a loop")), "{flaw:?}: {found:?}");
     }
 }

@@ -60,14 +60,24 @@ pub(super) struct Pointers {
     has_switched: bool,
     pub effects: Effects,
     #[cfg(test)]
-    pub flaw: Option<super::model_check::Flaw>,
+    pub flaw: Option<Flaw>,
+}
+
+/// A guard to do without.
+#[cfg(test)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Flaw {
+    /// A node attaches to another fragment without being the root of its own.
+    Root,
+    /// A move counts even if it has crossed a change of pointer.
+    Crossing,
 }
 
 /// Whether the model check has taken this guard out, to show that it is needed.
 macro_rules! lacks {
     ($pointers:expr, $flaw:ident) => {{
         #[cfg(test)]
-        let is_flawed = $pointers.flaw == Some(super::model_check::Flaw::$flaw);
+        let is_flawed = $pointers.flaw == Some(Flaw::$flaw);
         #[cfg(not(test))]
         let is_flawed = false;
         is_flawed
@@ -151,7 +161,7 @@ impl Pointers {
         if label > self.rank.label {
             (self.rank, self.has_switched, self.effects.is_stale) = (Rank { label, switch: None }, false, true);
             for edge in self.edges.values_mut() {
-                edge.is_told = false;
+                edge.is_told = edge.greater >= Some(label);
                 edge.greater.take_if(|greater| *greater <= label);
                 edge.want.take_if(|want| !want.is_open_at(self.rank));
                 if edge.asks.take_if(|(asked, _)| *asked < label).is_some() {
@@ -175,8 +185,12 @@ impl Pointers {
         let (is_outdated, trusts_any_count) = (self.is_outdated(&step), lacks!(self, Crossing));
         let Some(edge) = self.edges.get_mut(&peer).filter(|_| !is_outdated) else { return };
         match step {
-            Move::Label(label) if edge.tie == Tie::Parent => self.adopt(label),
-            Move::Label(label) => edge.greater = Some(label),
+            Move::Label(label) => {
+                edge.greater = Some(label);
+                if edge.tie == Tie::Parent {
+                    self.adopt(label);
+                }
+            }
             Move::Want(want) if edge.tie == Tie::Child => edge.want = edge.want.max(Some(want)),
             Move::Crown { rank, seen } => {
                 edge.note_turn();

@@ -122,8 +122,8 @@ fn any_failures_are_mended_before_a_new_run_begins() {
             }
             // No frame of a run is delivered, so only the mend can reconnect the parts.
             for _ in 0..rng.usize(..20) {
- world.mend(rng).unwrap();
- }
+                world.mend(rng).unwrap();
+            }
         }
         while world.mend(rng).unwrap() {
             assert!(!world.has_loop());

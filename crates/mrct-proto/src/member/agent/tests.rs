@@ -66,9 +66,9 @@ fn the_loss_of_a_forwarding_link_gives_the_mend_a_head_start() {
     let mut pair = [agent(0, 1), agent(1, 0)];
     join(&mut pair, 0);
     pair[0].handle_link_down(ms(5000), NodeId(1), Loss::Failure);
-    poll(&mut pair[0], 5029);
-    assert_eq!((pair[0].has_agreed(), pair[0].next_deadline()), (false, Some(ms(5030))));
-    poll(&mut pair[0], 5030);
+    poll(&mut pair[0], 5009);
+    assert_eq!((pair[0].has_agreed(), pair[0].next_deadline()), (false, Some(ms(5010))));
+    poll(&mut pair[0], 5010);
     assert!(pair[0].has_agreed());
 }
 
