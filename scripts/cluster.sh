@@ -38,7 +38,7 @@ add_resolver_libraries() {
   if printf '%s\n' 'glibc 2.34' "$version" | sort --version-sort --check=quiet; then return 0; fi
   mapfile -t modules < <(PATH=$PATH:/sbin ldconfig -p | awk '$1 ~ /^libnss_(dns|files)\.so\.2$/ { print $NF }')
   for library in $(ldd "${modules[@]}" | grep -o '/[^ :]*'); do
-    install -D -m 755 "$library" "$context/libraries$library"
+    install -D -m 755 "$library" "$context$library"
   done
 }
 
@@ -46,9 +46,9 @@ build_image() {
   # Only the last step differs from a plain release build, so the two share their dependencies.
   cargo rustc --release --locked --manifest-path "$repository/Cargo.toml" --package mrct --bin mrct \
     -- -C target-feature=+crt-static -C strip=symbols
-  mkdir -p "$context/libraries"
-  install -m 755 "$target/release/mrct" "$context/mrct.$$"
-  mv "$context/mrct.$$" "$context/mrct"
+  mkdir -p "$context"
+  install -m 755 "$target/release/mrct" "$context.$$"
+  mv "$context.$$" "$context/mrct"
   add_resolver_libraries
   # Newer clients want the BuildKit plugin, which this Dockerfile does not need.
   docker buildx version >/dev/null 2>&1 || export DOCKER_BUILDKIT=0
