@@ -40,11 +40,14 @@ def listen(interface: str | None, protocol: int = ETHERTYPE) -> socket.socket:
 
 def received(listener: socket.socket, wait: float) -> Iterator[tuple[int, float, Any]]:
     """Each frame's serial number, its time of sending and where it was seen, until `wait` seconds pass with none."""
+    # The nodes' probes never cease, so they must not count against the silence.
+    latest = time.monotonic()
     for _ in range(200_000):
-        if not select.select([listener], [], [], wait)[0]:
+        if not select.select([listener], [], [], max(0, latest + wait - time.monotonic()))[0]:
             return
         frame, where = listener.recvfrom(FRAME.size)
         if where[1] == ETHERTYPE:
+            latest = time.monotonic()
             serial, sent = FRAME.unpack(frame)[3:]
             yield serial, sent, where
     raise LabError("a storm: frames do not die out")
