@@ -32,6 +32,10 @@ fn join(agents: &mut [Agent; 2], now: u64) {
         agents[0].handle_connection(ms(now), NodeId(1), greeting())
             && agents[1].handle_connection(ms(now), NodeId(0), greeting())
     );
+    exchange(agents, now);
+}
+
+fn exchange(agents: &mut [Agent; 2], now: u64) {
     let mut silent_turns = 0;
     for side in [0, 1].into_iter().cycle() {
         let Output { notices, frames, .. } = poll(&mut agents[side], now);
@@ -58,6 +62,9 @@ fn the_grace_ends_at_its_deadline_or_with_the_last_link() {
 
     let mut pair = [agent(0, 1), agent(1, 0)];
     join(&mut pair, 5);
+    // Their joining is a mend, so only its head start is left to wait for.
+    assert_eq!(pair.each_ref().map(Agent::next_deadline), [Some(ms(15)), None]);
+    exchange(&mut pair, 15);
     assert!(pair.iter().all(|agent| agent.has_agreed() && agent.next_deadline().is_none()));
 }
 
