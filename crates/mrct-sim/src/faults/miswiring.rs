@@ -135,13 +135,14 @@ fn inflict(plant: &mut Plant, rng: &mut Rng) -> String {
     }
 }
 
-/// The nodes of the least link that has both ends of a cable on this wire.
+/// The nodes of the least link that has a port at each end on this wire. Parallel cables may be crossed.
 fn cable_ends(plant: &Plant, wire: usize) -> Option<[usize; 2]> {
-    // The two ends of a cable were laid one after the other.
-    let is_whole = |&port: &usize| {
-        port % 2 == 0 && plant.ports[port].role != PortRole::Unlisted && plant.ports[port + 1].wire == Some(wire)
+    let ends = |port: usize| match plant.ports[port].role {
+        PortRole::Listed(peer, _) => Some([plant.ports[port].node, peer.0 as usize]),
+        _ => None,
     };
-    plant.ports_on(wire).filter(is_whole).map(|port| [plant.ports[port].node, plant.ports[port + 1].node]).min()
+    let listed = || plant.ports_on(wire).filter_map(ends);
+    listed().filter(|&[a, b]| a < b && listed().any(|back| back == [b, a])).min()
 }
 
 fn check_settled(plant: &Plant) -> Result<(), &'static str> {
