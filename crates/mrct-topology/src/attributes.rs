@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use crate::units::Unit;
+
 /// Names that plainly mean a link's weight, best first. A unit may follow, as in `delay_ms`.
 const WEIGHT_NAMES: [&[&str]; 2] = [
     &["weight", "dist", "distance", "length", "delay", "latency", "cost"],
@@ -14,14 +16,93 @@ const QUALIFIERS: [&str; 20] = [
     "sec", "msec", "igp", "ospf",
 ];
 
-/// 0 for an obvious name of a weight, 1 for a likely one.
+/// Words that make it a particular kind of length, delay or cost, but still the link's.
+const DESCRIPTIONS: [&str; 29] = [
+    "cable",
+    "fiber",
+    "fibre",
+    "wire",
+    "span",
+    "route",
+    "circuit",
+    "trunk",
+    "segment",
+    "total",
+    "avg",
+    "average",
+    "mean",
+    "median",
+    "min",
+    "propagation",
+    "prop",
+    "one",
+    "way",
+    "round",
+    "trip",
+    "measured",
+    "estimated",
+    "physical",
+    "geo",
+    "te",
+    "isis",
+    "stp",
+    "value",
+];
+
+/// Words that make it something else's.
+const OTHER_SUBJECTS: [&str; 13] = [
+    "capacity", "setup", "queue", "packet", "buffer", "prefix", "frame", "font", "line", "style", "graphics", "viz",
+    "arrows",
+];
+
+/// The words of a name in lower case, be it written `a_b`, `A B` or `aB`.
+pub(crate) fn words(name: &str) -> Vec<String> {
+    let mut spaced = String::with_capacity(name.len());
+    let mut is_after_lower = false;
+    for c in name.chars() {
+        spaced.extend((is_after_lower && c.is_uppercase()).then_some(' '));
+        spaced.extend(c.to_lowercase());
+        is_after_lower = c.is_lowercase();
+    }
+    spaced.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_owned).collect()
+}
+
+/// How plainly a name means the weight, 0 being an obvious one. Nested attributes have dotted names.
 pub(crate) fn weight_rank(name: &str) -> Option<usize> {
-    let name = name.to_lowercase();
-    let words = || name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
-    WEIGHT_NAMES.iter().position(|names| {
-        words().any(|word| names.contains(&word))
-            && words().all(|word| names.contains(&word) || QUALIFIERS.contains(&word))
-    })
+    let is_among = |word: &str, lists: &[&[&str]]| lists.iter().any(|names| names.contains(&word));
+    let plain = words(&name.to_lowercase());
+    let is_obvious = |names: &&[&str]| {
+        plain.iter().any(|word| is_among(word, &[names]))
+            && plain.iter().all(|word| is_among(word, &[names, &QUALIFIERS]))
+    };
+    let is_known = |word: &str| {
+        is_among(word, &[WEIGHT_NAMES[0], WEIGHT_NAMES[1], &QUALIFIERS, &DESCRIPTIONS]) || Unit::named(word).is_some()
+    };
+    // As in `linkcost` and `delayms`.
+    let is_compound = |word: &str| {
+        WEIGHT_NAMES[0]
+            .iter()
+            .filter_map(|name| word.strip_prefix(name).or(word.strip_suffix(name)))
+            .any(|rest| rest.len() > 1 && is_known(rest))
+    };
+    let words = words(name);
+    let has = |names: &[&str]| words.iter().any(|word| is_among(word, &[names]));
+    let is_described = words.iter().any(|word| is_compound(word) || (word != "value" && is_among(word, &WEIGHT_NAMES)))
+        && words.iter().all(|word| is_known(word) || is_compound(word));
+    let nested = || {
+        let (_, last) = name.rsplit_once('.').filter(|_| !has(&OTHER_SUBJECTS))?;
+        // A `value` is its parent's, which may be a capacity.
+        weight_rank(last).filter(|_| !last.eq_ignore_ascii_case("value")).map(|rank| rank + 3)
+    };
+    WEIGHT_NAMES.iter().position(is_obvious).or(is_described.then_some(2)).or_else(nested)
+}
+
+/// Whether a column's name ends like a weight's, whatever comes before.
+pub(crate) fn ends_like_a_weight(name: &str) -> bool {
+    let words = words(name);
+    let last = words.iter().rfind(|word| Unit::named(word).is_none());
+    last.is_some_and(|last| WEIGHT_NAMES[0].contains(&last.as_str()))
+        && !words.iter().any(|word| OTHER_SUBJECTS.contains(&word.as_str()))
 }
 
 /// What a node's attribute is used for.
@@ -90,6 +171,9 @@ pub(crate) type LinkValues = Values<usize>;
 
 /// The keys under which a link's values hold the ports at its two ends.
 pub(crate) const PORT_KEYS: [usize; 2] = [usize::MAX - 1, usize::MAX];
+
+/// The key of the first of the draft's attributes that hold units; the others follow.
+pub(crate) const FIRST_UNIT_KEY: usize = usize::MAX / 2;
 
 /// The end whose port a link's attribute of this name gives.
 pub(crate) fn port_end(name: &str) -> Option<usize> {

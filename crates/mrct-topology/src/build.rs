@@ -5,12 +5,14 @@ use std::cmp::Reverse;
 use mrct_units::Weight;
 
 use crate::{
-    Graph, Node, Position,
+    Account, Graph, Node, Position, Topology,
     attributes::Role,
-    cables::{self, Cable, Ports},
+    cables,
     draft::{Draft, DraftNode},
     error::{Place, Result, count, list, quote},
-    geo, terminals, weights,
+    geo,
+    names::near_twins,
+    terminals, weights,
 };
 
 /// A graph, and what the user should know about how it was read.
@@ -26,8 +28,8 @@ pub struct Loaded {
     pub warnings: Vec<String>,
 }
 
-/// Lists the cables too, if told what to do about their `ports`.
-pub(crate) fn build(mut draft: Draft, ports: Option<Ports>) -> Result<(Loaded, Vec<Cable>)> {
+pub(crate) fn build(mut draft: Draft) -> Result<Topology> {
+    let ports = draft.request.ports;
     if let Some(link) = draft.links.iter().find(|link| ports.is_some() && link.ends[0] == link.ends[1]) {
         let node = quote(&draft.nodes[link.ends[0]].id);
         draft.warnings.push(format!("a cable from {node} to itself is no link, so its ports are left to the guard"));
@@ -55,7 +57,8 @@ pub(crate) fn build(mut draft: Draft, ports: Option<Ports>) -> Result<(Loaded, V
             .for_each(|cable| cable.weight = graph.weight(cable.ends[0], cable.ends[1]).unwrap_or_default());
     }
     check_range(&graph)?;
-    Ok((Loaded { graph, weight, notes: draft.notes, warnings: draft.warnings }, cables))
+    let loaded = Loaded { graph, weight, notes: draft.notes, warnings: draft.warnings };
+    Ok(Topology { loaded, cables, account: draft.account })
 }
 
 fn node_from(node: &DraftNode) -> Node {
@@ -79,21 +82,32 @@ fn connected(graph: Graph, draft: &mut Draft) -> Result<Graph> {
             .collect();
         shown.extend((parts.len() > PARTS_SHOWN).then(|| "...".to_owned()));
         let (total, shown) = (parts.len(), shown.join("; "));
-        return Place::File.fail(format!(
-            "the graph is disconnected, in {total} parts: {shown}; pass --largest-component to keep the largest"
-        ));
+        let advice = advice(&graph, parts[0].len(), draft);
+        return Place::File.fail(format!("the graph is disconnected, in {total} parts: {shown}; {advice}"));
     }
     let dropped = parts[1..].concat();
     let lost: Vec<usize> = dropped.iter().copied().filter(|&node| graph.nodes[node].demand > 0).collect();
     if draft.options.terminals.is_some() && !lost.is_empty() {
         return Place::File.fail(format!("--terminals names {}, outside the largest component", names(&lost)));
     }
-    draft.notes.push(format!(
-        "kept the largest component and dropped {}: {}",
-        count(dropped.len(), "node"),
-        names(&dropped)
-    ));
+    draft.skip(format!("kept the largest component and dropped {}: {}", count(dropped.len(), "node"), names(&dropped)));
     Ok(graph.subgraph(&parts[0]))
+}
+
+/// What to do about a disconnected graph. Keeping a part of a misread one would hide the misreading.
+fn advice(graph: &Graph, largest: usize, draft: &Draft) -> String {
+    let Account { format, ends, .. } = &draft.account;
+    if graph.links().is_empty() {
+        format!("read as {format}, the file holds no links")
+    } else if let Some([one, other]) = near_twins(draft.nodes.iter().map(|node| node.id.as_str())) {
+        format!("if {} and {} are one node, write them alike", quote(one), quote(other))
+    } else if 2 * largest >= graph.nodes.len() {
+        "pass --largest-component to keep the largest".to_owned()
+    } else if let Some([from, to]) = ends {
+        format!("it was read as {format}, with the ends in {} and {}; --columns names others", quote(from), quote(to))
+    } else {
+        format!("it was read as {format}; if it is something else, pass --format")
+    }
 }
 
 /// No path has more than n - 1 links, so the heaviest n - 1 bound every distance in every tree.

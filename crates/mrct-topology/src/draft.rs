@@ -1,18 +1,20 @@
 //! What a reader has found, before any choice is made.
 
+use std::collections::HashMap;
+
 use crate::{
-    DecimalMark, NameIndex, Options,
-    attributes::{LinkValues, NodeValues, PORT_KEYS, Role, port_end, weight_rank},
+    Account, DecimalMark, NameIndex, Options, Request,
+    attributes::{FIRST_UNIT_KEY, LinkValues, NodeValues, PORT_KEYS, Role, port_end, weight_rank},
     canonical,
     error::{Place, Result, quote},
     limits::{MAX_LINKS, MAX_NODES, MAX_VALUE_BYTES},
-    numbers::is_number,
+    units::{self, Unit},
 };
 
 /// How many attribute names are remembered for messages and as possible weights.
 pub(crate) const MAX_NAMES: usize = 16;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct DraftNode {
     pub id: String,
     pub values: NodeValues,
@@ -23,15 +25,16 @@ pub(crate) struct DraftNode {
     pub is_group: bool,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct DraftLink {
     pub ends: [usize; 2],
     pub values: LinkValues,
     pub place: Place,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Draft<'a> {
+    pub request: &'a Request,
     pub options: &'a Options,
     /// In the order in which the file first names them.
     pub nodes: Vec<DraftNode>,
@@ -41,13 +44,30 @@ pub(crate) struct Draft<'a> {
     pub weight_names: Vec<String>,
     /// Other link attributes that held a number.
     pub numeric_names: Vec<String>,
+    /// The link attributes that hold units.
+    pub unit_names: Vec<String>,
+    /// Units that the file gives once for a whole attribute, other than in its name.
+    pub stated_units: Vec<(String, &'static Unit)>,
+    /// What each link attribute is for, so that its name is studied once.
+    uses: HashMap<String, Use>,
+    /// As in DOT, where `len` is the length and `weight` only guides the layout.
+    pub weight_is_a_hint: bool,
     /// The file's own list.
     pub terminals: Option<Vec<(String, Place)>>,
     pub usual_decimal: DecimalMark,
-    /// Whether the ports of links are wanted.
-    pub keeps_ports: bool,
+    pub account: Account,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Use {
+    /// A possible weight, or a unit, with its key.
+    Kept(usize),
+    Port(usize),
+    /// Nothing, but messages name it if it holds a number.
+    Other,
+    Bookkeeping,
 }
 
 pub(crate) fn same_name(a: &str, b: &str) -> bool {
@@ -62,20 +82,31 @@ fn bounded(text: &str, place: Place) -> Result<&str> {
 }
 
 impl<'a> Draft<'a> {
-    pub fn new(options: &'a Options) -> Self {
+    pub fn new(request: &'a Request) -> Self {
         Self {
-            options,
+            request,
+            options: &request.options,
             nodes: Vec::new(),
             links: Vec::new(),
             index: NameIndex::default(),
             weight_names: Vec::new(),
             numeric_names: Vec::new(),
+            unit_names: Vec::new(),
+            stated_units: Vec::new(),
+            uses: HashMap::new(),
+            weight_is_a_hint: false,
             terminals: None,
             usual_decimal: DecimalMark::Point,
-            keeps_ports: false,
+            account: Account::default(),
             notes: Vec::new(),
             warnings: Vec::new(),
         }
+    }
+
+    /// Records what was left out, and why.
+    pub fn skip(&mut self, note: String) {
+        self.notes.push(note.clone());
+        self.account.skipped.push(note);
     }
 
     pub fn find(&self, id: &str) -> Option<usize> {
@@ -157,15 +188,16 @@ impl<'a> Draft<'a> {
         if name.len() > MAX_VALUE_BYTES || value.is_empty() {
             return Ok(());
         }
-        let Some(key) = self.weight_key(name) else {
-            if let Some(end) = port_end(name) {
-                return self.link_port(values, end, value, place);
+        let key = match self.use_of(name) {
+            Use::Kept(key) => key,
+            Use::Port(end) => return self.link_port(values, end, value, place),
+            Use::Bookkeeping => return Ok(()),
+            Use::Other => {
+                let is_new =
+                    self.numeric_names.len() < MAX_NAMES && !self.numeric_names.iter().any(|known| known == name);
+                self.numeric_names.extend((is_new && units::is_quantity(value)).then(|| name.to_owned()));
+                return Ok(());
             }
-            let is_new = self.numeric_names.len() < MAX_NAMES && !self.numeric_names.iter().any(|known| known == name);
-            if is_new && !is_bookkeeping(name) && is_number(value) {
-                self.numeric_names.push(name.to_owned());
-            }
-            return Ok(());
         };
         if values.get(key).is_some_and(|earlier| earlier != value) {
             return place.fail(format!("the link has two different values of {}", quote(name)));
@@ -176,7 +208,7 @@ impl<'a> Draft<'a> {
 
     /// Keeps the port at one end of a link, if ports are wanted.
     pub fn link_port(&self, values: &mut LinkValues, end: usize, port: &str, place: Place) -> Result<()> {
-        if self.keeps_ports && !port.trim().is_empty() {
+        if self.request.ports.is_some() && !port.trim().is_empty() {
             values.set(PORT_KEYS[end], bounded(port.trim(), place)?.into());
         }
         Ok(())
@@ -189,19 +221,66 @@ impl<'a> Draft<'a> {
         Ok(values)
     }
 
-    /// The key under which the link attribute `name` is kept, if it is.
-    pub fn weight_key(&mut self, name: &str) -> Option<usize> {
-        if let Some(key) = self.weight_names.iter().position(|known| same_name(known, name)) {
-            return Some(key);
+    /// Whether the link attribute `name` may be the weight.
+    pub fn may_weigh(&mut self, name: &str) -> bool {
+        matches!(self.use_of(name), Use::Kept(key) if key < FIRST_UNIT_KEY)
+    }
+
+    /// Makes `name` a possible weight, though it is not a usual name for one.
+    pub fn adopt_weight(&mut self, name: &str) {
+        self.weight_names.push(name.to_owned());
+    }
+
+    fn use_of(&mut self, name: &str) -> Use {
+        const MOST_REMEMBERED: usize = 256;
+        if let Some(&known) = self.uses.get(name) {
+            return known;
         }
-        let wanted = match &self.options.weight {
-            Some(asked) => same_name(asked, name),
-            None => self.weight_names.len() < MAX_NAMES && weight_rank(name).is_some(),
+        let key_in = |names: &mut Vec<String>, is_wanted: bool| {
+            names.iter().position(|known| same_name(known, name)).or_else(|| {
+                (is_wanted && names.len() < MAX_NAMES).then(|| {
+                    names.push(name.to_owned());
+                    names.len() - 1
+                })
+            })
         };
-        wanted.then(|| {
-            self.weight_names.push(name.to_owned());
-            self.weight_names.len() - 1
-        })
+        let may_weigh = match &self.options.weight {
+            Some(asked) => {
+                same_name(asked, name) || name.rsplit_once('.').is_some_and(|(_, last)| same_name(asked, last))
+            }
+            None => weight_rank(name).is_some(),
+        };
+        let found = (key_in(&mut self.weight_names, may_weigh))
+            .or_else(|| Some(FIRST_UNIT_KEY + key_in(&mut self.unit_names, units::subject_of(name).is_some())?))
+            .map(Use::Kept)
+            .or_else(|| port_end(name).map(Use::Port))
+            .unwrap_or_else(|| if is_bookkeeping(name) { Use::Bookkeeping } else { Use::Other });
+        if self.uses.len() < MOST_REMEMBERED {
+            self.uses.insert(name.to_owned(), found);
+        }
+        found
+    }
+
+    /// Where nodes are not declared, 2 and 2.0 are one: pandas turns a column with a gap into floats.
+    pub fn merge_whole_numbers(&mut self) {
+        let twin_of = |node: &DraftNode| {
+            let (whole, fraction) = node.id.split_once('.')?;
+            (whole.parse::<i64>().is_ok() && fraction.bytes().all(|digit| digit == b'0')).then(|| whole.to_owned())
+        };
+        let has_twin = |node: &&DraftNode| twin_of(node).is_some_and(|whole| self.find(&whole).is_some());
+        let Some(example) = self.nodes.iter().find(has_twin) else { return };
+        self.notes.push(format!("took ids like {} as whole numbers", quote(&example.id)));
+        self.index = NameIndex::default();
+        let mut numbers = Vec::new();
+        for mut node in std::mem::take(&mut self.nodes) {
+            node.id = twin_of(&node).unwrap_or(node.id);
+            numbers.push(self.find(&node.id).unwrap_or_else(|| {
+                self.index.add_id(&node.id, self.nodes.len());
+                self.nodes.push(node);
+                self.nodes.len() - 1
+            }));
+        }
+        self.links.iter_mut().for_each(|link| link.ends = link.ends.map(|end| numbers[end]));
     }
 }
 

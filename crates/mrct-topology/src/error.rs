@@ -38,6 +38,15 @@ impl Place {
 }
 
 impl Problem {
+    pub fn cause(&self) -> &str {
+        &self.cause
+    }
+
+    /// The same problem, with more said at its end.
+    pub fn and(self, more: &str) -> Self {
+        Self { cause: self.cause + more, ..self }
+    }
+
     pub fn locate(self, name: &str, text: &str) -> Error {
         let cause = self.cause;
         Error(match self.place {
@@ -73,4 +82,12 @@ pub(crate) fn list<'a>(items: impl IntoIterator<Item = &'a str>) -> String {
 /// "1 node", "2 nodes".
 pub(crate) fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// The user's text as one word of a shell's command.
+pub(crate) fn argument(text: &str) -> String {
+    if text.chars().all(|c| c.is_alphanumeric() || "_-.,".contains(c)) {
+        return text.to_owned();
+    }
+    format!("'{}'", text.replace('\'', r"'\''").replace(char::is_control, " "))
 }

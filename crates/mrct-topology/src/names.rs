@@ -51,3 +51,13 @@ impl NameIndex {
         self.ids.get(&*name).map_or_else(labelled, std::slice::from_ref)
     }
 }
+
+/// Two ids that differ only in case, spacing or closing punctuation.
+pub(crate) fn near_twins<'a>(mut ids: impl Iterator<Item = &'a str>) -> Option<[&'a str; 2]> {
+    let mut seen = HashMap::new();
+    let folded = |id: &str| {
+        let plain = id.nfkc().collect::<String>().to_lowercase();
+        plain.trim_end_matches(['.', ',', ';', ':']).split_whitespace().collect::<Vec<_>>().join(" ")
+    };
+    ids.find_map(|id| Some([seen.insert(folded(id), id)?, id]))
+}

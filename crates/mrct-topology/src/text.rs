@@ -50,8 +50,8 @@ fn read_limited(source: impl Read) -> Result<Vec<u8>> {
 }
 
 fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Option<String>)> {
-    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        return Place::File.fail("this is a workbook or a zip archive; save the sheet as CSV, or unpack it");
+    if let Some(kind) = container(bytes) {
+        return Place::File.fail(format!("this is {kind}"));
     }
     if let Some(text) = utf32(bytes) {
         return Ok((text, None));
@@ -78,6 +78,21 @@ fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Option<String>)>
     }
     let warning = "the file is not UTF-8, so it was read as windows-1252; if names look wrong, pass --encoding";
     Ok((text.into_owned(), known.is_none().then(|| warning.to_owned())))
+}
+
+/// What a known binary file is, and the way out.
+fn container(bytes: &[u8]) -> Option<&'static str> {
+    let holds = |mark: &[u8]| bytes.windows(mark.len()).any(|part| part == mark);
+    Some(match bytes.first_chunk()? {
+        b"PK\x03\x04" if holds(b"xl/workbook") => "an Excel workbook (.xlsx), a spreadsheet; save the sheet as CSV",
+        b"PK\x03\x04" if holds(b"opendocument.spreadsheet") => {
+            "an OpenDocument spreadsheet (.ods); save the sheet as CSV"
+        }
+        b"PK\x03\x04" => "a zip archive or a spreadsheet's workbook; save the sheet as CSV, or unpack it",
+        b"\xd0\xcf\x11\xe0" => "an Excel workbook (.xls) or another Office file; save the sheet as CSV",
+        b"%PDF" if bytes.starts_with(b"%PDF-") => "a PDF document; write the links as CSV",
+        _ => return None,
+    })
 }
 
 /// Under a legacy encoding, a UTF-8 file with a stray byte would have all its good names garbled.

@@ -3,12 +3,14 @@
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::entries::Entries;
+use super::{
+    entries::Entries,
+    yaml::{self, scalar},
+};
 use crate::{
     attributes::{LinkValues, NodeValues},
     draft::Draft,
     error::{Place, Result, count},
-    limits::MAX_DEPTH,
 };
 
 /// Ends that stand for something outside the lab.
@@ -28,6 +30,7 @@ struct Topology {
 #[derive(Default, Deserialize)]
 struct Item {
     endpoints: Option<Vec<Value>>,
+    endpoint: Option<Value>,
     labels: Option<Entries<Value>>,
     vars: Option<Entries<Value>>,
 }
@@ -38,14 +41,6 @@ impl Item {
     }
 }
 
-fn scalar(value: &Value) -> String {
-    match value {
-        Value::Null => String::new(),
-        Value::String(text) => text.clone(),
-        other => other.to_string(),
-    }
-}
-
 pub(super) fn recognise(text: &str) -> bool {
     text.lines().any(|line| {
         line.strip_prefix("topology:").is_some_and(|rest| rest.trim().is_empty() || rest.trim().starts_with(['#', '{']))
@@ -53,15 +48,7 @@ pub(super) fn recognise(text: &str) -> bool {
 }
 
 pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
-    // Aliases may repeat parts of the file, but not without bound.
-    let items = 4 * text.len() + 10_000;
-    let options = serde_saphyr::options! {
-        budget: serde_saphyr::budget! { max_depth: MAX_DEPTH, max_nodes: items, max_events: 2 * items, max_total_scalar_bytes: 4 * items },
-        strict_booleans: true,
-        with_snippet: false,
-    };
-    let Lab { topology } = serde_saphyr::from_str_with_options(text, options)
-        .map_err(|cause| Place::File.problem(format!("not a containerlab topology: {cause}")))?;
+    let Lab { topology } = yaml::parse(text, "containerlab")?;
     for (id, node) in topology.nodes.0 {
         let mut values = NodeValues::default();
         for (key, value) in node.unwrap_or_default().attributes() {
@@ -93,13 +80,18 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
                 }
                 draft.link([a, b], values, place)?;
             }
+            Some([_, _]) => outside += 1,
             // A link with a single `endpoint` leads to the host, a tunnel or nowhere.
-            Some([_, _]) | None => outside += 1,
+            None if link.endpoint.as_ref().is_some_and(|end| end.is_object() || end.is_string()) => outside += 1,
+            None => {
+                return place
+                    .fail("the link needs \"endpoints\", a list of two; \"endpoint\" is for a link with one end");
+            }
             Some(_) => return place.fail("a link needs exactly two endpoints"),
         }
     }
     if outside > 0 {
-        draft.notes.push(format!("left out {} with an end outside the lab", count(outside, "link")));
+        draft.skip(format!("left out {} with an end outside the lab", count(outside, "link")));
     }
     draft.require_declarations()
 }

@@ -113,10 +113,21 @@ impl<'a> Parser<'a> {
 
 /// GML has no escapes, but some writers put a backslash before a quote inside a string.
 fn closing_quote(text: &str) -> Option<usize> {
-    text.match_indices('"').map(|(at, _)| at).find(|&at| {
-        let ends_value = text[at + 1..].chars().next().is_none_or(|next| next == '\n' || next == ']');
-        !text[..at].ends_with('\\') || ends_value
-    })
+    text.match_indices('"')
+        .map(|(at, _)| at)
+        .find(|&at| !text[..at].ends_with('\\') || follows_a_value(&text[at + 1..]))
+}
+
+/// Whether `rest` goes on as GML does after a value: with the end of a line or a list, or with a key and its value.
+fn follows_a_value(rest: &str) -> bool {
+    let next = rest.trim_start_matches([' ', '\t']);
+    let after_key = next.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || c == '_');
+    let value = after_key.trim_start_matches([' ', '\t']);
+    let after_number = value.trim_start_matches(|c: char| c.is_ascii_digit() || "+-.eE".contains(c));
+    let is_value = value.starts_with(['"', '['])
+        || (after_number.len() < value.len() && after_number.starts_with([' ', '\n', ']']));
+    let is_entry = next.len() < rest.len() && after_key.len() < next.len() && value.len() < after_key.len() && is_value;
+    next.is_empty() || next.starts_with(['\n', ']']) || is_entry
 }
 
 pub(super) fn recognise(text: &str) -> bool {
@@ -201,7 +212,7 @@ fn read_edge(parser: &mut Parser, draft: &mut Draft, mut place: Place) -> Result
         }
         None => {
             // Most complaints about a link are about its weight, so they point to that line.
-            if draft.weight_key(key).is_some() {
+            if draft.may_weigh(key) {
                 place = at;
             }
             draft.link_value(&mut values, key, &text, at)

@@ -1,23 +1,13 @@
-//! GraphML, with yEd's labels and geometry. Entities that a document defines are never expanded.
+//! GraphML, with yEd's labels and geometry.
 
 use std::collections::HashMap;
 
-use quick_xml::{
-    Reader,
-    escape::resolve_predefined_entity,
-    events::{BytesStart, Event},
-};
-
+use super::xml::{self, Attributes, Visitor};
 use crate::{
     attributes::{LinkValues, NodeValues},
     draft::Draft,
     error::{Place, Result, quote},
-    limits::MAX_DEPTH,
 };
-
-pub(super) fn recognise(text: &str) -> bool {
-    ["<?xml", "<graphml", "<!--", "<!DOCTYPE"].iter().any(|start| text.trim_start().starts_with(start))
-}
 
 /// An open element.
 enum Element {
@@ -56,40 +46,8 @@ struct Document {
 }
 
 pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
-    let mut reader = Reader::from_str(text);
-    reader.config_mut().expand_empty_elements = true;
     let mut document = Document::default();
-    loop {
-        let place = Place::Byte(reader.buffer_position() as usize);
-        let malformed = |cause: &dyn std::fmt::Display| place.problem(format!("malformed XML: {cause}"));
-        let wants_text =
-            matches!(document.open.last(), Some(Element::Data { .. } | Element::Default | Element::Caption));
-        match reader.read_event().map_err(|cause| malformed(&cause))? {
-            Event::Start(tag) => document.start(&tag, draft, place)?,
-            Event::End(_) => document.end(draft, place)?,
-            Event::Text(part) if wants_text => document.content += &String::from_utf8_lossy(&part),
-            Event::CData(part) if wants_text => document.content += &String::from_utf8_lossy(&part),
-            Event::GeneralRef(reference) if wants_text => {
-                let name = String::from_utf8_lossy(&reference);
-                match (
-                    reference.resolve_char_ref().map_err(|cause| malformed(&cause))?,
-                    resolve_predefined_entity(&name),
-                ) {
-                    (Some(character), _) => document.content.push(character),
-                    (None, Some(replacement)) => document.content += replacement,
-                    (None, None) => {
-                        return place.fail(format!(
-                            "the entity {} is not one of XML's own, and others are not expanded",
-                            quote(&name)
-                        ));
-                    }
-                }
-            }
-            Event::Eof if document.open.is_empty() => break,
-            Event::Eof => return place.fail("an element is not closed; is the file cut off?"),
-            _ => {}
-        }
-    }
+    xml::walk(text, &mut document, draft)?;
     // Keys belong before the graph, but not every writer puts them there.
     for node in &mut draft.nodes {
         let own = std::mem::replace(&mut node.values, document.node_defaults.clone());
@@ -102,36 +60,18 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
     draft.require_declarations()
 }
 
-type Attributes = HashMap<String, String>;
-
-fn attributes(tag: &BytesStart, place: Place) -> Result<Attributes> {
-    let mut found = Attributes::new();
-    // The reader's own check for repeated attributes takes quadratic time.
-    for attribute in tag.attributes().with_checks(false) {
-        let attribute = attribute.map_err(|cause| place.problem(format!("malformed XML: {cause}")))?;
-        let value = attribute
-            .unescape_value()
-            .map_err(|cause| place.problem(format!("{cause}; only XML's own entities are expanded")))?;
-        let name = String::from_utf8_lossy(attribute.key.as_ref()).into_owned();
-        if found.insert(name, value.trim().to_owned()).is_some() {
-            return place.fail("malformed XML: an attribute is repeated");
-        }
+impl Visitor for Document {
+    fn content(&mut self) -> Option<&mut String> {
+        let is_wanted = matches!(self.open.last(), Some(Element::Data { .. } | Element::Default | Element::Caption));
+        is_wanted.then_some(&mut self.content)
     }
-    Ok(found)
-}
 
-impl Document {
-    fn start(&mut self, tag: &BytesStart, draft: &mut Draft, place: Place) -> Result<()> {
-        if self.open.len() == MAX_DEPTH {
-            return place.fail(format!("elements nest deeper than the limit of {MAX_DEPTH}"));
-        }
-        let name = String::from_utf8_lossy(tag.local_name().into_inner());
-        let attributes = attributes(tag, place)?;
+    fn start(&mut self, name: &str, attributes: Attributes, draft: &mut Draft, place: Place) -> Result<()> {
         let required =
             |key: &str| attributes.get(key).cloned().ok_or_else(|| place.problem(format!("<{name}> has no {key}")));
-        let element = match (self.open.last(), &*name) {
+        let element = match (self.open.last(), name) {
             (None, "graphml") => Element::Root,
-            (None, _) => return place.fail(format!("this XML is not GraphML: it starts with {}", quote(&name))),
+            (None, _) => return place.fail(format!("this XML is not GraphML: it starts with {}", quote(name))),
             (Some(Element::Root | Element::Graph), "key") => {
                 let id = required("id")?;
                 let name = attributes.get("attr.name").unwrap_or(&id).clone();
@@ -216,7 +156,9 @@ impl Document {
             _ => Ok(()),
         }
     }
+}
 
+impl Document {
     /// Gives an attribute to the innermost node or edge.
     fn assign(&mut self, name: &str, value: &str, draft: &mut Draft, place: Place) -> Result<()> {
         match self.open.iter_mut().rfind(|element| matches!(element, Element::Node { .. } | Element::Edge { .. })) {

@@ -1,9 +1,12 @@
 //! Ports and parallel cables.
 
-use mrct_topology::{Options, Ports, load_cables};
+use mrct_topology::{Options, Ports, Request, Topology};
 
 fn cables_with(text: &str, options: &Options, ports: Ports) -> Result<String, String> {
-    let (loaded, cables) = load_cables("f", text.as_bytes(), options, ports).map_err(|cause| cause.to_string())?;
+    let mut request = Request::from(options.clone());
+    request.ports = Some(ports);
+    let Topology { loaded, cables, .. } =
+        mrct_topology::read("f", text.as_bytes(), &request).map_err(|cause| cause.to_string())?;
     let describe = |cable: &mrct_topology::Cable| {
         let [a, b] = cable.ends.map(|end| &loaded.graph.nodes[end].id);
         let [near, far] = cable.ports.clone().unwrap_or_default();

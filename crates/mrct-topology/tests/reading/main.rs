@@ -2,10 +2,17 @@
 
 mod cables;
 mod choices;
+mod layouts;
+mod questions;
+mod random;
 mod refusals;
+mod sheets;
+mod structured;
+mod units;
 mod untidy;
+mod writers;
 
-use mrct_topology::{Error, Graph, Loaded, Options};
+use mrct_topology::{Error, Graph, Loaded, Options, Ports, Request, Syntax, Topology};
 
 const RING: &str = "0-1 1.5, 0-3 0, 1-2 20, 2-3 300.25";
 const NAMES: [&str; 4] = ["Köln", "New York", "graph", "d"];
@@ -45,6 +52,62 @@ fn names(graph: &Graph) -> Vec<&str> {
     graph.nodes.iter().map(|node| node.name()).collect()
 }
 
+/// Reads `text` as the command does with these flags, which are separated by ` --`.
+fn with_flags(text: impl AsRef<[u8]>, flags: &str) -> Result<Topology, String> {
+    let mut request = Request::default();
+    request.ports = Some(Ports::Optional);
+    for flag in format!(" {flags}").split(" --").skip(1) {
+        let (name, value) = flag.split_once(' ').map_or((flag, ""), |(name, value)| (name, value.trim_matches('\'')));
+        match name {
+            "format" => request.syntax = Some(Syntax::named(value).unwrap()),
+            "columns" => request.options.columns = value.split_once(',').map(|(from, to)| [from.into(), to.into()]),
+            "weight" => request.options.weight = Some(value.into()),
+            "default-weight" => request.default_weight = Some(value.into()),
+            "skip-rows" => request.skip_rows = Some(value.parse().unwrap()),
+            "largest-component" => request.options.largest_component = true,
+            _ => panic!("no flag {name}"),
+        }
+    }
+    mrct_topology::read("net", text.as_ref(), &request).map_err(|cause| cause.to_string())
+}
+
+/// The links by their nodes' ids, in the order of those.
+fn by_id(graph: &Graph) -> String {
+    let describe = |link: &mrct_topology::Link| {
+        let [a, b] = link.ends.map(|end| &graph.nodes[end].id);
+        format!("{}-{} {}", a.min(b), a.max(b), link.weight)
+    };
+    let mut links: Vec<String> = graph.links().iter().map(describe).collect();
+    links.sort();
+    links.join(", ")
+}
+
+/// Checks that each text, with its flags, gives these links.
+fn assert_read(expected: &str, cases: &[(&str, &str)]) {
+    let outcomes =
+        cases.iter().map(|(text, flags)| (text, with_flags(text, flags).map(|read| by_id(&read.loaded.graph))));
+    let wrong: Vec<_> = outcomes.filter(|(_, found)| found.as_deref() != Ok(expected)).collect();
+    assert!(wrong.is_empty(), "expected {expected}: {wrong:#?}");
+}
+
+fn assert_all_read(expected: &str, texts: &[&str]) {
+    assert_read(expected, &texts.iter().map(|&text| (text, "")).collect::<Vec<_>>());
+}
+
+/// Checks that each text is refused with these words, and with no advice that would hide a misreading.
+fn assert_all_refused(cases: &[(&str, &str)]) {
+    let outcomes =
+        cases.iter().map(|&(text, words)| (text, words, with_flags(text, "").map(|read| by_id(&read.loaded.graph))));
+    let is_right =
+        |cause: &str, words| cause.contains(words) && !cause.contains("--largest") && !cause.contains("hops");
+    let wrong: Vec<_> =
+        outcomes.filter(|(_, words, found)| !found.as_ref().is_err_and(|cause| is_right(cause, *words))).collect();
+    assert!(wrong.is_empty(), "{wrong:#?}");
+}
+
+const TRIANGLE: &str = "a-b 2, a-c 9, b-c 3";
+const TRIANGLE_OF_HOPS: &str = "a-b 1, a-c 1, b-c 1";
+
 #[test]
 fn every_format_is_told_by_content_and_gives_the_same_graph() {
     assert_eq!(samples().len(), 12);
@@ -70,8 +133,11 @@ fn every_format_is_told_by_content_and_gives_the_same_graph() {
 fn mutated_samples_never_panic() {
     let mut rng = fastrand::Rng::with_seed(1);
     let (mut read, mut refused) = (0, 0);
-    for (name, text) in samples() {
-        for _ in 0..2500 {
+    let network = writers::Network::example();
+    let layouts = writers::ALL.iter().map(|writer| (writer.name.to_owned(), (writer.write)(&network)));
+    let texts: Vec<(String, String)> = samples().into_iter().chain(layouts).collect();
+    for (index, (name, text)) in texts.iter().enumerate() {
+        for _ in 0..if index < 12 { 2500 } else { 500 } {
             let mut bytes = text.clone().into_bytes();
             for _ in 0..rng.usize(1..4) {
                 let (at, from) = (rng.usize(..=bytes.len()), rng.usize(..text.len()));
@@ -82,12 +148,12 @@ fn mutated_samples_never_panic() {
                 };
                 bytes.splice(at..bytes.len().min(at + rng.usize(..12)), piece);
             }
-            match mrct_topology::load(&name, &bytes[..], &Options::default()) {
+            match mrct_topology::load(name, &bytes[..], &Options::default()) {
                 Ok(loaded) => read += usize::from(loaded.graph.components().len() == 1),
-                Err(cause) => refused += usize::from(cause.to_string().starts_with(&name)),
+                Err(cause) => refused += usize::from(cause.to_string().starts_with(name)),
             }
         }
     }
-    assert_eq!(read + refused, 12 * 2500);
+    assert_eq!(read + refused, 12 * 2500 + writers::ALL.len() * 500);
     assert!(read > 1000 && refused > 1000);
 }

@@ -46,7 +46,7 @@ fn bad_input_names_the_place_and_the_cause() {
         ("graph {\na -- b\n", "line 3: expected a name, found the end of the file"),
         ("graph { r-1 -- r-2 }", "needs quotes"),
         ("<graphml><graph>\n<node id='a'/>", "not closed"),
-        ("<?xml version='1.0'?><gexf/>", "this XML is not GraphML"),
+        ("<?xml version='1.0'?><inventory/>", "this XML is not GraphML"),
         ("{\"nodes\": [{\"id\": 1}],\n\"links\": [{\"source\": 1}]}", "line 2: the link has no \"target\""),
         ("SECTION Graph\nNodes 2\nEdges 2\nE 1 2 1\nEND\n", "line 3: 2 links are declared, but 1 follow"),
         ("SECTION Graph\nNodes 2\nE 1 2 1\nEND\nSECTION Terminals\nT 7\nEND\n", "line 6: terminal \"7\" is not a node"),

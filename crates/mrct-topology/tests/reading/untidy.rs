@@ -4,7 +4,11 @@ use crate::*;
 
 #[test]
 fn encodings_line_ends_and_gzip_change_nothing() {
-    for (name, text) in samples() {
+    let network = writers::Network::example();
+    let layouts = writers::ALL.iter().filter(|writer| writer.flags.is_empty());
+    for (name, text) in
+        samples().into_iter().chain(layouts.map(|writer| (writer.name.into(), (writer.write)(&network))))
+    {
         let utf16 =
             |mark: &str, bytes: fn(u16) -> [u8; 2]| (mark.to_owned() + &text).encode_utf16().flat_map(bytes).collect();
         let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());

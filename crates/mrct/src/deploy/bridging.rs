@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use mrct_node::{CableConfig, LinkWeight, NetworkId, NodeConfig};
-use mrct_topology::{Cable, Loaded, Ports};
+use mrct_topology::{Cable, Loaded, Ports, Topology};
 
 use super::{earlier::Earlier, fill};
 use crate::{
@@ -43,8 +43,8 @@ impl Bridging {
     /// Reads the topology and, if the nodes have bridges, its cables.
     pub fn read(&self, reading: &Reading) -> Result<(Loaded, Option<Cabling<'_>>)> {
         let Some(bridge) = &self.bridge else { return Ok((reading.load()?, None)) };
-        let (loaded, listed) =
-            reading.load_cables(if self.port.is_some() { Ports::Optional } else { Ports::Required })?;
+        let ports = if self.port.is_some() { Ports::Optional } else { Ports::Required };
+        let Topology { loaded, cables: listed, .. } = reading.load_with(Some(ports))?;
         let names_one_port = self.port.as_ref().is_some_and(|pattern| !pattern.contains("{cable}"));
         let (mut cables, mut portless) = (HashMap::<_, Vec<_>>::new(), Vec::new());
         for cable in listed {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use mrct_topology::{Cable, DecimalMark, Format, Loaded, Options, Ports};
+use mrct_topology::{DecimalMark, Loaded, Options, Ports, Request, Syntax, Topology};
 
 use crate::{
     input::{name_of, open, read_text},
@@ -22,6 +22,10 @@ pub struct Reading {
     #[arg(long, value_name = "NAME", help_heading = "Network")]
     weight: Option<String>,
 
+    /// The weight of links that have none, with or without a unit
+    #[arg(long, value_name = "W", allow_negative_numbers = true, help_heading = "Network")]
+    default_weight: Option<String>,
+
     /// The terminals, by id or label, or @FILE with one a line [default: the file's, else all nodes]
     #[arg(long, value_name = "A,B,C", allow_hyphen_values = true, help_heading = "Network")]
     terminals: Option<String>,
@@ -34,9 +38,9 @@ pub struct Reading {
     #[arg(long, help_heading = "Network")]
     largest_component: bool,
 
-    /// The file's format [default: told by content and extension]
+    /// The file's format, or a table's layout [default: told by content and extension]
     #[arg(long, ignore_case = true, value_parser = format_parser(), help_heading = "Reading the file")]
-    format: Option<Format>,
+    format: Option<Syntax>,
 
     /// The text encoding, such as windows-1250 [default: as marked, else UTF-8]
     #[arg(long, value_name = "LABEL", help_heading = "Reading the file")]
@@ -53,11 +57,14 @@ pub struct Reading {
     /// The names or numbers of the two columns that hold a link's ends
     #[arg(long, value_name = "FROM,TO", value_parser = parse_columns, help_heading = "Reading the file")]
     columns: Option<[String; 2]>,
+
+    /// Pass over a table's first N rows; 0 says that the first row is no header
+    #[arg(long, value_name = "N", help_heading = "Reading the file")]
+    skip_rows: Option<usize>,
 }
 
-fn format_parser() -> impl TypedValueParser<Value = Format> {
-    PossibleValuesParser::new(Format::NAMES.map(|(name, _)| name))
-        .try_map(|name| Format::named(&name).ok_or("unknown format"))
+fn format_parser() -> impl TypedValueParser<Value = Syntax> {
+    PossibleValuesParser::new(Syntax::names()).try_map(|name| Syntax::named(&name).ok_or("unknown format"))
 }
 
 fn decimal_parser() -> impl TypedValueParser<Value = DecimalMark> {
@@ -87,14 +94,22 @@ impl Reading {
 
     /// Reads the file, and tells the user what was chosen for them.
     pub fn load(&self) -> Result<Loaded> {
-        let loaded = mrct_topology::load(&name_of(&self.file), open(&self.file)?, &self.options()?);
-        loaded.inspect(|loaded| self.tell_of(loaded)).map_err(Failure::input)
+        self.load_with(None).map(|topology| topology.loaded)
     }
 
-    /// Likewise, with the cables that the links stand for.
-    pub fn load_cables(&self, ports: Ports) -> Result<(Loaded, Vec<Cable>)> {
-        let loaded = mrct_topology::load_cables(&name_of(&self.file), open(&self.file)?, &self.options()?, ports);
-        loaded.inspect(|(loaded, _)| self.tell_of(loaded)).map_err(Failure::input)
+    /// Likewise, with the cables that the links stand for, if told what to do about their `ports`.
+    pub fn load_with(&self, ports: Option<Ports>) -> Result<Topology> {
+        self.read(ports).inspect(|topology| self.tell_of(&topology.loaded))
+    }
+
+    /// Reads the file, and says nothing.
+    pub fn read(&self, ports: Option<Ports>) -> Result<Topology> {
+        let mut request = Request::from(self.options()?);
+        request.syntax = self.format;
+        request.default_weight = self.default_weight.clone();
+        request.skip_rows = self.skip_rows;
+        request.ports = ports;
+        mrct_topology::read(&name_of(&self.file), open(&self.file)?, &request).map_err(Failure::input)
     }
 
     fn options(&self) -> Result<Options> {
@@ -105,7 +120,7 @@ impl Reading {
             None => Ok(vec![list.clone()]),
         });
         Ok(Options {
-            format: self.format,
+            format: None,
             encoding: self.encoding.clone(),
             weight: self.weight.clone(),
             terminals: terminals.transpose()?,

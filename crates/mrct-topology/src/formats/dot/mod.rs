@@ -48,6 +48,8 @@ struct Parser<'a, 'b> {
     place: Place,
     draft: &'a mut Draft<'b>,
     directed: bool,
+    /// mrct doubles the backslashes in an id, as one at its end would hide the closing quote.
+    is_ours: bool,
     /// In a strict graph a repeated edge is the same edge, so this finds it by its ends.
     strict_links: Option<HashMap<[usize; 2], usize>>,
     /// The members of each named subgraph, which a later statement may reopen.
@@ -66,6 +68,7 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
         place,
         draft,
         directed: false,
+        is_ours: false,
         strict_links: None,
         subgraphs: HashMap::new(),
         allowance,
@@ -75,7 +78,8 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
     if !parser.directed && !parser.take_keyword("graph")? {
         return parser.unexpected("\"graph\" or \"digraph\"");
     }
-    parser.take_name()?;
+    parser.is_ours = parser.take_name()?.is_some_and(|name| name == "mrct");
+    parser.draft.weight_is_a_hint = true;
     parser.block(Defaults::default(), 0)?;
     while parser.take(';')? {}
     if parser.token != Token::End {
@@ -220,6 +224,7 @@ impl Parser<'_, '_> {
                 port = port.or(is_port.then_some(name));
             }
             operand.ports.push(port);
+            let id = if self.is_ours { unescaped(&id, &[("\\n", "\n")]) } else { id };
             let fresh = self.draft.nodes.len();
             operand.nodes.push(self.draft.mention(&id, place)?);
             if let Some(node) = self.draft.nodes.get_mut(fresh) {
@@ -267,6 +272,12 @@ impl Parser<'_, '_> {
 
 /// A label as Graphviz would show it, on one line.
 fn label_text(label: &str) -> String {
-    let unbroken = |part: &str| part.replace("\\n", " ").replace("\\l", " ").replace("\\r", " ");
-    html_escape::decode_html_entities(&label.split("\\\\").map(unbroken).collect::<Vec<_>>().join("\\")).into_owned()
+    html_escape::decode_html_entities(&unescaped(label, &[("\\n", " "), ("\\l", " "), ("\\r", " ")])).into_owned()
+}
+
+/// `text` with these escapes replaced, and a doubled backslash as one.
+fn unescaped(text: &str, escapes: &[(&str, &str)]) -> String {
+    let replaced =
+        |part: &str| escapes.iter().fold(part.to_owned(), |part, (escape, meaning)| part.replace(escape, meaning));
+    text.split("\\\\").map(replaced).collect::<Vec<_>>().join("\\")
 }

@@ -6,7 +6,7 @@ use super::{
     header,
     rows::{self, BLANKS, Row},
 };
-use crate::{Options, numbers::is_number};
+use crate::{Options, units::is_quantity};
 
 /// Rows that decide the delimiter and the layout.
 pub(super) const SAMPLE_ROWS: usize = 200;
@@ -41,15 +41,19 @@ fn plausibility(text: &str, delimiter: char, options: &Options) -> usize {
         })
         .take(50 * SAMPLE_ROWS)
         .collect();
-    let header = sample.iter().position(|row| header::named_ends(row, options).is_some());
+    let header = sample.iter().position(|row| !header::named_ends(row, options).is_empty());
     let header = header.filter(|index| index + 1 < sample.len());
     let data = || sample[header.map_or(0, |index| index + 1)..].iter().filter(|row| !row.remark);
     let (width, regularity) = usual_width(data());
+    // A spreadsheet writes empty cells too, so that its rows are all as wide.
+    let is_even = delimiter != BLANKS && data().zip(data().skip(1)).all(|(row, next)| row.width == next.width);
+    let regularity = if is_even { 100 } else { regularity };
     if width < 2 {
-        return 0;
+        // In an adjacency list most rows may be a node alone.
+        return usize::from(data().any(|row| row.cells.len() > 1));
     }
     let with_weight =
-        data().filter(|row| row.dictionary.is_some() || row.cells.iter().skip(2).any(|cell| is_number(cell))).count();
+        data().filter(|row| row.dictionary.is_some() || row.cells.iter().skip(2).any(|cell| is_quantity(cell))).count();
     let shape = match width {
         _ if 2 * with_weight >= data().count() => 100,
         2 => 50,

@@ -3,8 +3,10 @@
 //! The `csv` crate would accept a quote that is never closed, and miss one that follows a blank.
 //! Both happen in typed files, and both would be silent misreads.
 
+use std::borrow::Cow;
+
 use crate::{
-    error::{Place, Result},
+    error::{Place, Result, quote},
     limits::MAX_COLUMNS,
 };
 
@@ -12,9 +14,11 @@ use crate::{
 pub(super) const BLANKS: char = ' ';
 
 #[derive(Clone, Debug)]
-pub(super) struct Row<'a> {
+pub(in crate::formats) struct Row<'a> {
     /// Trimmed, with no empty ones at the end.
-    pub cells: Vec<String>,
+    pub cells: Vec<Cow<'a, str>>,
+    /// The number of cells with those empty ones.
+    pub width: usize,
     /// What networkx writes after the ends, `{'weight': 3}`, without the braces.
     pub dictionary: Option<&'a str>,
     pub place: Place,
@@ -22,14 +26,41 @@ pub(super) struct Row<'a> {
     pub remark: bool,
 }
 
-impl Row<'_> {
+impl<'a> Row<'a> {
+    pub fn new(cells: Vec<Cow<'a, str>>, place: Place) -> Self {
+        Self { cells, width: 0, dictionary: None, place, remark: false }.trimmed()
+    }
+
+    fn trimmed(mut self) -> Self {
+        self.width = self.cells.len();
+        while self.cells.pop_if(|cell| cell.is_empty()).is_some() {}
+        self
+    }
+
+    /// The row for a message.
+    pub fn quoted(&self) -> String {
+        quote(&self.filled().collect::<Vec<_>>().join(" "))
+    }
+
     pub fn cell(&self, column: usize) -> &str {
-        self.cells.get(column).map_or("", String::as_str)
+        self.cells.get(column).map_or("", |cell| cell)
     }
 
     pub fn filled(&self) -> impl Iterator<Item = &str> {
-        self.cells.iter().map(String::as_str).filter(|cell| !cell.is_empty())
+        self.cells.iter().map(|cell| &**cell).filter(|cell| !cell.is_empty())
     }
+}
+
+pub(super) fn is_remark(line: &str) -> bool {
+    ["#", "%", "//"].iter().any(|mark| line.starts_with(mark))
+}
+
+/// The lines that are neither blank nor comments, trimmed.
+pub(super) fn lines(text: &str) -> impl Iterator<Item = (&str, Place)> + Clone {
+    text.lines()
+        .map(str::trim)
+        .filter(|line| !line.is_empty() && !is_remark(line))
+        .map(|line| (line, Place::of(line, text)))
 }
 
 /// The rows that are not blank. It ends after an error.
@@ -50,8 +81,8 @@ fn next_row<'a>(text: &'a str, rest: &mut &'a str, delimiter: char) -> Result<Ro
     let is_padding = |c: char| c.is_whitespace() && c != '\n' && (c != delimiter || delimiter == BLANKS);
     let ends_cell = |c: char| c == '\n' || c == delimiter || (delimiter == BLANKS && c.is_ascii_whitespace());
     let start = rest.trim_start_matches(is_padding);
-    let remark = ["#", "%", "//"].iter().any(|mark| start.starts_with(mark));
-    let mut row = Row { cells: Vec::new(), dictionary: None, place: Place::of(rest, text), remark };
+    let remark = is_remark(start);
+    let mut row = Row { remark, ..Row::new(Vec::new(), Place::of(rest, text)) };
     loop {
         *rest = rest.trim_start_matches(is_padding);
         let is_tail = row.cells.len() >= 2
@@ -66,7 +97,7 @@ fn next_row<'a>(text: &'a str, rest: &mut &'a str, delimiter: char) -> Result<Ro
             cell = quoted(rest).ok_or_else(|| row.place.problem("a quote is not closed"))?;
         }
         let (bare, after) = rest.split_at(rest.find(ends_cell).unwrap_or(rest.len()));
-        row.cells.push((cell + bare).trim().to_owned());
+        row.cells.push(if cell.is_empty() { bare.trim().into() } else { (cell + bare).trim().to_owned().into() });
         if row.cells.len() > MAX_COLUMNS {
             return row.place.fail(format!("more columns than the limit of {MAX_COLUMNS}"));
         }
@@ -74,8 +105,7 @@ fn next_row<'a>(text: &'a str, rest: &mut &'a str, delimiter: char) -> Result<Ro
         let more = after.next().is_some_and(|end| end != '\n');
         *rest = after.as_str();
         if !more {
-            while row.cells.pop_if(|cell| cell.is_empty()).is_some() {}
-            return Ok(row);
+            return Ok(row.trimmed());
         }
     }
 }

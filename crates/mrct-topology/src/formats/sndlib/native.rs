@@ -1,14 +1,12 @@
-//! SNDlib's native format. Only its NODES and LINKS sections describe the topology.
+//! SNDlib's native format.
 
+use super::{LINK_FIELDS, Links};
 use crate::{
-    attributes::{LinkValues, NodeValues},
+    attributes::NodeValues,
     draft::Draft,
     error::{Place, Result, quote},
     limits::MAX_COLUMNS,
 };
-
-/// The numbers after a link's ends. Only the third is the price of sending traffic over it.
-const LINK_FIELDS: [&str; 4] = ["capacity", "capacity_cost", "routing_cost", "setup_cost"];
 
 /// Each line's words and brackets.
 fn records(text: &str) -> impl Iterator<Item = (Vec<&str>, Place)> {
@@ -26,7 +24,7 @@ pub(super) fn recognise(text: &str) -> bool {
     records(text).next().is_some_and(|(words, _)| matches!(words[..], ["?SNDlib", ..] | ["NODES" | "META", "("]))
 }
 
-pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
+pub(super) fn read<'a>(text: &'a str, draft: &mut Draft) -> Result<Links<&'a str>> {
     let mut section = None;
     let mut depth = 0usize;
     let mut links = Vec::new();
@@ -59,18 +57,5 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
     if let Some((name, place)) = section {
         return place.fail(format!("section {} is not closed; is the file cut off?", quote(name)));
     }
-    // The format has no way to leave a field out, so most files fill the unused ones with zeros.
-    let is_used = |field| {
-        links.iter().any(|(_, fields, _)| fields.get(field).is_some_and(|value: &&str| value.parse() != Ok(0.0)))
-    };
-    let used: Vec<usize> =
-        (0..LINK_FIELDS.len()).filter(|&field| draft.options.weight.is_some() || is_used(field)).collect();
-    for (ends, fields, place) in links {
-        let mut values = LinkValues::default();
-        for &field in &used {
-            draft.link_value(&mut values, LINK_FIELDS[field], fields.get(field).unwrap_or(&""), place)?;
-        }
-        draft.join(ends, values, place)?;
-    }
-    draft.require_declarations()
+    Ok(links)
 }

@@ -1,0 +1,72 @@
+//! Formats that are known and not read: each has a name and a way out.
+
+use super::xml;
+use crate::error::{Place, Result};
+
+const LIST: &str = "write its links as CSV, with the columns from, to and weight";
+const SOURCE: &str =
+    "pass the topology that it was drawn from, or a tree written as .csv, .json, .gml, .graphml or .dot";
+
+/// By the start of the first line that is no comment, in lower case.
+const OPENINGS: [(&[&str], &str, &str); 8] = [
+    (
+        &["*vertices", "*network"],
+        "a Pajek network",
+        "convert it to GraphML, as networkx's read_pajek and write_graphml do",
+    ),
+    (&["topology: ("], "BRITE's output", "keep the rows below \"Edges:\", and pass --columns 2,3 --weight 4"),
+    (&["nodedef>"], "a GDF file", "export GraphML from Gephi"),
+    (&["(tlp "], "a Tulip file", "export GML from Tulip"),
+    (&["leda.graph"], "a LEDA graph", "convert it to GraphML, as networkx's read_leda and write_graphml do"),
+    (&["dl n=", "dl n ="], "a UCINET DL file", "export GraphML from Gephi"),
+    (&["```mermaid", "flowchart td", "flowchart tb", "flowchart lr"], "a Mermaid diagram", LIST),
+    (&["@startuml"], "a PlantUML diagram", LIST),
+];
+
+/// By the root element.
+const ROOTS: [(&str, &str, &str); 7] = [
+    ("gexf", "GEXF", "export GraphML from Gephi, or convert it as networkx's read_gexf and write_graphml do"),
+    ("graph", "XGMML", "export GraphML from Cytoscape"),
+    ("mxfile", "a draw.io diagram", LIST),
+    ("lab", "an EVE-NG lab", LIST),
+    ("workbook", "an XML spreadsheet", "save the sheet as CSV"),
+    ("svg", "an SVG picture", SOURCE),
+    ("html", "an HTML page", "pass the topology file itself"),
+];
+
+fn named<T>(name: &str, way_out: &str) -> Result<T> {
+    Place::File.fail(format!("this is {name}, which mrct does not read; {way_out}"))
+}
+
+pub(super) fn refuse(text: &str) -> Result<()> {
+    const LINES_SEEN: usize = 50;
+    if let Some(root) = xml::root(text) {
+        let known = ROOTS.iter().find(|(name, ..)| name.eq_ignore_ascii_case(&root));
+        return known.map_or(Ok(()), |(_, name, way_out)| named(name, way_out));
+    }
+    let head = || {
+        text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with(['%', '#'])).take(LINES_SEEN)
+    };
+    let first: String = head().next().unwrap_or("").chars().take(40).flat_map(char::to_lowercase).collect();
+    if let Some((_, name, way_out)) =
+        OPENINGS.iter().find(|(starts, ..)| starts.iter().any(|start| first.starts_with(start)))
+    {
+        return named(name, way_out);
+    }
+    let is_rule = |line: &str| line.contains('|') && line.contains("--") && line.chars().all(|c| "|-:+ ".contains(c));
+    if head().any(is_rule) {
+        named("a Markdown table", "remove the row of dashes and the text around the table, or save it as CSV")
+    } else if ["graph td", "graph tb", "graph lr"].contains(&first.trim_end_matches(';'))
+        && head().nth(1).is_some_and(|line| line.contains("--") && !line.starts_with('{'))
+    {
+        named("a Mermaid diagram", LIST)
+    } else if head().any(|line| ["NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION"].contains(&line)) {
+        named("a TSPLIB instance", "write its distances as a matrix")
+    } else {
+        Ok(())
+    }
+}
+
+pub(super) fn gns3<T>() -> Result<T> {
+    named("a GNS3 project", LIST)
+}

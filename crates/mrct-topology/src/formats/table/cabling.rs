@@ -1,0 +1,93 @@
+//! What sheets of cables have that lists of links do not.
+
+use std::collections::HashMap;
+
+use super::{header::mostly, layout::Layout, rows::Row};
+use crate::{
+    attributes::words,
+    draft::Draft,
+    ends::{Pair, is_like_a_port},
+    error::{Place, Result, count, quote},
+};
+
+/// Leaves out unused ports, and the power and console cables that an inventory lists with the rest.
+pub(super) fn network_cables<'t>(
+    mut rows: Vec<&'t Row<'t>>,
+    layout: &Layout,
+    pair: Pair,
+    draft: &mut Draft,
+) -> Vec<&'t Row<'t>> {
+    let Some(ports) = pair.ports else { return rows };
+    let is_kind = |&column: &usize| {
+        words(&layout.names[column]).last().is_some_and(|word| ["type", "status"].contains(&word.as_str()))
+    };
+    let kinds: Vec<usize> = (0..layout.names.len()).filter(is_kind).collect();
+    let is_of = |row: &Row, marks: &[&str]| {
+        kinds
+            .iter()
+            .map(|&column| row.cell(column).to_lowercase().replace(' ', ""))
+            .any(|kind| marks.iter().any(|mark| kind.contains(mark)))
+    };
+    let mut leave_out = |noun: &str, why: &str, is_such: &dyn Fn(&Row) -> bool| {
+        let before = rows.len();
+        rows.retain(|row| !is_such(row));
+        if rows.len() < before {
+            draft.skip(format!("left out {} {why}", count(before - rows.len(), noun)));
+        }
+    };
+    leave_out("cable", "for power or consoles", &|row| {
+        is_of(row, &["powerport", "poweroutlet", "powerfeed", "console"])
+            || kinds.iter().any(|&column| row.cell(column).eq_ignore_ascii_case("power"))
+    });
+    leave_out("cable", "to a provider's circuit", &|row| {
+        is_of(row, &["circuittermination"]) && pair.ends.iter().any(|&end| row.cell(end).is_empty())
+    });
+    leave_out("port", "with nothing at the other end", &|row| {
+        let is_unused = [pair.ends[1], ports[1]].iter().all(|&column| ["", "-"].contains(&row.cell(column)));
+        is_unused && !row.cell(ports[0]).is_empty()
+    });
+    for (marks, doubt) in [
+        (&["frontport", "rearport"][..], "at a patch panel, which is read as a node"),
+        (&["planned", "decommission"], "not in service, yet read like the others"),
+    ] {
+        let such = rows.iter().filter(|row| is_of(row, marks)).count();
+        draft.warnings.extend((such > 0).then(|| format!("{}: {doubt}", count(such, "cable"))));
+    }
+    rows
+}
+
+/// What stands between device and port, if each end holds both, as in `leaf1:eth2`.
+pub(super) fn joiner(rows: &[&Row], layout: &Layout, pair: Pair, draft: &mut Draft) -> Result<Option<char>> {
+    let ends = || rows.iter().map(|row| pair.ends.map(|end| row.cell(end)));
+    let splits = |joiner: char| {
+        let is_port = |port: &str| is_like_a_port(port.trim()) || (joiner == ':' && port.parse::<u16>().is_ok());
+        let is_pair = |end: &&str| {
+            end.rsplit_once(joiner).is_some_and(|(node, port)| !node.is_empty() && !node.contains(':') && is_port(port))
+        };
+        ends().all(|ends| ends.iter().all(is_pair))
+    };
+    // A port has one cable. Were these the names of nodes, the graph would fall apart into single links.
+    let are_sockets = || {
+        let mut others = HashMap::new();
+        ends().flat_map(|[a, b]| [(a, b), (b, a)]).all(|(end, other)| *others.entry(end).or_insert(other) == other)
+            && (others.len() > 2 || draft.request.ports.is_some())
+    };
+    let found = [':', '>', ' ', '.', '/']
+        .into_iter()
+        .find(|&joiner| pair.ports.is_none() && !rows.is_empty() && splits(joiner));
+    if let Some(joiner) = found.filter(|_| are_sockets()) {
+        draft.notes.push(format!("took each end as a node and its port, with {:?} between them", joiner));
+        draft.account.ports = draft.account.ends.clone();
+        return Ok(Some(joiner));
+    }
+    let is_no_device = |&end: &usize| {
+        mostly(layout.links, end, is_like_a_port) || words(&layout.names[end]).contains(&"id".to_owned())
+    };
+    if pair.are_terminations && pair.ends.iter().any(is_no_device) {
+        let [a, b] = pair.ends.map(|end| quote(&layout.names[end]));
+        return Place::File.fail(format!(
+            "{a} and {b} name ports, and no column names their devices; export the cables with Device A and Device B"
+        ));
+    }
+    Ok(None)
+}

@@ -1,0 +1,174 @@
+//! A link a row.
+
+use std::collections::HashSet;
+
+use super::{
+    arrows, cabling,
+    columns::{self, Columns},
+    header::recurs,
+    layout::Layout,
+    rows::{self, BLANKS, Row},
+    view::Table,
+};
+use crate::{
+    attributes::LinkValues,
+    draft::Draft,
+    ends::Pair,
+    error::{Result, argument, quote},
+    names::near_twins,
+    readings::{Evidence, Reading},
+    units::{Unit, is_quantity},
+};
+
+/// One reading for each pair of columns that could be the ends. `remedy` chooses the first over other layouts.
+pub(super) fn readings<'t>(table: Table<'t>, layout: &'t Layout<'t>, remedy: &str) -> Vec<Reading<'t>> {
+    let reading = |(rank, &pair): (usize, &Pair)| {
+        let fill = move |draft: &mut Draft| fill(table, layout, pair, draft);
+        if layout.pairs.len() == 1 {
+            return Reading::new(Evidence::Fair, "a link a row", remedy, fill);
+        }
+        let [from, to] = pair.ends.map(|end| layout.names[end].as_str());
+        let is_plain =
+            |name: &str| !name.contains(',') && layout.names.iter().filter(|other| *other == name).count() == 1;
+        let columns = match is_plain(from) && is_plain(to) {
+            true => argument(&format!("{from},{to}")),
+            false => format!("{},{}", pair.ends[0] + 1, pair.ends[1] + 1),
+        };
+        let evidence = if rank == 0 { Evidence::Fair } else { Evidence::Possible };
+        Reading::new(
+            evidence,
+            format!("ends in {} and {}", quote(from), quote(to)),
+            format!("--columns {columns}"),
+            fill,
+        )
+    };
+    layout.pairs.iter().enumerate().map(reading).collect()
+}
+
+fn fill(table: Table, layout: &Layout, pair: Pair, draft: &mut Draft) -> Result<()> {
+    let name = |column: usize| layout.names.get(column).cloned().unwrap_or_else(|| (column + 1).to_string());
+    draft.account.format = "a table with a link a row".to_owned();
+    draft.account.ends = Some(pair.ends.map(name));
+    let ports = columns::ports(layout, pair);
+    draft.account.ports = ports[0].zip(ports[1]).map(|(near, far)| [name(near), name(far)]);
+    for title in layout.titles.iter().filter(|row| !row.remark) {
+        draft.skip(format!("skipped {} as a title", title.quoted()));
+    }
+    if layout.is_guessed && (layout.header.is_some() || pair.ends != [0, 1]) {
+        let [first, second] = pair.ends.map(|end| quote(&name(end)));
+        draft.notes.push(format!("took columns {first} and {second} as the ends of the links; --columns names others"));
+    }
+    let columns = columns::weights_and_units(layout, pair, draft)?;
+    let rows = link_rows(layout, pair, &columns, draft);
+    let rows = cabling::network_cables(rows, layout, pair, draft);
+    let joiner = cabling::joiner(&rows, layout, pair, draft)?;
+    for row in rows {
+        check(row, table.delimiter, layout, pair, draft)?;
+        let mut values = LinkValues::default();
+        let cells = columns.iter().map(|(column, name)| (name.as_str(), row.cell(*column)));
+        for (name, value) in cells.chain(row.dictionary.into_iter().flat_map(rows::dictionary_items)) {
+            draft.link_value(&mut values, name, value, row.place)?;
+        }
+        let mut ends = pair.ends.map(|end| unguarded(row.cell(end)));
+        for (side, end) in ends.iter_mut().enumerate() {
+            let beside = (*end, ports[side].map_or("", |column| row.cell(column)));
+            let (node, port) = joiner.and_then(|joiner| end.rsplit_once(joiner)).unwrap_or(beside);
+            *end = node.trim_end();
+            draft.link_port(&mut values, side, port, row.place)?;
+        }
+        // The file's order numbers the nodes, and the target's column may come first.
+        if pair.ends[1] < pair.ends[0] {
+            draft.mention(ends[1], row.place)?;
+        }
+        draft.link(ends, values, row.place)?;
+    }
+    tidy_names(draft);
+    Ok(())
+}
+
+/// A table declares no nodes, so a slip in a name quietly makes a new one.
+pub(super) fn tidy_names(draft: &mut Draft) {
+    draft.merge_whole_numbers();
+    if let Some([first, second]) = near_twins(draft.nodes.iter().map(|node| node.id.as_str())) {
+        let (first, second) = (quote(first), quote(second));
+        draft
+            .warnings
+            .push(format!("{first} and {second} differ only in case, spacing or punctuation, and are two nodes"));
+    }
+}
+
+/// A name without the apostrophe that keeps a spreadsheet from running it.
+fn unguarded(cell: &str) -> &str {
+    let is_formula = |rest: &&str| rest.trim_start_matches('\'').starts_with(['=', '+', '-', '@']);
+    cell.strip_prefix('\'').filter(is_formula).unwrap_or(cell)
+}
+
+/// The rows but for comments, repeated headers and a row of units, which the draft is told.
+fn link_rows<'t>(layout: &'t Layout, pair: Pair, columns: &Columns, draft: &mut Draft) -> Vec<&'t Row<'t>> {
+    let mut links = layout.links;
+    if let Some((first, below)) = links.split_first().filter(|_| layout.header.is_some())
+        && first.filled().any(|cell| Unit::named(cell).is_some())
+        && !first.filled().any(is_quantity)
+        && !below.is_empty()
+        && !pair.ends.iter().any(|&end| recurs(first.cell(end), below))
+    {
+        // Between blanks, the cells under the ends are not there to be counted.
+        let shift = if first.cells.len() == first.filled().count() {
+            layout.names.len().saturating_sub(first.width)
+        } else {
+            0
+        };
+        let unit = |(column, name): &(usize, String)| {
+            Some((name.clone(), Unit::named(first.cell(column.checked_sub(shift)?))?))
+        };
+        draft.stated_units.splice(..0, columns.iter().filter_map(unit));
+        draft.skip(format!("skipped {} as a row of units", first.quoted()));
+        links = below;
+    }
+    let has_remarks = links.iter().any(|row| row.remark);
+    let plain = links.iter().take_while(|_| has_remarks).filter(|row| !row.remark);
+    let nodes: HashSet<&str> = plain.flat_map(|row| pair.ends.map(|end| row.cell(end))).collect();
+    let is_comment = |row: &Row| row.remark && !nodes.contains(row.cell(0)) && !nodes.contains(row.cell(pair.ends[0]));
+    links
+        .iter()
+        .filter(|row| !is_comment(row) && layout.header.is_none_or(|header| header.cells != row.cells))
+        .collect()
+}
+
+fn check(row: &Row, delimiter: char, layout: &Layout, pair: Pair, draft: &Draft) -> Result<()> {
+    let content = || quote(&row.cells.join(&delimiter.to_string()));
+    let has_header = layout.header.is_some();
+    if pair
+        .ends
+        .iter()
+        .map(|&end| row.cell(end))
+        .any(|end| end.is_empty() || (layout.is_guessed && arrows::is_arrow(end)))
+    {
+        return row.place.fail(format!(
+            "{} does not name the two ends of a link; if the columns are misread, pass --delimiter or --columns",
+            content()
+        ));
+    }
+    // An unquoted delimiter in a name or a number shifts every cell after it.
+    let width = layout.names.len().max(if has_header { 0 } else { 3 });
+    let least = width - usize::from(draft.request.default_weight.is_some());
+    let is_short = delimiter == BLANKS && has_header && row.cells.len() < least && row.dictionary.is_none();
+    if row.cells.len() > width || is_short {
+        let (found, usual) = (row.cells.len(), layout.names.len());
+        return row.place.fail(format!(
+            "{} has {found} cells where the table has {usual}; quote a cell that holds the delimiter",
+            content()
+        ));
+    }
+    let is_torn = |[open, close]: [char; 2]| {
+        row.cell(0).starts_with(open)
+            && !row.cell(0).contains(close)
+            && row.filled().skip(1).any(|cell| cell.contains(close))
+    };
+    if layout.is_guessed && [['(', ')'], ['[', ']'], ['{', '}']].into_iter().any(is_torn) {
+        return row
+            .place
+            .fail(format!("the brackets in {} span several cells; remove them, or quote each name", content()));
+    }
+    Ok(())
+}

@@ -1,0 +1,55 @@
+//! Random graphs in every layout come back as they were, or are refused. Never as another graph.
+
+use crate::{
+    writers::{ALL, Ids, Network, Writer},
+    *,
+};
+
+fn expected(network: &Network, writer: &Writer) -> String {
+    let id = |node: usize| match writer.ids {
+        Ids::Names => network.names[node].clone(),
+        Ids::From(first) => (node + first).to_string(),
+    };
+    let link = |&(a, b, weight): &(usize, usize, u32)| {
+        format!("{}-{} {}", id(a).min(id(b)), id(a).max(id(b)), if writer.has_weights { weight } else { 1 })
+    };
+    let mut links: Vec<String> = network.links.iter().map(link).collect();
+    links.sort();
+    links.join(", ")
+}
+
+#[test]
+fn a_graph_comes_back_or_is_refused() {
+    let seeds = std::env::var("MRCT_GRAPHS").map_or(400, |count| count.parse().unwrap());
+    let mut wrong = Vec::new();
+    for writer in ALL {
+        let mut refused = 0;
+        for seed in 0..seeds {
+            let network = Network::random(&mut fastrand::Rng::with_seed(seed));
+            let text = (writer.write)(&network);
+            match with_flags(&text, writer.flags).map(|read| by_id(&read.loaded.graph)) {
+                Ok(found) if found == expected(&network, writer) => {}
+                Ok(found) => wrong.push(format!("{}, seed {seed}: {text:?} gave {found}", writer.name)),
+                Err(_) => refused += 1,
+            }
+        }
+        println!("{}: {refused} of {seeds} refused", writer.name);
+        wrong.extend((2 * refused > seeds).then(|| format!("{}: {refused} of {seeds} refused", writer.name)));
+    }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
+}
+
+#[test]
+fn every_layout_is_read_in_any_letter_case() {
+    let network = Network::example();
+    for writer in ALL {
+        let (text, expected) = ((writer.write)(&network), expected(&network, writer));
+        for change in [str::to_owned, str::to_uppercase, str::to_lowercase] {
+            assert_read(&change(&expected), &[(&change(&text), writer.flags)]);
+        }
+        // The fuzzers start from these.
+        if let Some(directory) = std::env::var_os("MRCT_FUZZ_SEEDS") {
+            std::fs::write(std::path::Path::new(&directory).join(writer.name), text).unwrap();
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! Cabling sheets.
+
+use crate::*;
+
+const CABLES: [[&str; 5]; 3] = [["a", "e1", "b", "e2", "2"], ["b", "e3", "c", "e4", "3"], ["a", "e5", "c", "e6", "9"]];
+
+/// `row` has `A`, `P`, `B`, `Q` and `W` for a cable's five values, and `N` for its number.
+fn sheet(header: &str, row: &str) -> String {
+    let line = |(number, cable): (usize, &[&str; 5])| {
+        let value = |c: char| {
+            "APBQW"
+                .find(c)
+                .map_or_else(|| c.to_string().replace('N', &(number + 11).to_string()), |at| cable[at].to_owned())
+        };
+        row.chars().map(value).collect::<String>() + "\n"
+    };
+    format!("{header}\n{}", CABLES.iter().enumerate().map(line).collect::<String>())
+}
+
+fn cables(read: &Topology) -> String {
+    let describe = |cable: &mrct_topology::Cable| {
+        let ([a, b], [near, far]) =
+            (cable.ends.map(|end| &read.loaded.graph.nodes[end].id), cable.ports.clone().unwrap_or_default());
+        format!("{a}:{near} {b}:{far} {}", cable.weight)
+    };
+    read.cables.iter().map(describe).collect::<Vec<_>>().join(", ")
+}
+
+#[test]
+fn sheets_give_their_devices_and_ports() {
+    for (header, row) in [
+        ("Rack,Switch,Port,Neighbor,Neighbor Port,Cost", "7,A,P,B,Q,W"),
+        (
+            "side_a_site,side_a_device,side_a_type,side_a_name,side_b_site,side_b_device,side_b_type,side_b_name,status,length,length_unit",
+            "hq,A,dcim.interface,P,hq,B,dcim.interface,Q,connected,W,m",
+        ),
+        (
+            "termination_a_device,termination_a_type,termination_a_name,termination_b_device,termination_b_type,termination_b_name,length",
+            "A,dcim.interface,P,B,dcim.interface,Q,W",
+        ),
+        (
+            "ID,Label,Termination A,Termination B,Device A,Device B,Rack A,Rack B,Site A,Site B,Status,Type,Length,Length unit",
+            "N,,P,Q,A,B,1,2,hq,hq,connected,cat6,W,meters",
+        ),
+        ("ID,Label,Side A,Termination A,Side B,Termination B,Status,Length", "N,,A,P,B,Q,connected,W m"),
+        (
+            "id,termination_a__device__name,termination_a__name,termination_b__device__name,termination_b__name,length",
+            "N,A,P,B,Q,W",
+        ),
+        ("Local Device;Local Interface;Remote Device;Remote Interface;Fibre Length (m)", "A;P;B;Q;W,0"),
+        ("A-End Device\tA-End Port\tZ-End Device\tZ-End Port\tPatch Length", "A\tP\tB\tQ\tW"),
+        ("Hostname,Interface,Peer,Peer Interface,Speed,Metric", "A,P,B,Q,1000,W"),
+        ("Switch,Port,Connected To,Port,Cost", "A,P,B,Q,W"),
+        ("Device,Port,Device,Port,Cost", "A,P,B,Q,W"),
+        ("srcDevice,srcPort,dstDevice,dstPort,linkCost", "A,P,B,Q,W"),
+        ("node1,port1,node2,port2,delay", "A,P,B,Q,W"),
+        ("Cabling of the second floor,,,,\nFrom Switch,From Port,To Switch,To Port,Length", "A,P,B,Q,W"),
+        ("Ort,Gerät,Anschluss,Gegenstelle,Anschluss,km", "hq,A,P,B,Q,W"),
+        ("", "A P B Q W"),
+        ("from,to,cost", "A:P,B:Q,W"),
+        ("Termination A,Termination B,Length", "A P,B Q,W"),
+    ] {
+        for header in [header.to_owned(), header.to_uppercase(), header.to_lowercase()] {
+            let text = sheet(&header, row);
+            let found = with_flags(&text, "").map(|read| cables(&read));
+            assert_eq!(found.as_deref(), Ok("a:e1 b:e2 2, b:e3 c:e4 3, a:e5 c:e6 9"), "{text}");
+        }
+    }
+}
+
+#[test]
+fn rows_that_are_no_cables_are_skipped_with_a_note() {
+    let header = "Switch,Port,Neighbor,Neighbor Port,Type,Length";
+    for (above, below, note) in [
+        ("", "Total,,,,,14\n", "skipped \"Total 14\" as a total"),
+        ("", ",,,,SUM:,14 m\n", "as a total"),
+        ("", ",,,,,14\n", "as a total"),
+        ("", "Subtotal,,,,,5\nGrand total,,,,,14\n", "as a total, and 1 row like it"),
+        ("\n,,,,,(m)", "", "skipped \"(m)\" as a row of units"),
+        ("\nname,name,name,name,-,km", "", "as a row of units"),
+        ("", "a,e9,,Z side,circuits.circuittermination,\n", "left out 1 cable to a provider's circuit"),
+        ("", "a,e9,,,,\n", "left out 1 port with nothing at the other end"),
+        ("", "a,psu1,pdu,3,Power,1\nb,psu1,pdu,4,Power,1\n", "left out 2 cables for power or consoles"),
+    ] {
+        let text = sheet(&format!("{header}{above}"), "A,P,B,Q,cat6,W") + below;
+        let read = with_flags(&text, "").unwrap_or_else(|cause| panic!("{cause}\n{text}"));
+        assert_eq!(by_id(&read.loaded.graph), TRIANGLE, "{text}");
+        assert!(read.account.skipped.concat().contains(note) && read.loaded.notes.concat().contains(note), "{read:?}");
+    }
+    assert_all_read(TRIANGLE, &["a b 2\nb c 3\na c 9\nTotal 14\n", "from,to,km\na,b,2\nb,c,3\na,c,9\nTotal,all,14\n"]);
+}
+
+#[test]
+fn a_node_may_be_called_total() {
+    assert_all_read("1-2 5, 2-3 1, 3-Total 4", &["1 2 5\n2 3 1\nTotal 3 4\n"]);
+    assert_all_read("a-sum 1, b-sum 2, c-sum 3", &["sum,a,1\nsum,b,2\nsum,c,3\n"]);
+}
+
+#[test]
+fn doubtful_cables_give_warnings() {
+    let header = "side_a_device,side_a_name,side_b_device,side_b_name,side_b_type,status";
+    let read = with_flags(sheet(header, "A,P,B,Q,dcim.frontport,planned"), "").unwrap();
+    assert!(read.loaded.warnings[0].contains("patch panel") && read.loaded.warnings[1].contains("not in service"));
+}
+
+#[test]
+fn an_export_without_devices_is_refused() {
+    assert_all_refused(&[
+        (&sheet("ID,Termination A,Termination B,Length", "N,P,Q,W"), "no column names their devices"),
+        (
+            &sheet("termination_a_type,termination_a_id,termination_b_type,termination_b_id", "port,N,port,W"),
+            "no column names their devices",
+        ),
+    ]);
+}
+
+#[test]
+fn the_account_names_what_was_used() {
+    let account = with_flags(sheet("Site,Switch,Port,Peer,Peer Port,Delay (us)", "hq,A,P,B,Q,W"), "").unwrap().account;
+    assert_eq!(
+        (account.ends.unwrap(), account.ports.unwrap()),
+        (["Switch".into(), "Peer".into()], ["Port".into(), "Peer Port".into()])
+    );
+    assert_eq!((account.format.as_str(), account.unit), ("a table with a link a row", Some("us")));
+}
