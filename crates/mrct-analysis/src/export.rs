@@ -87,8 +87,8 @@ pub(crate) fn markup(text: &str) -> String {
 fn csv(sheet: &Sheet, out: &mut String) -> std::fmt::Result {
     // A spreadsheet would run a cell that starts like a formula, unless an apostrophe comes first.
     let cell = |text: &str| {
-        let is_formula =
-            text.trim_start().starts_with(['=', '+', '-', '@']) && !text.parse::<f64>().is_ok_and(f64::is_finite);
+        let is_formula = text.trim_start().trim_start_matches('\'').starts_with(['=', '+', '-', '@'])
+            && !text.parse::<f64>().is_ok_and(f64::is_finite);
         let text = if is_formula || text.starts_with(['\t', '\r']) { format!("'{text}") } else { text.to_owned() };
         if text.contains([',', ';', '"', '\n', '\r', '\t', '#', '%']) {
             format!("\"{}\"", text.replace('"', "\"\""))
@@ -146,10 +146,11 @@ fn dot(sheet: &Sheet, out: &mut String) -> std::fmt::Result {
 
 /// GML's ids are numbers, so the file's own id goes in `label`, which networkx takes as the node.
 fn gml(sheet: &Sheet, out: &mut String) -> std::fmt::Result {
+    // Some readers take a backslash before the closing quote as an escape.
     let ascii = |text: &str| {
         markup(text)
             .chars()
-            .map(|c| if c.is_ascii() { c.to_string() } else { format!("&#{};", u32::from(c)) })
+            .map(|c| if c.is_ascii() && c != '\\' { c.to_string() } else { format!("&#{};", u32::from(c)) })
             .collect::<String>()
     };
     writeln!(out, "graph [")?;
