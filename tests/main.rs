@@ -6,6 +6,7 @@ mod bridge;
 mod containers;
 mod daemon;
 mod deploy;
+mod files;
 mod monitoring;
 mod outputs;
 mod redeploy;
@@ -28,6 +29,7 @@ fn main() -> std::process::ExitCode {
         monitoring::TESTS,
         redeploy::TESTS,
         outputs::TESTS,
+        files::TESTS,
         security::TESTS,
         release1::TESTS,
         service::TESTS,

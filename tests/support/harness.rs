@@ -8,7 +8,7 @@ use std::{
 
 use libtest_mimic::{Arguments, Completion, Trial};
 
-use super::{public_topologies, release_1};
+use super::{public_topologies, release_1, sample_files};
 
 /// What a test cannot do without.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,12 +21,18 @@ pub enum Need {
     Command(&'static [&'static str], &'static str),
     Ipv6,
     PublicNetworks,
+    SampleFiles,
     Release1,
 }
 
 pub const NAMESPACES: Need = Need::Command(&["unshare", "--net", "--mount", "true"], "root, to make namespaces");
 
 impl Need {
+    /// Data that is not in the repository, and that no installation provides.
+    fn is_outside_data(self) -> bool {
+        matches!(self, Self::PublicNetworks | Self::SampleFiles)
+    }
+
     fn lack(self, has_time: bool) -> Option<String> {
         let (is_met, remedy) = match self {
             Self::Time => (has_time, "long; run it with: cargo test -- --include-ignored".to_owned()),
@@ -39,6 +45,10 @@ impl Need {
             Self::PublicNetworks => (
                 public_topologies().join("reference.csv").exists(),
                 "needs the public networks, in the directory that MRCT_TOPOLOGIES names".to_owned(),
+            ),
+            Self::SampleFiles => (
+                sample_files().join("expected.csv").exists(),
+                "needs sample files and their expected.csv, in the directory that MRCT_FILES names".to_owned(),
             ),
             Self::Release1 => (release_1("mrct").exists(), "needs release 1; build it with scripts/release1.sh".into()),
         };
@@ -73,7 +83,7 @@ pub fn run_all(tests: Vec<Test>) -> ExitCode {
     let trial = |Test { path, run, needs }| {
         let (name, skipped) = (path.split_once("::").unwrap().1, skipped.clone());
         Trial::ignorable_test(name, move || match needs.iter().find_map(|&need| Some((need, need.lack(has_time)?))) {
-            Some((need, reason)) if need != Need::PublicNetworks && std::env::var_os("MRCT_NO_SKIP").is_some() => {
+            Some((need, reason)) if !need.is_outside_data() && std::env::var_os("MRCT_NO_SKIP").is_some() => {
                 Err(reason.into())
             }
             Some((_, reason)) => {

@@ -114,6 +114,11 @@ pub fn public_topologies() -> PathBuf {
     std::env::var("MRCT_TOPOLOGIES").unwrap_or_else(|_| repository("../shared/topologies")).into()
 }
 
+/// Small files of many kinds, which are not part of the repository either.
+pub fn sample_files() -> PathBuf {
+    std::env::var("MRCT_FILES").unwrap_or_else(|_| repository("../shared/files")).into()
+}
+
 /// One of the programs that `scripts/release1.sh` builds.
 pub fn release_1(program: &str) -> PathBuf {
     Path::new(env!("CARGO_TARGET_TMPDIR")).with_file_name("release1/bin").join(program)

@@ -15,7 +15,7 @@ mod testbed;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{close, collect, compare, generate, manual, node, run, simulate, status, verify};
+use commands::{close, collect, compare, generate, inspect, manual, node, run, simulate, status, verify};
 
 /// Nodes that agree on a spanning tree of least routing cost
 #[derive(Debug, Parser)]
@@ -24,6 +24,7 @@ use commands::{close, collect, compare, generate, manual, node, run, simulate, s
     max_term_width = 100,
     after_help = "\
 Examples:
+  mrct inspect cables.csv              what mrct reads in a file
   mrct run net.gml --weight dist       one process a node, over TCP on this machine
   mrct compare net.gml                 what the tree gains over 802.1D's
   mrct deploy systemd net.gml --out d  configs, keys and a unit for real hosts
@@ -41,6 +42,7 @@ enum Command {
     Simulate(simulate::Args),
     Compare(compare::Args),
     Verify(verify::Args),
+    Inspect(inspect::Args),
     Generate(generate::Args),
     Deploy(commands::deploy::Args),
     Node(node::Args),
@@ -57,6 +59,7 @@ fn main() -> ExitCode {
         Command::Simulate(args) => simulate::execute(&args),
         Command::Compare(args) => compare::execute(&args),
         Command::Verify(args) => verify::execute(&args),
+        Command::Inspect(args) => inspect::execute(&args),
         Command::Generate(args) => generate::execute(&args),
         Command::Deploy(args) => commands::deploy::execute(&args),
         Command::Node(args) => node::execute(&args),

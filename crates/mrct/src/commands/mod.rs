@@ -5,6 +5,7 @@ pub mod collect;
 pub mod compare;
 pub mod deploy;
 pub mod generate;
+pub mod inspect;
 pub mod manual;
 pub mod node;
 pub mod run;
