@@ -5,7 +5,7 @@ use mrct_units::{Cost, Weight};
 use rayon::prelude::*;
 use serde::Serialize;
 
-use crate::{ShortestPaths, Tree, minimum_spanning_tree, optimal_tree, result::mean_distance};
+use crate::{ShortestPaths, Tree, minimum_spanning_tree, optimal_tree, proof::Proof, result::mean_distance};
 
 /// Beyond this many steps, trying every root gives way to an even sample of roots.
 const ROOT_WORK: usize = 400_000_000;
@@ -180,6 +180,27 @@ impl Comparison {
 
     /// What the table means, in sentences.
     pub fn findings(&self) -> Vec<String> {
+        let cost = |key| self.trees.iter().find(|row| row.tree == key).map(|row| row.routing_cost);
+        let mut findings = self.findings_on_bridges();
+        findings.push(format!("No tree costs less than the lower bound, {}.", self.lower_bound));
+        findings.extend(
+            cost("optimum")
+                .filter(|&optimum| Some(optimum) == cost("mrct"))
+                .map(|_| "mrct's tree is optimal.".to_owned()),
+        );
+        findings
+    }
+
+    /// Likewise, with what a search for a better bound has shown.
+    pub fn findings_with(&self, proof: &Proof) -> Vec<String> {
+        let mut findings = self.findings();
+        findings.extend(
+            (!findings.iter().any(|finding| finding.ends_with("is optimal."))).then(|| proof.verdict("mrct's tree")),
+        );
+        findings
+    }
+
+    fn findings_on_bridges(&self) -> Vec<String> {
         let find = |key| self.trees.iter().find(|row| row.tree == key);
         let (Some(ours), Some(stp), Some(best)) = (find("mrct"), find("stp"), find("stp-best-root")) else {
             return Vec::new();
@@ -190,21 +211,14 @@ impl Comparison {
         };
         let among =
             if self.roots_tried < self.nodes { format!(" of the {} tried", self.roots_tried) } else { String::new() };
-        let mut findings = vec![
+        vec![
             format!("With the lowest id as root, 802.1D's tree costs {}.", versus(stp)),
             format!(
                 "If you must stay on RSTP, the best root{among} is {}: its tree costs {}.",
                 best.root_name(),
                 versus(best)
             ),
-            format!("No tree costs less than the lower bound, {}.", self.lower_bound),
-        ];
-        findings.extend(
-            find("optimum")
-                .filter(|optimum| optimum.routing_cost == ours.routing_cost)
-                .map(|_| "mrct's tree is optimal.".to_owned()),
-        );
-        findings
+        ]
     }
 }
 

@@ -6,6 +6,7 @@ mod baselines;
 mod comparison;
 pub mod export;
 mod paths;
+pub mod proof;
 pub mod report;
 pub mod result;
 mod tree;

@@ -21,6 +21,18 @@ pub fn picture(title: &str, graph: &Graph, tree: &Tree, prune: bool) -> String {
 
 /// One HTML page that needs no network.
 pub fn page(title: &str, graph: &Graph, result: &RunResult, tree: &Tree, comparison: &Comparison) -> String {
+    page_with_findings(title, graph, result, tree, comparison, &comparison.findings())
+}
+
+/// As [`page`], with other sentences below the table than the comparison's own.
+pub fn page_with_findings(
+    title: &str,
+    graph: &Graph,
+    result: &RunResult,
+    tree: &Tree,
+    comparison: &Comparison,
+    findings: &[String],
+) -> String {
     let (drawing, bridged) = (Drawing::new(graph, tree), ShortestPaths::as_bridges_do(graph, 0).tree);
     let prune = result.pruned == Some(true);
     let layers = drawing.tree_layer("mrct", tree, OURS, prune) + &drawing.tree_layer("stp", &bridged, THEIRS, prune);
@@ -33,8 +45,7 @@ pub fn page(title: &str, graph: &Graph, result: &RunResult, tree: &Tree, compari
     let data =
         json!({ "names": names, "mrct": uplinks(tree), "stp": uplinks(&bridged) }).to_string().replace('<', "\\u003c");
 
-    let findings: String =
-        comparison.findings().iter().map(|finding| format!("<li>{}</li>", markup(finding))).collect();
+    let findings: String = findings.iter().map(|finding| format!("<li>{}</li>", markup(finding))).collect();
     let RunResult { nodes, links, terminals, routing_cost, .. } = result;
     format!(
         include_str!("page.html"),

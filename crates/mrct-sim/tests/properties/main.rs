@@ -1,7 +1,9 @@
 //! Seeded properties of the protocol, judged by `mrct_analysis`, which shares no code with it.
 
+mod enumeration;
 mod faults;
 mod liars;
 mod networks;
 mod paper;
+mod proof;
 mod refinement;

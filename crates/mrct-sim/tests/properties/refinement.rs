@@ -1,44 +1,11 @@
 //! Refinement. A descent's root refuses any batch whose predicted gain is not the change in the
 //! measured cost, and `agreed_tree` checks that measure centrally.
 
-use mrct_analysis::{Tree, best_shortest_path_tree, optimal_tree};
+use mrct_analysis::{best_shortest_path_tree, optimal_tree};
 use mrct_proto::{Effort, Sampling, Settings};
-use mrct_topology::{Graph, generate};
-use mrct_units::Cost;
+use mrct_topology::generate;
 
-use crate::networks::*;
-
-fn cost_of(graph: &Graph, links: &[[usize; 2]]) -> Option<Cost> {
-    Tree::from_links(graph, 0, links)
-        .ok()
-        .filter(|tree| tree.nodes().len() == graph.nodes.len())
-        .map(|tree| tree.cost(graph))
-}
-
-/// The least cost of a tree that is one swap away, by trying them all.
-fn best_swap(graph: &Graph, tree: &Tree) -> Option<Cost> {
-    let links = &links_of(tree);
-    let swaps = graph.links().iter().flat_map(|added| {
-        (0..links.len()).map(move |dropped| [&links[..dropped], &[added.ends], &links[dropped + 1..]].concat())
-    });
-    swaps.filter_map(|links| cost_of(graph, &links)).min()
-}
-
-fn optimum_by_enumeration(graph: &Graph, chosen: &mut Vec<[usize; 2]>, part_of: &[usize], from: usize) -> Option<Cost> {
-    if chosen.len() + 1 == graph.nodes.len() {
-        return cost_of(graph, chosen);
-    }
-    let extend = |index: usize| {
-        let ends = graph.links()[index].ends;
-        let [kept, merged] = Some(ends.map(|end| part_of[end])).filter(|[a, b]| a != b)?;
-        chosen.push(ends);
-        let part_of: Vec<usize> = part_of.iter().map(|&part| if part == merged { kept } else { part }).collect();
-        let best = optimum_by_enumeration(graph, chosen, &part_of, index + 1);
-        chosen.pop();
-        best
-    };
-    (from..graph.links().len()).filter_map(extend).min()
-}
+use crate::{enumeration::*, networks::*};
 
 #[test]
 fn after_every_batch_the_links_are_a_spanning_tree_of_the_predicted_cost() {
@@ -122,7 +89,7 @@ fn small_graphs_nearly_always_reach_the_optimum() {
     for_seeds(0..GRAPHS, |rng| {
         let nodes = rng.usize(4..=10);
         let graph = with_random_demands(random_graph(rng, nodes, 1), rng);
-        let optimum = optimum_by_enumeration(&graph, &mut Vec::new(), &(0..nodes).collect::<Vec<_>>(), 0).unwrap();
+        let optimum = optimum_by_enumeration(&graph);
         assert_eq!(optimal_tree(&graph).unwrap().cost(&graph), optimum);
         let settings = Settings { effort: Effort::level(Effort::DEFAULT_LEVEL), sampling: None };
         let cost = agreed_tree(&graph, &simulate(&vertices(&graph, settings, |_| 1))).cost(&graph);

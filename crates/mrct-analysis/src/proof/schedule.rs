@@ -1,0 +1,62 @@
+//! How far each step goes, and when to branch instead. No bound depends on this being right.
+//!
+//! The steps are those of a conditional gradient method on the augmented Lagrangian. It prices each rule by a
+//! slowly moving multiplier, plus a penalty for how far the average of the recent choices breaks it.
+
+use super::prices::Move;
+
+/// The penalty, in the weight of a typical link.
+const PENALTY: f64 = 0.2;
+/// Step k counts for this many in k of the average.
+const RECENCY: f64 = 4.0;
+/// The multipliers follow so many times as fast as the average.
+const EAGERNESS: f64 = 60.0;
+/// A branch starts from good prices, so it skips the first, wild steps.
+const BRANCH_START: u32 = 400;
+/// Steps between two looks at the progress, and before the first.
+const WINDOW: u32 = 100;
+const LEAST_STEPS: u32 = 300;
+
+pub(super) struct Schedule {
+    is_root: bool,
+    steps: u32,
+    /// The best value of this branch, now and as the window began.
+    best: f64,
+    earlier: f64,
+    is_stalled: bool,
+}
+
+impl Schedule {
+    pub fn new(is_root: bool) -> Self {
+        Self { is_root, steps: 0, best: f64::MIN, earlier: f64::MIN, is_stalled: false }
+    }
+
+    pub fn next(&self, typical_weight: f64) -> Move {
+        let age = f64::from(self.steps) + if self.is_root { 0.0 } else { BRANCH_START.into() };
+        let recency = RECENCY / (age + RECENCY);
+        Move {
+            carry: (EAGERNESS * recency).min(1.0) as f32,
+            penalty: (PENALTY * typical_weight) as f32,
+            recency: recency as f32,
+        }
+    }
+
+    /// Takes a step's value, and says whether it is the best so far. `goal` would close the branch.
+    pub fn learn(&mut self, value: f64, goal: f64) -> bool {
+        let has_improved = value > self.best;
+        (self.best, self.steps) = (self.best.max(value), self.steps.saturating_add(1));
+        if self.steps.is_multiple_of(WINDOW) {
+            // What the root gains, every branch inherits, so it is given longer.
+            let enough = if self.is_root { 0.1 } else { 0.5 };
+            self.is_stalled =
+                self.steps >= LEAST_STEPS && self.best - self.earlier < enough * (goal - self.best).max(1.0);
+            self.earlier = self.best;
+        }
+        has_improved
+    }
+
+    /// Whether branching would now gain more than further steps.
+    pub fn is_stalled(&self) -> bool {
+        self.is_stalled
+    }
+}
