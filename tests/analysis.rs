@@ -112,8 +112,10 @@ fn completions_and_man_pages_cover_every_command() {
     let scratch = Scratch::new();
     mrct(&["man", "--out", &scratch.path("man")]).ok();
     let completions = mrct(&["completions", "bash"]).ok();
-    for command in ["run", "simulate", "compare", "verify", "generate", "deploy", "node", "close", "status", "collect"]
-    {
+    for command in [
+        "run", "simulate", "compare", "verify", "generate", "deploy", "node", "close", "status", "collect", "inspect",
+        "prove",
+    ] {
         assert!(
             scratch.read(&format!("man/mrct-{command}.1")).contains("Example")
                 && completions.contains(&format!("mrct,{command})")),

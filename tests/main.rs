@@ -9,6 +9,7 @@ mod deploy;
 mod files;
 mod monitoring;
 mod outputs;
+mod proof;
 mod redeploy;
 mod reference;
 mod release1;
@@ -30,6 +31,7 @@ fn main() -> std::process::ExitCode {
         redeploy::TESTS,
         outputs::TESTS,
         files::TESTS,
+        proof::TESTS,
         security::TESTS,
         release1::TESTS,
         service::TESTS,

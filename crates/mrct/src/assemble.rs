@@ -81,17 +81,6 @@ pub fn assemble(
     }
 
     let label = |node: usize| graph.nodes[node].label.clone();
-    let listed = tree.loads(graph).filter(|&(_, load)| load > 0 || !prune).map(|(link, load)| {
-        let [parent, child] = link.ends;
-        TreeLink {
-            source: id(parent),
-            target: id(child),
-            weight: link.weight,
-            load: Some(load),
-            source_label: label(parent),
-            target_label: label(child),
-        }
-    });
     let count = |phase: Phase| PhaseCount {
         phase: phase.to_string(),
         rounds: traffic.rounds_in(phase),
@@ -123,9 +112,26 @@ pub fn assemble(
         phases: Phase::ALL.map(count).into(),
         weight: None,
         pruned: Some(prune),
-        tree: listed.collect(),
+        tree: listed(graph, &tree, prune),
     };
     Ok(Agreed { result, tree, numbering: None })
+}
+
+/// The tree's links as a result lists them.
+pub fn listed(graph: &Graph, tree: &Tree, prune: bool) -> Vec<TreeLink> {
+    let (id, label) = (|node: usize| graph.nodes[node].id.clone(), |node: usize| graph.nodes[node].label.clone());
+    let listed = tree.loads(graph).filter(|&(_, load)| load > 0 || !prune).map(|(link, load)| {
+        let [parent, child] = link.ends;
+        TreeLink {
+            source: id(parent),
+            target: id(child),
+            weight: link.weight,
+            load: Some(load),
+            source_label: label(parent),
+            target_label: label(child),
+        }
+    });
+    listed.collect()
 }
 
 /// For a run on the whole of a plan, whose nodes are numbered as in its graph.

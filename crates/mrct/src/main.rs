@@ -1,5 +1,6 @@
 //! The `mrct` command.
 
+mod appraisal;
 mod assemble;
 mod commands;
 mod delays;
@@ -15,7 +16,7 @@ mod testbed;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{close, collect, compare, generate, inspect, manual, node, run, simulate, status, verify};
+use commands::{close, collect, compare, generate, inspect, manual, node, prove, run, simulate, status, verify};
 
 /// Nodes that agree on a spanning tree of least routing cost
 #[derive(Debug, Parser)]
@@ -42,6 +43,7 @@ enum Command {
     Simulate(simulate::Args),
     Compare(compare::Args),
     Verify(verify::Args),
+    Prove(prove::Args),
     Inspect(inspect::Args),
     Generate(generate::Args),
     Deploy(commands::deploy::Args),
@@ -59,6 +61,7 @@ fn main() -> ExitCode {
         Command::Simulate(args) => simulate::execute(&args),
         Command::Compare(args) => compare::execute(&args),
         Command::Verify(args) => verify::execute(&args),
+        Command::Prove(args) => prove::execute(&args),
         Command::Inspect(args) => inspect::execute(&args),
         Command::Generate(args) => generate::execute(&args),
         Command::Deploy(args) => commands::deploy::execute(&args),

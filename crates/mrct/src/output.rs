@@ -2,10 +2,11 @@
 
 use std::{fs, path::Path};
 
-use mrct_analysis::{Comparison, export, report};
+use mrct_analysis::{export, report};
 use mrct_topology::Graph;
 
 use crate::{
+    appraisal::Appraisal,
     assemble::Agreed,
     options::{Outputs, Topology},
     plan::Plan,
@@ -44,13 +45,13 @@ impl Outputs {
         }
     }
 
-    /// Writes the files. The comparison is computed here unless the caller has it.
+    /// Writes the files. The appraisal is computed here unless the caller has it.
     pub fn write_files(
         &self,
         title: &str,
         graph: &Graph,
         agreed: &Agreed,
-        comparison: Option<&Comparison>,
+        appraisal: Option<&Appraisal>,
     ) -> Result<()> {
         let Agreed { result, tree, .. } = agreed;
         let prune = result.pruned == Some(true);
@@ -63,8 +64,13 @@ impl Outputs {
             write(path, &content)?;
         }
         let Some(path) = &self.report else { return Ok(()) };
-        let page = |comparison: &Comparison| write(path, &report::page(title, graph, result, tree, comparison));
-        comparison.map_or_else(|| page(&Comparison::new(graph, tree)), page)
+        let page = |appraisal: &Appraisal| {
+            write(
+                path,
+                &report::page_with_findings(title, graph, result, tree, &appraisal.comparison, &appraisal.findings()),
+            )
+        };
+        appraisal.map_or_else(|| page(&Appraisal::new(graph, tree)), page)
     }
 
     pub fn deliver(&self, topology: &Topology, plan: &Plan, agreed: &Agreed) -> Result<()> {

@@ -1,9 +1,8 @@
 //! `mrct compare`.
 
-use mrct_analysis::Comparison;
-
 use super::simulate::{Resources, agree};
 use crate::{
+    appraisal::Appraisal,
     options::{Outputs, Topology},
     plan::Plan,
     terminal::{
@@ -33,13 +32,13 @@ pub fn execute(args: &Args) -> Result<()> {
     args.outputs.check(&args.topology.reading.file)?;
     let plan = Plan::new(&args.topology)?;
     let agreed = agree(&plan, &args.resources, args.topology.printing.prune)?;
-    let comparison = Comparison::new(&plan.graph, &agreed.tree);
-    let written = args.outputs.write_files(&args.topology.reading.title(), &plan.graph, &agreed, Some(&comparison));
+    let appraisal = Appraisal::new(&plan.graph, &agreed.tree);
+    let written = args.outputs.write_files(&args.topology.reading.title(), &plan.graph, &agreed, Some(&appraisal));
     let text = if args.topology.printing.json {
-        console::to_json(&comparison)?
+        console::to_json(&appraisal)?
     } else {
-        let findings: String = comparison.findings().iter().map(|finding| printable(finding) + "\n").collect();
-        format!("{}\n{findings}", table(&comparison.cells(), "llrrrrr"))
+        let findings: String = appraisal.findings().iter().map(|finding| printable(finding) + "\n").collect();
+        format!("{}\n{findings}", table(&appraisal.comparison.cells(), "llrrrrr"))
     };
     written.and(console::print(&text))
 }

@@ -8,6 +8,7 @@ pub mod generate;
 pub mod inspect;
 pub mod manual;
 pub mod node;
+pub mod prove;
 pub mod run;
 pub mod simulate;
 pub mod status;

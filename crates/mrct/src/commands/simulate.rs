@@ -46,6 +46,19 @@ pub struct Resources {
     max_memory: Option<u64>,
 }
 
+impl Resources {
+    pub fn start_threads(&self) -> Result<()> {
+        let Some(threads) = self.threads else { return Ok(()) };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.get().min(1024));
+        pool.build_global().map_err(cannot("start the threads"))
+    }
+
+    /// In bytes.
+    pub fn memory(&self) -> Option<u64> {
+        self.max_memory.map(|mebibytes| mebibytes.saturating_mul(1 << 20)).or_else(available_memory)
+    }
+}
+
 pub fn execute(args: &Args) -> Result<()> {
     args.outputs.check(&args.topology.reading.file)?;
     let plan = Plan::new(&args.topology)?;
@@ -53,16 +66,8 @@ pub fn execute(args: &Args) -> Result<()> {
 }
 
 pub fn agree(plan: &Plan, resources: &Resources, prune: bool) -> Result<Agreed> {
-    check_memory(
-        plan,
-        resources.max_memory.map(|mebibytes| mebibytes.saturating_mul(1 << 20)).or_else(available_memory),
-    )?;
-    if let Some(threads) = resources.threads {
-        rayon::ThreadPoolBuilder::new()
-            .num_threads(threads.get().min(1024))
-            .build_global()
-            .map_err(cannot("start the threads"))?;
-    }
+    check_memory(plan, resources.memory())?;
+    resources.start_threads()?;
     // Each root's offer crosses each link both ways, and its sum crosses each link of its tree.
     let expected = u64::from(plan.roots()) * (2 * plan.graph.links().len() + plan.graph.nodes.len()) as u64;
     let bar = console::progress_bar(expected);

@@ -54,6 +54,10 @@ fn figures(result: &RunResult) -> String {
                 "proven ratio",
                 format!("at most {:.4} times the cheapest tree", (ratio * 1e4 - 1e-9).ceil() / 1e4),
             ));
+            rows.extend(
+                (bound < *routing_cost)
+                    .then(|| ("", "mrct prove narrows this, and can show that a tree is optimal".to_owned())),
+            );
         }
         None => rows.push(("lower bound", format!("unknown, because only {roots} of the terminals were roots"))),
     }

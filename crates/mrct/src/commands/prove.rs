@@ -1,0 +1,257 @@
+//! `mrct prove`.
+
+use std::{
+    path::{Path, PathBuf},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::{Duration, Instant},
+};
+
+use mrct_analysis::{
+    Comparison, Tree,
+    proof::{DEFAULT_MEMORY, Proof, Search},
+    result::{self, RunResult},
+};
+use mrct_topology::{Graph, NameIndex};
+use mrct_units::Cost;
+use serde::{Deserialize, Serialize};
+use signal_hook::{
+    consts::{SIGINT, SIGTERM},
+    flag,
+};
+
+use super::simulate::{Resources, agree};
+use crate::{
+    appraisal::Appraisal,
+    assemble::{Agreed, listed},
+    input,
+    options::{Outputs, Topology},
+    plan::Plan,
+    terminal::{
+        console,
+        failure::{Failure, Result, cannot},
+    },
+};
+
+/// Prove a tree optimal, or how near to that it is
+///
+/// A central search for a lower bound, with none of the protocol's code. It ends with a proof, at the time
+/// limit or on Ctrl-C, and then prints the best bound so far. --output and --report get the cheapest tree that it has met.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  mrct prove net.gml --weight dist
+  mrct prove net.gml result.json --time-limit 10m --output best.json")]
+pub struct Args {
+    /// When to stop searching
+    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = humantime::parse_duration)]
+    time_limit: Duration,
+
+    #[command(flatten)]
+    outputs: Outputs,
+
+    #[command(flatten)]
+    resources: Resources,
+
+    #[command(flatten)]
+    topology: Topology,
+
+    /// The result whose tree to prove, or - for standard input [default: the tree that `simulate` gives]
+    #[arg(value_name = "RESULT.json")]
+    result: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+enum Ending {
+    /// No search could raise the bound.
+    Complete,
+    TimeLimit,
+    Interrupted,
+}
+
+#[derive(Serialize)]
+struct Findings {
+    format: u32,
+    #[serde(flatten)]
+    proof: Proof,
+    /// The cost over the bound, less one.
+    gap: f64,
+    ended: Ending,
+    seconds: f64,
+    cheaper_tree: Option<Vec<result::TreeLink>>,
+}
+
+pub fn execute(args: &Args) -> Result<()> {
+    let began = Instant::now();
+    args.result.iter().chain([&args.topology.reading.file]).try_for_each(|input| args.outputs.check(input))?;
+    let (graph, weight, tree) = match &args.result {
+        Some(path) => {
+            args.resources.start_threads()?;
+            let loaded = args.topology.reading.load()?;
+            let tree = given_tree(path, &loaded.graph)?;
+            (loaded.graph, loaded.weight, tree)
+        }
+        None => {
+            let plan = Plan::new(&args.topology)?;
+            let tree = agree(&plan, &args.resources, false)?.tree;
+            (plan.graph, plan.weight, tree)
+        }
+    };
+    let memory =
+        args.resources.memory().map_or(DEFAULT_MEMORY, |bytes| (bytes / 2).min(DEFAULT_MEMORY as u64) as usize);
+    let mut search = Search::new(&graph, &tree, memory);
+    let ended = run(&mut search, began, args.time_limit)?;
+    let (proof, cheaper, prune) = (search.proof(), search.cheaper_tree(), args.topology.printing.prune);
+    drop(search);
+    if proof.unpriced_nodes > 0 {
+        let nodes = proof.unpriced_nodes;
+        console::tell(
+            "note",
+            format!("a part of {nodes} nodes is too large for the memory, so its bound is only the sum of distances"),
+        );
+    }
+    let findings = Findings {
+        format: 1,
+        proof,
+        gap: proof.gap(),
+        ended,
+        seconds: began.elapsed().as_millis() as f64 / 1000.0,
+        cheaper_tree: cheaper.as_ref().map(|tree| listed(&graph, tree, prune)),
+    };
+    let written = write(args, &graph, weight, cheaper.unwrap_or(tree), proof);
+    written.and(console::print(&if args.topology.printing.json {
+        console::to_json(&findings)?
+    } else {
+        render(&findings, args)
+    }))
+}
+
+/// Only the links count, so any tree will do that is written like a result.
+fn given_tree(path: &Path, graph: &Graph) -> Result<Tree> {
+    #[derive(Deserialize)]
+    struct Given {
+        format: Option<u32>,
+        root: Option<String>,
+        routing_cost: Option<Cost>,
+        tree: Vec<Ends>,
+    }
+    #[derive(Deserialize)]
+    struct Ends {
+        source: String,
+        target: String,
+    }
+
+    let (name, text) = (input::name_of(path), input::read_text(path, None)?);
+    let refuse = |cause: String| Failure::Input(format!("{name}: {cause}"));
+    let given: Given = serde_json::from_str(&text).map_err(|cause| refuse(format!("not a result: {cause}")))?;
+    if let Some(format) = given.format.filter(|&format| format != result::FORMAT) {
+        return Err(refuse(format!("format {format} is not known; this mrct reads format {}", result::FORMAT)));
+    }
+    let names = NameIndex::new(&graph.nodes);
+    let number = |id: &String| names.by_id(id).ok_or_else(|| refuse(format!("the graph has no node {id:?}")));
+    let links =
+        given.tree.iter().map(|link| Ok([number(&link.source)?, number(&link.target)?])).collect::<Result<Vec<_>>>()?;
+    let root = given.root.as_ref().map(number).transpose()?.or(graph.terminals().next());
+    let tree = Tree::from_links(graph, root.unwrap_or(0), &links).map_err(|cause| refuse(cause.to_string()))?;
+    if let Some(claimed) = given.routing_cost.filter(|&claimed| claimed != tree.cost(graph)) {
+        let hint = "was it made with another --weight, --terminals or --demand?";
+        console::tell("warning", format!("{name}: its tree costs {} here, not {claimed}; {hint}", tree.cost(graph)));
+    }
+    Ok(tree)
+}
+
+fn run(search: &mut Search, began: Instant, limit: Duration) -> Result<Ending> {
+    const REPORT_EVERY: Duration = Duration::from_millis(250);
+    let is_interrupted = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM] {
+        // A second signal ends the process at once.
+        flag::register_conditional_default(signal, is_interrupted.clone())
+            .and_then(|_| flag::register(signal, is_interrupted.clone()))
+            .map_err(cannot("handle signals"))?;
+    }
+    let bar = console::progress_bar(limit.as_secs());
+    // From inside the pool, a step's work starts without a thread having to be woken.
+    Ok(rayon::scope(|_| {
+        let mut reported = Instant::now();
+        loop {
+            if is_interrupted.load(Ordering::Relaxed) {
+                return Ending::Interrupted;
+            } else if began.elapsed() >= limit && search.is_open() {
+                return Ending::TimeLimit;
+            } else if !search.advance() {
+                return Ending::Complete;
+            } else if reported.elapsed() > REPORT_EVERY {
+                reported = Instant::now();
+                bar.set_position(began.elapsed().as_secs());
+                bar.set_message(format!("at most {:.4}% above the cheapest", 100.0 * search.proof().gap()));
+            }
+        }
+    }))
+}
+
+/// A result for the cheapest tree met, which no nodes ran for.
+fn write(args: &Args, graph: &Graph, weight: String, tree: Tree, mut proof: Proof) -> Result<()> {
+    (proof.routing_cost, proof.optimal) = (proof.best_cost, proof.lower_bound >= proof.best_cost);
+    let (terminals, demand, prune) =
+        (graph.terminals().count() as u32, graph.total_demand(), args.topology.printing.prune);
+    let prune = prune || tree.nodes().len() < graph.nodes.len();
+    let root = &graph.nodes[tree.root()];
+    let result = RunResult {
+        format: result::FORMAT,
+        nodes: graph.nodes.len() as u32,
+        links: graph.links().len() as u64,
+        terminals,
+        demand: (demand != terminals).then_some(demand),
+        roots: terminals,
+        leader: graph.nodes[0].id.clone(),
+        root: root.id.clone(),
+        root_label: root.label.clone(),
+        routing_cost: proof.best_cost,
+        lower_bound: Some(proof.sum_of_distances),
+        ratio: Some(proof.best_cost.ratio_to(proof.sum_of_distances)),
+        mean_distance: Some(result::mean_distance(proof.best_cost, demand)),
+        refinement: None,
+        rounds: 0,
+        messages: 0,
+        max_message_bytes: 0,
+        phases: Vec::new(),
+        weight: Some(weight),
+        pruned: Some(prune),
+        tree: listed(graph, &tree, prune),
+    };
+    let appraisal =
+        args.outputs.report.as_ref().map(|_| Appraisal { comparison: Comparison::new(graph, &tree), proof });
+    args.outputs.write_files(
+        &args.topology.reading.title(),
+        graph,
+        &Agreed { result, tree, numbering: None },
+        appraisal.as_ref(),
+    )
+}
+
+fn render(Findings { proof, ended, seconds, .. }: &Findings, args: &Args) -> String {
+    let ending = match ended {
+        Ending::Complete => "complete",
+        Ending::TimeLimit => "stopped at the time limit",
+        Ending::Interrupted => "interrupted",
+    };
+    let rows = [
+        ("routing cost", proof.routing_cost.to_string()),
+        ("lower bound", proof.lower_bound.to_string()),
+        ("sum of distances", proof.sum_of_distances.to_string()),
+        ("search", format!("{ending}, after {seconds:.1} s")),
+    ];
+    let mut text = console::table(&rows.map(|(name, value)| vec![name.to_owned(), value]), "ll")
+        + "\n"
+        + &proof.verdict("The tree")
+        + "\n";
+    if proof.best_cost < proof.routing_cost {
+        let kind = if proof.lower_bound >= proof.best_cost { "an optimal" } else { "a cheaper" };
+        let hint = if args.outputs.output.is_empty() { "; --output FILE writes it" } else { "" };
+        text += &format!("The search met {kind} tree, of cost {}{hint}.\n", proof.best_cost);
+    }
+    text
+}
