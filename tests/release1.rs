@@ -12,6 +12,7 @@ tests![
     every_frame_has_the_same_bytes[Need::Release1],
     its_configs_and_keys_open_whole[Need::Release1],
     every_flag_is_still_there[Need::Release1],
+    a_dense_network_with_one_node_of_it_refines_as_it_does[Need::Release1],
     a_network_with_every_other_node_on_it_agrees_and_recovers[Need::Release1],
 ];
 
@@ -100,6 +101,28 @@ fn a_network_with_every_other_node_on_it_agrees_and_recovers() {
             expect_cost(&network, Some(node));
             start(&mut network, node);
             expect_cost(&network, None);
+        }
+    }
+}
+
+/// It would not understand a shake, whether it is the root of a descent or not.
+fn a_dense_network_with_one_node_of_it_refines_as_it_does() {
+    let (topology, release) = (complete_graph(18), text(&release_1("mrct")));
+    for is_root in [false, true] {
+        let mut network = Network::deploy_by(&release, &topology, &["--effort", "1"]);
+        let expected =
+            old("mrct", &["simulate", &network.scratch.write("dense", &topology), "--json", "--effort", "1"]).json();
+        let root = network.graph.nodes.iter().position(|node| expected["root"] == node.id.as_str()).unwrap();
+        let former = if is_root { root } else { (root + 1) % 18 };
+        (0..18).for_each(
+            |node| if node == former { network.start_program(&release, node, &[]) } else { network.start(node) },
+        );
+        for node in 0..18 {
+            eventually(|| {
+                let answer = mrct(&["status", "--json", "--config", &network.config_path(node)]);
+                let status: serde_json::Value = answer.stdout.parse().unwrap_or_default();
+                require(status["state"] == "agreed" && status["routing_cost"] == expected["routing_cost"], answer)
+            });
         }
     }
 }

@@ -33,6 +33,7 @@ fn processes_give_the_simulators_tree_rounds_and_messages() {
         (example("campus.dot"), "--demand hosts --delay 1"),
         (example("steiner.stp"), "--delay weight --epsilon 0.5"),
         (example("square.edges"), "--terminals c"),
+        (scratch.write("dense", complete_graph(20)), "--effort 8"),
         (zeros, "--delay weight"),
         (lone, "--no-refine"),
     ] {

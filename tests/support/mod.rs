@@ -29,6 +29,13 @@ pub fn example(name: &str) -> String {
     repository(&format!("deploy/topologies/{name}"))
 }
 
+/// An edge list that joins every pair of some points in a square.
+pub fn complete_graph(nodes: u64) -> String {
+    let point = |node: u64| [(node * node * 37 % 101) as f64, (node * 61 % 97) as f64];
+    let link = |(a, b)| format!("n{b} n{a} {:.2}\n", (point(a)[0] - point(b)[0]).hypot(point(a)[1] - point(b)[1]));
+    (0..nodes).flat_map(|a| (0..a).map(move |b| (a, b))).map(link).collect()
+}
+
 pub fn text(path: &Path) -> String {
     path.to_str().unwrap().to_owned()
 }

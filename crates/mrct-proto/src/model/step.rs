@@ -26,6 +26,31 @@ pub enum Step {
     Commit(Spare),
     /// No more bids, claims, grants or commits come on this link in this batch.
     End(Wave),
+    /// Down the tree, in place of a label: the descent goes on from another tree or with other weights.
+    Turn(Turn),
+    /// Across every link, after the first turn: whether it is among the sender's lightest.
+    Rank(bool),
+}
+
+/// How a descent that shakes goes on. Only a root that knows every node to understand it sends one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Turn {
+    pub fate: Fate,
+    /// Chooses the factor on each link's weight. Zero leaves them true.
+    pub shake: u32,
+    /// Only the lightest links bid.
+    pub is_narrow: bool,
+}
+
+/// What becomes of the present tree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Fate {
+    /// It is the best so far, and the descent goes on from it.
+    Kept,
+    /// The descent goes back to the best.
+    Dropped,
+    /// The descent goes on from it.
+    Open,
 }
 
 /// Whose label a message is part of.
@@ -45,6 +70,7 @@ pub enum Wave {
     Claims,
     Grants,
     Commits,
+    Ranks,
 }
 
 impl Step {
@@ -52,7 +78,7 @@ impl Step {
     pub(crate) fn wave(&self) -> (Wave, bool) {
         match *self {
             Self::Measure(_) => (Wave::Measures, true),
-            Self::Stop(_) | Self::Position(Side::Receiver, _) => (Wave::Label, true),
+            Self::Stop(_) | Self::Turn(_) | Self::Position(Side::Receiver, _) => (Wave::Label, true),
             Self::Fork(Side::Receiver, _) => (Wave::Label, false),
             Self::Position(Side::Sender, _) => (Wave::SpareLabels, true),
             Self::Fork(Side::Sender, _) => (Wave::SpareLabels, false),
@@ -60,6 +86,7 @@ impl Step {
             Self::Claim(_) => (Wave::Claims, false),
             Self::Grant(_) => (Wave::Grants, false),
             Self::Commit(_) => (Wave::Commits, false),
+            Self::Rank(_) => (Wave::Ranks, true),
             Self::End(wave) => (wave, true),
         }
     }
@@ -73,7 +100,7 @@ pub struct Measure {
     pub cost: Cost,
     /// What the last batch was predicted to save.
     pub gain: Cost,
-    /// Swaps made in the last batch.
+    /// Swaps made in the last batch. Before the first, the nodes that are ready to shake: release 1 adds these up too, and is not.
     pub swaps: u32,
     /// Messages that the descent has sent.
     pub messages: u64,
@@ -185,5 +212,7 @@ pub(crate) fn sample_steps(mut next: impl FnMut() -> u128) -> Vec<Step> {
         Step::Grant(spare),
         Step::Commit(spare),
         Step::End(Wave::Commits),
+        Step::Turn(Turn { fate: Fate::Dropped, shake: n!(), is_narrow: true }),
+        Step::Rank(true),
     ]
 }

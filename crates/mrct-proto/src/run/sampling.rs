@@ -29,7 +29,7 @@ pub(crate) fn own_key(vertex: &Vertex) -> Option<Key> {
 }
 
 /// SplitMix64. It is part of the protocol: a seed must draw the same sample in every release.
-fn mix(value: u64) -> u64 {
+pub(super) fn mix(value: u64) -> u64 {
     let value = value.wrapping_add(0x9e37_79b9_7f4a_7c15);
     let value = (value ^ (value >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let value = (value ^ (value >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);

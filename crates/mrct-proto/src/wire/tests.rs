@@ -95,6 +95,9 @@ fn version_1_bytes_are_fixed() {
         "02061f20",
         "02071f20",
         "020806",
+        // Only for nodes that have offered to shake.
+        "0209013601",
+        "020a01",
     ];
     assert_eq!(encoded, expected);
     let batch = Batch { until: Round(1000), messages: vec![(Round(70_000), Signal::KeysEnd.into())] };

@@ -7,3 +7,4 @@ mod networks;
 mod paper;
 mod proof;
 mod refinement;
+mod shakes;

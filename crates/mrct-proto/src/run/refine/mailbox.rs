@@ -11,7 +11,7 @@ use crate::{
 pub(super) struct Mailbox {
     held: Vec<Arrival<Step>>,
     /// By wave, the links that have sent their last message of it.
-    ended: [u32; 7],
+    ended: [u32; 8],
     /// No link has ended a wave since the descent last looked.
     stale: bool,
 }

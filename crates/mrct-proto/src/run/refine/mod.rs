@@ -15,7 +15,7 @@ use super::{
     sender::{Lane, Outbox, Sender},
 };
 use crate::model::{Family, Fault, NodeId, Port, Refined, Round, Settings, Step, Summary, Traffic, Vertex};
-use descent::{Descent, Limits};
+use descent::{Descent, LIGHT_LINKS, Limits};
 use mailbox::Mailbox;
 
 /// The descent to which `round` belongs.
@@ -58,10 +58,12 @@ impl Refinement {
         let starts = affordable.clamp(1, decision.shortlist.len() as u64);
         self.starts_left_out = starts < decision.shortlist.len() as u64;
         let messages = budget / starts;
-        let limits = Limits { batches: effort.batches.into(), messages, longest_cycle: messages / spare_links / 2 };
+        let (batches, longest_cycle) = (effort.batches.into(), messages / spare_links / 2);
         self.descents = (decision.shortlist.iter().zip(0..starts))
             .map(|((root, family), offset)| {
                 let lane = Lane::new(vertex.links().len(), round, effort.starts.into(), offset);
+                let shaking = shaking(effort.starts, summary, starts, offset);
+                let limits = Limits { batches, messages, longest_cycle, shaking, seed: offset };
                 (*root, lane, Descent::new(family.clone(), summary.demand, limits, round))
             })
             .collect();
@@ -115,4 +117,18 @@ fn message_budget(starts: u8, summary: &Summary) -> u64 {
     const LEAST_PER_START: u64 = 2_500_000;
     let offers = summary.links.saturating_mul(2 * u64::from(summary.roots));
     (offers / 10).max(LEAST_PER_START).saturating_mul(starts.into())
+}
+
+/// On a dense graph, how far descent number `index` of `descents` may shake, as in [`Limits::shaking`].
+///
+/// A few descents shake and the others give way. Together they send about as much as all would have
+/// without shakes, when every link bids.
+fn shaking(level: u8, summary: &Summary, descents: u64, index: u64) -> Option<u64> {
+    const DENSE_LINKS_PER_NODE: u64 = 8;
+    let nodes = u64::from(summary.nodes).max(1);
+    let shakers = (u64::from(level) / 8).clamp(1, descents);
+    // Most links are light at both ends or at neither.
+    let narrow_links = summary.links.min(nodes * LIGHT_LINKS as u64 * 5 / 8).max(1);
+    let percent = summary.links.saturating_mul(120 * descents) / (narrow_links * shakers);
+    (summary.links >= DENSE_LINKS_PER_NODE * nodes).then_some(if index < shakers { percent } else { 0 })
 }

@@ -30,7 +30,10 @@ impl Descent {
             });
             let (top, top_depth) = label::meeting(&self.batch.label, forks, &far);
             let link = sender.vertex.link(port);
-            let Some(curve) = Curve::new(&near, &far, top_depth, link.weight, self.total_demand) else { continue };
+            let Some(curve) = Curve::new(&near, &far, top_depth, self.weight(sender.vertex, port), self.total_demand)
+            else {
+                continue;
+            };
             let cycle_links = u64::from(near.level.saturating_sub(top)) + u64::from(far.level.saturating_sub(top)) + 1;
             if cycle_links > self.limits.longest_cycle {
                 self.own.skipped = true;
@@ -49,7 +52,7 @@ impl Descent {
     fn better_parent(&self, labels: &[Arrival<Step>], vertex: &Vertex) -> Option<Port> {
         let through = |arrival: &Arrival<Step>| match arrival.message {
             Step::Position(_, far) if self.batch.demand_below == 0 => {
-                Some((far.child(vertex.link(arrival.port).weight, 0, self.total_demand).remoteness, arrival.port))
+                Some((far.child(self.weight(vertex, arrival.port), 0, self.total_demand).remoteness, arrival.port))
             }
             _ => None,
         };
@@ -59,7 +62,7 @@ impl Descent {
 
     fn uplink(&self, sender: &Sender<impl Outbox>) -> Option<(Port, Uplink)> {
         let parent = self.family.parent?;
-        let weight = sender.vertex.link(parent).weight;
+        let weight = self.weight(sender.vertex, parent);
         Some((parent, Uplink::new(&self.batch.label.position, weight, self.batch.demand_below, self.total_demand)))
     }
 

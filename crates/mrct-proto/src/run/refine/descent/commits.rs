@@ -25,7 +25,7 @@ impl Descent {
         for on_link in self.batch.claims.chunk_by(|a, b| a.0 == b.0) {
             let port = on_link[0].0;
             let moved = on_link.iter().map(|(_, claim)| claim.cut.moved);
-            self.own.gain = self.own.gain + pricing::shared_gain(sender.vertex.link(port).weight, moved);
+            self.own.gain = self.own.gain + pricing::shared_gain(self.weight(sender.vertex, port), moved);
             for (_, claim) in on_link {
                 swaps::rewire(
                     &mut self.family,

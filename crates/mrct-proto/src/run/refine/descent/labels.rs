@@ -19,7 +19,7 @@ impl Descent {
         let vertex = sender.vertex;
         let family = &self.family;
         let is_spare = |&port: &Port| Some(port) != family.parent && family.child_index(port).is_none();
-        let spare_ports: Vec<Port> = vertex.ports().filter(is_spare).collect();
+        let spare_ports: Vec<Port> = vertex.ports().filter(|&port| self.may_bid(port)).filter(is_spare).collect();
         for Arrival { port, message, .. } in arrivals {
             match message {
                 Step::Fork(_, fork) => {
@@ -33,6 +33,7 @@ impl Descent {
                     self.stop(ending, sender);
                     return Ok(());
                 }
+                Step::Turn(turn) => return self.take_turn(turn, port, sender),
                 _ => {}
             }
         }
@@ -45,7 +46,7 @@ impl Descent {
                 let fork = Fork { child: link.peer, level: position.level, depth: position.depth };
                 sender.send(port, self.clock, Step::Fork(Side::Receiver, fork));
             }
-            let below = position.child(link.weight, demand, self.total_demand);
+            let below = position.child(self.weight(vertex, port), demand, self.total_demand);
             sender.send(port, self.clock, Step::Position(Side::Receiver, below));
         }
         sender.send_each(&spare_ports, self.clock, Step::Position(Side::Sender, position));

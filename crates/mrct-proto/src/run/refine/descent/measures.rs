@@ -4,7 +4,7 @@ use super::state::{Arrivals, Batch, Descent};
 use crate::{
     model::{
         Fault, Step, Violation,
-        step::{Ending, Measure, Wave},
+        step::{Ending, Fate, Measure, Turn, Wave},
     },
     run::{
         inbox::Arrival,
@@ -27,7 +27,7 @@ impl Descent {
         self.expect(Wave::Label, self.family.parent);
         match self.family.parent {
             Some(parent) => {
-                sum.cost = sum.cost + sender.vertex.link(parent).weight.link_cost(sum.demand, self.total_demand);
+                sum.cost = sum.cost + self.weight(sender.vertex, parent).link_cost(sum.demand, self.total_demand);
                 sender.send(parent, self.clock, Step::Measure(sum));
             }
             None => self.review(sum, sender)?,
@@ -45,8 +45,15 @@ impl Descent {
             converged = whole.swaps == 0;
             batches = made + u32::from(!converged);
         }
+        let all_can_shake = self.history.is_none() && self.limits.shaking.is_some() && whole.swaps == whole.nodes;
         self.history = Some((batches, whole.cost));
-        if converged || batches >= self.limits.batches || whole.messages >= self.limits.messages {
+        if self.shaking.is_some() {
+            self.steer(whole, batches, converged, sender);
+        } else if all_can_shake && self.limits.shaking == Some(0) {
+            self.stop(Ending { cost: whole.cost, batches, cut_short: false }, sender);
+        } else if all_can_shake {
+            self.turn(Turn { fate: Fate::Open, shake: 0, is_narrow: true }, sender);
+        } else if converged || batches >= self.limits.batches || whole.messages >= self.limits.messages {
             self.stop(Ending { cost: whole.cost, batches, cut_short: !converged || whole.skipped }, sender);
         }
         Ok(())

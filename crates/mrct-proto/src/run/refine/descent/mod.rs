@@ -6,8 +6,10 @@ mod commits;
 mod grants;
 mod labels;
 mod measures;
+mod shakes;
 mod state;
 
+pub(super) use shakes::LIGHT_LINKS;
 pub(super) use state::{Descent, Limits};
 
 use super::mailbox::Mailbox;
@@ -31,6 +33,7 @@ impl Descent {
                 Wave::Claims => self.pass_claims(arrivals, sender),
                 Wave::Grants => self.pass_grants(arrivals, sender),
                 Wave::Commits => self.commit(arrivals, sender),
+                Wave::Ranks => self.take_ranks(arrivals),
             }
             self.own.messages += sender.traffic.total_messages() - sent_before;
         }

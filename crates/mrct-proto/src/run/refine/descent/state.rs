@@ -5,7 +5,7 @@ use mrct_units::Cost;
 use crate::{
     model::{
         Family, Port, Round, Step,
-        step::{Bid, Claim, Ending, Measure, Spare, Wave},
+        step::{Bid, Claim, Ending, Measure, Spare, Turn, Wave},
     },
     run::{
         inbox::Arrival,
@@ -20,6 +20,11 @@ pub struct Limits {
     pub messages: u64,
     /// In links. It bounds the messages of a single batch.
     pub longest_cycle: u64,
+    /// On a dense graph, the messages after which no more shakes begin, in percent of those before the
+    /// first. With 0 the descent gives way to others.
+    pub shaking: Option<u64>,
+    /// Makes this descent's shakes its own.
+    pub seed: u64,
 }
 
 #[derive(Debug)]
@@ -37,6 +42,22 @@ pub struct Descent {
     /// At the root: batches made, and the cost before the last.
     pub(super) history: Option<(u32, Cost)>,
     pub(super) ending: Option<Ending>,
+    pub(super) shaking: Option<Box<Shaking>>,
+}
+
+/// What a node remembers from its first turn on.
+#[derive(Debug)]
+pub(super) struct Shaking {
+    pub(super) turn: Turn,
+    /// By port, whether the link bids in a narrow descent.
+    pub(super) is_light: Vec<bool>,
+    /// Its place in the best tree so far.
+    pub(super) best: Family,
+    /// At the root: that tree's cost, the messages allowed, the shakes begun, and the batches before the last turn.
+    pub(super) best_cost: Option<Cost>,
+    pub(super) allowance: Option<u64>,
+    pub(super) shakes: u32,
+    pub(super) batches: u32,
 }
 
 /// What a node remembers from one wave of a batch to the next.
@@ -69,10 +90,11 @@ impl Descent {
             total_demand,
             limits,
             clock,
-            own: Measure::default(),
+            own: Measure { swaps: limits.shaking.is_some().into(), ..Measure::default() },
             batch: Batch::default(),
             history: None,
             ending: None,
+            shaking: None,
         }
     }
 
