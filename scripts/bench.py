@@ -10,10 +10,12 @@ import os
 import re
 from pathlib import Path
 
-from benchkit import daemon, growth, quality, speed
+from benchkit import daemon, dense, growth, proofs, quality, speed
 
 PARTS = {
     "quality": quality.measure,
+    "dense": dense.measure,
+    "proofs": proofs.measure,
     "tcp": speed.over_tcp,
     "simulator": speed.simulator,
     "daemon": daemon.measure,

@@ -19,9 +19,9 @@ class Run:
     output: Any
 
 
-def run(*arguments: str | Path) -> Run:
+def run(*arguments: str | Path, binary: str | None = None) -> Run:
     """Runs an mrct command with --json."""
-    command = [mrct(), *map(str, arguments), "--json"]
+    command = [binary or mrct(), *map(str, arguments), "--json"]
     # A child's peak memory starts at its parent's, so a small program stands in between.
     reader, writer = os.pipe()
     timed = ["/usr/bin/time", "--format=%M", f"--output=/dev/fd/{writer}", *command]
