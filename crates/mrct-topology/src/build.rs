@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use mrct_units::Weight;
 
 use crate::{
-    Account, Graph, Node, Position, Topology,
+    Account, Graph, Loaded, Node, Position, Topology,
     attributes::Role,
     cables,
     draft::{Draft, DraftNode},
@@ -14,19 +14,6 @@ use crate::{
     names::near_twins,
     terminals, weights,
 };
-
-/// A graph, and what the user should know about how it was read.
-#[derive(Clone, Debug)]
-pub struct Loaded {
-    /// Connected, and within [`limits`].
-    pub graph: Graph,
-    /// The attribute that gave the weights, or `hops` or `geo`.
-    pub weight: String,
-    /// Choices that were made for the user.
-    pub notes: Vec<String>,
-    /// Signs that the file may not mean what was read.
-    pub warnings: Vec<String>,
-}
 
 pub(crate) fn build(mut draft: Draft) -> Result<Topology> {
     let ports = draft.request.ports;

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use mrct_units::Weight;
 
 use crate::{
-    Graph, Link, NameIndex,
+    Graph, Link, NameIndex, Ports,
     attributes::PORT_KEYS,
     draft::Draft,
     error::{Place, Result, quote},
@@ -21,16 +21,6 @@ pub struct Cable {
     pub weight: Weight,
     /// The port at each end, if the file names both.
     pub ports: Option<[String; 2]>,
-}
-
-/// What to do about a cable whose ports the file does not name.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Ports {
-    /// Refuse the file.
-    Required,
-    /// Leave them out.
-    Optional,
 }
 
 /// In the order of the file. `links` are the draft's, weighed. A cable that is listed from both its

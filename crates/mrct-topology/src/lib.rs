@@ -5,6 +5,7 @@
 //! So every format follows the same rules and gives the same messages. A reader that sees more than one
 //! way to understand a file offers them all, and one place takes the evident one or asks.
 
+mod account;
 mod attributes;
 mod build;
 mod cables;
@@ -17,6 +18,7 @@ pub mod generate;
 mod geo;
 mod graph;
 pub mod limits;
+mod loaded;
 mod names;
 mod numbers;
 mod options;
@@ -29,14 +31,15 @@ mod weights;
 
 use std::io::Read;
 
-pub use build::Loaded;
-pub use cables::{Cable, Ports};
+pub use account::Account;
+pub use cables::Cable;
 pub use error::Error;
 pub use format::Format;
 pub use graph::{Graph, Link, Node, Position};
+pub use loaded::{Loaded, Topology};
 pub use names::{NameIndex, canonical};
 pub use options::{DecimalMark, Options};
-pub use request::{Account, Request, Shape, Syntax, Topology};
+pub use request::{Ports, Request, Shape, Syntax};
 pub use terminals::split_names;
 pub use text::read_text;
 

@@ -1,6 +1,6 @@
-//! What to read, and what was read.
+//! All that can be asked about how to read a file.
 
-use crate::{Cable, Format, Loaded, Options, Ports};
+use crate::{Format, Options};
 
 /// All that can be said about how to read a file. The default leaves every choice to the file.
 #[derive(Clone, Debug, Default)]
@@ -24,32 +24,14 @@ impl From<Options> for Request {
     }
 }
 
-/// A file, read.
-#[derive(Clone, Debug)]
+/// What to do about a cable whose ports the file does not name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Topology {
-    /// The graph, with its notes and warnings.
-    pub loaded: Loaded,
-    /// The cables that the links stand for, if [`Request::ports`] asked.
-    pub cables: Vec<Cable>,
-    /// How the file was understood.
-    pub account: Account,
-}
-
-/// How a file was understood.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Account {
-    /// The format and layout, in words.
-    pub format: String,
-    /// The columns or keys that hold a link's ends, where the format leaves a choice.
-    pub ends: Option<[String; 2]>,
-    /// Those that hold its ports.
-    pub ports: Option<[String; 2]>,
-    /// The symbol of the weights' unit, if the file states one.
-    pub unit: Option<&'static str>,
-    /// What was left out, and why.
-    pub skipped: Vec<String>,
+pub enum Ports {
+    /// Refuse the file.
+    Required,
+    /// Leave them out.
+    Optional,
 }
 
 /// A [`Format`], or a finer or further kind of file.

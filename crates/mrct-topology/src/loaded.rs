@@ -1,0 +1,28 @@
+//! What reading a file gives.
+
+use crate::{Account, Cable, Graph};
+
+/// A graph, and what the user should know about how it was read.
+#[derive(Clone, Debug)]
+pub struct Loaded {
+    /// Connected, and within [`limits`](crate::limits).
+    pub graph: Graph,
+    /// The attribute that gave the weights, or `hops` or `geo`.
+    pub weight: String,
+    /// Choices that were made for the user.
+    pub notes: Vec<String>,
+    /// Signs that the file may not mean what was read.
+    pub warnings: Vec<String>,
+}
+
+/// A file, read.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Topology {
+    /// The graph, with its notes and warnings.
+    pub loaded: Loaded,
+    /// The cables that the links stand for, if [`Request::ports`] asked.
+    pub cables: Vec<Cable>,
+    /// How the file was understood.
+    pub account: Account,
+}
