@@ -14,7 +14,7 @@ use crate::{
 pub(super) const BLANKS: char = ' ';
 
 #[derive(Clone, Debug)]
-pub(in crate::formats) struct Row<'a> {
+pub(crate) struct Row<'a> {
     /// Trimmed, with no empty ones at the end.
     pub cells: Vec<Cow<'a, str>>,
     /// The number of cells with those empty ones.
