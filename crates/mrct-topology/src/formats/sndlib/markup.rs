@@ -1,6 +1,6 @@
 //! SNDlib's XML. Demands have a source and a target too, and are no links.
 
-use super::{LINK_FIELDS, Links};
+use super::links::{LINK_FIELDS, Links};
 use crate::{
     attributes::NodeValues,
     draft::Draft,

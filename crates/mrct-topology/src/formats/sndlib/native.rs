@@ -1,6 +1,6 @@
 //! SNDlib's native format.
 
-use super::{LINK_FIELDS, Links};
+use super::links::{LINK_FIELDS, Links};
 use crate::{
     attributes::NodeValues,
     draft::Draft,
