@@ -4,9 +4,9 @@ use std::{borrow::Cow, collections::HashSet};
 
 use super::{
     arrows,
-    delimiter::SAMPLE_ROWS,
-    links::tidy_names,
     rows::{self, Row, lines},
+    sample::SAMPLE_ROWS,
+    twins::tidy_names,
     view::Table,
 };
 use crate::{

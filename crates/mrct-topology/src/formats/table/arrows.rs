@@ -1,6 +1,6 @@
 //! Lines like `a -> b 3`.
 
-use super::{delimiter::SAMPLE_ROWS, links::tidy_names, rows::lines};
+use super::{rows::lines, sample::SAMPLE_ROWS, twins::tidy_names};
 use crate::{
     attributes::weight_rank,
     draft::Draft,

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{header::mostly, layout::Layout, rows::Row};
+use super::{layout::Layout, rows::Row, sample::mostly};
 use crate::{
     attributes::words,
     draft::Draft,

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::{
-    header::{mostly, sample},
     layout::Layout,
+    sample::{mostly, sample},
 };
 use crate::{
     attributes::{ends_like_a_weight, port_end, weight_rank},

@@ -1,15 +1,11 @@
 //! Finds what separates a table's columns.
 
-use std::collections::BTreeMap;
-
 use super::{
     header,
     rows::{self, BLANKS, Row},
+    sample::{SAMPLE_ROWS, usual_width},
 };
 use crate::{Options, units::is_quantity};
-
-/// Rows that decide the delimiter and the layout.
-pub(super) const SAMPLE_ROWS: usize = 200;
 
 /// The delimiter under which the first rows look most like links; the earlier one if two tie.
 pub(super) fn detect(text: &str, options: &Options) -> char {
@@ -22,14 +18,6 @@ pub(super) fn detect(text: &str, options: &Options) -> char {
 pub(super) fn declared(text: &str) -> Option<char> {
     let mut rest = text.lines().next()?.trim_matches('"').strip_prefix("sep=")?.chars();
     rest.next().filter(|_| rest.next().is_none())
-}
-
-/// The commonest number of cells, and the share of rows in percent that have it.
-pub(super) fn usual_width<'a>(rows: impl Iterator<Item = &'a Row<'a>>) -> (usize, usize) {
-    let mut counts = BTreeMap::<usize, usize>::new();
-    rows.for_each(|row| *counts.entry(row.cells.len()).or_default() += 1);
-    let total: usize = counts.values().sum();
-    counts.into_iter().max_by_key(|&(_, count)| count).map_or((0, 0), |(width, count)| (width, 100 * count / total))
 }
 
 fn plausibility(text: &str, delimiter: char, options: &Options) -> usize {

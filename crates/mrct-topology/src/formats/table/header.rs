@@ -1,6 +1,6 @@
 //! Finds the row that names a table's columns, and the titles above it.
 
-use super::{delimiter::SAMPLE_ROWS, rows::Row};
+use super::{rows::Row, sample::mostly};
 use crate::{
     Options,
     attributes::weight_rank,
@@ -15,17 +15,6 @@ const MOST_TITLES: usize = 20;
 /// Whether a name occurs in `rows`: the sign that a doubtful row is a link and not a title.
 pub(super) fn recurs(name: &str, rows: &[Row]) -> bool {
     rows.iter().any(|row| !row.remark && row.filled().any(|cell| cell == name))
-}
-
-pub(super) fn sample<'a>(rows: &'a [Row<'a>]) -> impl Iterator<Item = &'a Row<'a>> + Clone {
-    rows.iter().filter(|row| !row.remark).take(SAMPLE_ROWS)
-}
-
-/// Whether a column has values, and half or more of them are `such`.
-pub(super) fn mostly(rows: &[Row], column: usize, such: impl Fn(&str) -> bool) -> bool {
-    let cells = || sample(rows).map(|row| row.cell(column)).filter(|cell| !cell.is_empty());
-    let found = cells().filter(|cell| such(cell)).count();
-    found > 0 && 2 * found >= cells().count()
 }
 
 /// A header's cell without the mark of a comment.

@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 
 use super::{
-    delimiter::usual_width,
-    header::{self, column_name, mostly, sample},
+    header::{self, column_name},
     rows::Row,
+    sample::{mostly, sample, usual_width},
     view::Table,
 };
 use crate::{

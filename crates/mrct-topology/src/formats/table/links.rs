@@ -8,6 +8,7 @@ use super::{
     header::recurs,
     layout::Layout,
     rows::{self, BLANKS, Row},
+    twins::tidy_names,
     view::Table,
 };
 use crate::{
@@ -15,7 +16,6 @@ use crate::{
     draft::Draft,
     ends::Pair,
     error::{Result, argument, quote},
-    names::near_twins,
     readings::{Evidence, Reading},
     units::{Unit, is_quantity},
 };
@@ -84,17 +84,6 @@ fn fill(table: Table, layout: &Layout, pair: Pair, draft: &mut Draft) -> Result<
     }
     tidy_names(draft);
     Ok(())
-}
-
-/// A table declares no nodes, so a slip in a name quietly makes a new one.
-pub(super) fn tidy_names(draft: &mut Draft) {
-    draft.merge_whole_numbers();
-    if let Some([first, second]) = near_twins(draft.nodes.iter().map(|node| node.id.as_str())) {
-        let (first, second) = (quote(first), quote(second));
-        draft
-            .warnings
-            .push(format!("{first} and {second} differ only in case, spacing or punctuation, and are two nodes"));
-    }
 }
 
 /// A name without the apostrophe that keeps a spreadsheet from running it.

@@ -11,7 +11,9 @@ mod links;
 mod matrix;
 mod preamble;
 mod rows;
+mod sample;
 mod tidy;
+mod twins;
 mod view;
 
 use layout::Layout;
