@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::units::Unit;
+use crate::{units::Unit, words::words};
 
 /// Names that plainly mean a link's weight, best first. A unit may follow, as in `delay_ms`.
 const WEIGHT_NAMES: [&[&str]; 2] = [
@@ -54,18 +54,6 @@ const OTHER_SUBJECTS: [&str; 13] = [
     "capacity", "setup", "queue", "packet", "buffer", "prefix", "frame", "font", "line", "style", "graphics", "viz",
     "arrows",
 ];
-
-/// The words of a name in lower case, be it written `a_b`, `A B` or `aB`.
-pub(crate) fn words(name: &str) -> Vec<String> {
-    let mut spaced = String::with_capacity(name.len());
-    let mut is_after_lower = false;
-    for c in name.chars() {
-        spaced.extend((is_after_lower && c.is_uppercase()).then_some(' '));
-        spaced.extend(c.to_lowercase());
-        is_after_lower = c.is_lowercase();
-    }
-    spaced.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_owned).collect()
-}
 
 /// How plainly a name means the weight, 0 being an obvious one. Nested attributes have dotted names.
 pub(crate) fn weight_rank(name: &str) -> Option<usize> {

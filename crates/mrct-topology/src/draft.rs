@@ -109,6 +109,11 @@ impl<'a> Draft<'a> {
         self.account.skipped.push(note);
     }
 
+    /// A link by its ends, for a message.
+    pub fn describe(&self, link: &DraftLink) -> String {
+        link.ends.map(|end| quote(&self.nodes[end].id)).join(" - ")
+    }
+
     pub fn find(&self, id: &str) -> Option<usize> {
         self.index.by_id(id)
     }

@@ -91,3 +91,8 @@ pub(crate) fn argument(text: &str) -> String {
     }
     format!("'{}'", text.replace('\'', r"'\''").replace(char::is_control, " "))
 }
+
+/// One line of a question.
+pub(crate) fn choice(meaning: &str, outcome: &str, remedy: &str) -> String {
+    format!("\n  {meaning} ({outcome}): {remedy}")
+}

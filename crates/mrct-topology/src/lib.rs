@@ -28,6 +28,7 @@ mod terminals;
 mod text;
 mod units;
 mod weights;
+mod words;
 
 use std::io::Read;
 

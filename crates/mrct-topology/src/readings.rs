@@ -7,7 +7,7 @@ use mrct_units::Weight;
 use crate::{
     Graph, Node,
     draft::Draft,
-    error::{Place, Result, count, quote},
+    error::{Place, Result, choice, count, quote},
     weights,
 };
 
@@ -113,11 +113,6 @@ type Name<'g> = (usize, &'g str);
 fn links_by(graph: &Graph, name: fn(&Graph, usize) -> Name<'_>) -> BTreeSet<(Name<'_>, Name<'_>, Weight)> {
     let named = graph.links().iter().map(|link| (link.ends.map(|end| name(graph, end)), link.weight));
     named.map(|([a, b], weight)| (a.min(b), a.max(b), weight)).collect()
-}
-
-/// One line of a question.
-pub(crate) fn choice(meaning: &str, outcome: &str, remedy: &str) -> String {
-    format!("\n  {meaning} ({outcome}): {remedy}")
 }
 
 fn ask<'a>(trials: impl IntoIterator<Item = &'a Trial<'a>>) -> Result<()> {

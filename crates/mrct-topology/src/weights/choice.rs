@@ -3,8 +3,7 @@
 use crate::{
     attributes::weight_rank,
     draft::{Draft, same_name},
-    error::{Place, Result, argument, list, quote},
-    readings::choice,
+    error::{Place, Result, argument, choice, list, quote},
 };
 
 fn values<'a>(draft: &'a Draft, key: usize) -> impl Iterator<Item = Option<&'a str>> {

@@ -9,8 +9,8 @@ use mrct_units::Weight;
 
 use crate::{
     Link,
-    draft::{Draft, DraftLink},
-    error::{Result, count, quote},
+    draft::Draft,
+    error::{Result, count},
 };
 
 pub(crate) const HOPS: &str = "hops";
@@ -60,11 +60,7 @@ fn warn_of_asymmetry(draft: &mut Draft, links: &[Link]) {
         (there != back).then_some((link, there, back))
     });
     if let Some((link, there, back)) = differing.next() {
-        let (total, example) = (count(1 + differing.count(), "link"), describe(draft, link));
+        let (total, example) = (count(1 + differing.count(), "link"), draft.describe(link));
         draft.warnings.push(format!("the two directions of {total} have different weights, and the lighter counts: {example} has {there} and {back}"));
     }
-}
-
-fn describe(draft: &Draft, link: &DraftLink) -> String {
-    link.ends.map(|end| quote(&draft.nodes[end].id)).join(" - ")
 }

@@ -2,14 +2,14 @@
 
 use mrct_units::{NumberError, Weight};
 
-use super::describe;
 use crate::{
     DecimalMark, Link,
-    attributes::{FIRST_UNIT_KEY, words},
+    attributes::FIRST_UNIT_KEY,
     draft::{Draft, DraftLink},
     error::{Place, Result, count, quote},
     numbers,
     units::{self, Unit},
+    words::words,
 };
 
 /// A weight as the file has it.
@@ -150,7 +150,7 @@ pub(super) fn read(draft: &mut Draft, key: Option<usize>, name: &str) -> Result<
                 .map_err(|cause| link.place.problem(format!("weight {} {cause}", quote(value.text))))?,
             (None, Some(default)) => (default, false),
             (None, None) => {
-                let (ends, name, have, all) = (describe(draft, link), quote(name), present().count(), values.len());
+                let (ends, name, have, all) = (draft.describe(link), quote(name), present().count(), values.len());
                 return link.place.fail(format!(
                     "the link {ends} has no {name}, but {have} of {all} do; give it one, or pass --default-weight"
                 ));

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use super::{layout::Layout, rows::Row, sample::mostly};
 use crate::{
-    attributes::words,
     draft::Draft,
     ends::{Pair, is_like_a_port},
     error::{Place, Result, count, quote},
+    words::words,
 };
 
 /// Leaves out unused ports, and the power and console cables that an inventory lists with the rest.
