@@ -85,11 +85,11 @@ pub(crate) fn weight_rank(name: &str) -> Option<usize> {
     WEIGHT_NAMES.iter().position(is_obvious).or(is_described.then_some(2)).or_else(nested)
 }
 
-/// Whether a column's name ends like a weight's, whatever comes before.
+/// Whether a column's name ends like a weight's, whatever comes before, or is only a unit's.
 pub(crate) fn ends_like_a_weight(name: &str) -> bool {
     let words = words(name);
     let last = words.iter().rfind(|word| Unit::named(word).is_none());
-    last.is_some_and(|last| WEIGHT_NAMES[0].contains(&last.as_str()))
+    last.map_or(name.len() > 3 && !words.is_empty(), |last| WEIGHT_NAMES[0].contains(&last.as_str()))
         && !words.iter().any(|word| OTHER_SUBJECTS.contains(&word.as_str()))
 }
 

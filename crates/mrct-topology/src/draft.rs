@@ -274,6 +274,10 @@ impl<'a> Draft<'a> {
         };
         let has_twin = |node: &&DraftNode| twin_of(node).is_some_and(|whole| self.find(&whole).is_some());
         let Some(example) = self.nodes.iter().find(has_twin) else { return };
+        // Beside 1.1, an id 1.0 is more likely a name than a number.
+        if self.nodes.iter().any(|node| node.id.contains('.') && twin_of(node).is_none()) {
+            return;
+        }
         self.notes.push(format!("took ids like {} as whole numbers", quote(&example.id)));
         self.index = NameIndex::default();
         let mut numbers = Vec::new();

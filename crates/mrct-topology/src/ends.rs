@@ -1,5 +1,7 @@
 //! The names that people and tools give to the two ends of a link, and to their ports.
 
+use crate::words::words;
+
 /// Words that tell one end from the other, the most telling first. An empty one is a name with no such word.
 const SIDES: [[&[&str]; 2]; 14] = [
     [&["source", "src", "origin"], &["target", "destination", "dest", "dst", "tgt", "sink"]],
@@ -7,7 +9,7 @@ const SIDES: [[&[&str]; 2]; 14] = [
     [&["start"], &["end"]],
     [&["tail"], &["head"]],
     [&["left"], &["right"]],
-    [&["local", "near", ""], &["remote", "neighbor", "neighbour", "peer", "far"]],
+    [&["local", "near", ""], &["remote", "neighbor", "neighbour", "peer", "far", "other"]],
     [&["von"], &["nach"]],
     [&["1"], &["2"]],
     [&["a"], &["b", "z"]],
@@ -34,7 +36,7 @@ const NOUNS: [(Kind, &[&str]); 5] = [
     (Kind::Device, &["device", "node", "vertex", "router", "switch", "host", "system", "sys", "equipment", "parent"]),
     (Kind::Place, &["site", "city", "pop", "location", "rack", "room", "building", "station"]),
     (Kind::Termination, &["termination"]),
-    (Kind::Bare, &["endpoint", "end", "side", "name", "id", "connected", "connects"]),
+    (Kind::Bare, &["endpoint", "end", "side", "name", "id", "connected", "connects", "lldp", "cdp"]),
 ];
 
 /// A column that is about one end.
@@ -152,6 +154,11 @@ pub(crate) fn pairs<'a>(names: impl Iterator<Item = &'a str>) -> Vec<Pair> {
 /// Whether a column of this name describes one end, so that its numbers are no weights.
 pub(crate) fn is_about_an_end(name: &str) -> bool {
     Column::of(name).is_some_and(|column| column.kind != Kind::Bare)
+}
+
+/// Whether a column of this name holds ports.
+pub(crate) fn names_a_port(name: &str) -> bool {
+    words(name).last().is_some_and(|last| NOUNS[0].1.contains(&last.as_str()))
 }
 
 /// Whether `text` is spelt like the name of a network port.

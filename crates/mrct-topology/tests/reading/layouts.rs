@@ -10,6 +10,7 @@ fn an_arrow_is_no_node() {
             "a->b 2\nb->c 3\na->c 9\n",
             "a <-> b: 2\nb <-> c: 3\na <-> c: 9\n",
             "a -- b (2 km)\nb -- c (3 km)\na -- c (9 km)\n",
+            "a > b 2\nb ==> c 3\na = c 9\n",
             "a - b 2\nb - c 3\na - c 9\n",
             "Our links\na \u{2192} b, 2\nb \u{2192} c, 3\na \u{2192} c, 9\n",
             "a,->,b,2\nb,->,c,3\na,->,c,9\n",
@@ -79,6 +80,7 @@ fn adjacency_lists() {
         &[
             "a: b c d\nb: c\n",
             "a: b, c, d\nb: a, c\nc:\nd: a\n",
+            "a:b,c,d\nb:c\n",
             "a: [b, c, d]\nb: [c]\n",
             "a -> b, c, d\nb -> c\n",
             "a b c d\nb a c\nc a b\nd a\n",
@@ -118,6 +120,7 @@ fn counts_nodes_and_numbered_headers_are_no_links() {
         "1-2 2, 1-3 9, 2-3 3",
         &[
             "3 3\n1 2 2\n2 3 3\n1 3 9\n",
+            "nodes 3\nedges 3\n1 2 2\n2 3 3\n1 3 9\n",
             "3\n1 2 2\n2 3 3\n1 3 9\n",
             "3\n3\n1 2 2\n2 3 3\n1 3 9\n",
             "%%MatrixMarket matrix coordinate real symmetric\n3 3 3\n1 2 2\n2 3 3\n1 3 9\n",
@@ -131,5 +134,7 @@ fn counts_nodes_and_numbered_headers_are_no_links() {
         TRIANGLE,
         &["0,1,2\na,b,2\nb,c,3\na,c,9\n", ",0,1,2\n0,a,b,2\n1,b,c,3\n2,a,c,9\n", "3 3\na b 2\nb c 3\na c 9\n"],
     );
+    assert_all_read("1-2 1, 1-3 1, 2-3 1", &["3 nodes\n1 2\n2 3\n1 3\n"]);
+    assert_all_read("1-1.1 6, 1.0-1.1 5", &["1.0 1.1 5\n1.1 1 6\n"]);
     assert_all_read(TRIANGLE_OF_HOPS, &["3 3\na b\nb c\na c\n", "0,1\na,b\nb,c\na,c\n", "a b\nb c\n#\na c\n"]);
 }

@@ -56,6 +56,9 @@ fn sheets_give_their_devices_and_ports() {
         ("node1,port1,node2,port2,delay", "A,P,B,Q,W"),
         ("Cabling of the second floor,,,,\nFrom Switch,From Port,To Switch,To Port,Length", "A,P,B,Q,W"),
         ("Ort,Gerät,Anschluss,Gegenstelle,Anschluss,km", "hq,A,P,B,Q,W"),
+        ("Site,Leaf,Port,Spine,Port,Metres", "hq,A,P,B,Q,W"),
+        ("Hostname,Port,LLDP Neighbor,Neighbor Port,Cost", "A,P,B,Q,W"),
+        ("", "A:P -- B:Q W"),
         ("", "A P B Q W"),
         ("from,to,cost", "A:P,B:Q,W"),
         ("Termination A,Termination B,Length", "A P,B Q,W"),
@@ -74,6 +77,8 @@ fn rows_that_are_no_cables_are_skipped_with_a_note() {
     for (above, below, note) in [
         ("", "Total,,,,,14\n", "skipped \"Total 14\" as a total"),
         ("", ",,,,SUM:,14 m\n", "as a total"),
+        ("", "Total,,,,,\n", "as a total"),
+        ("\n,,,,,-", "", "as a row of units"),
         ("", ",,,,,14\n", "as a total"),
         ("", "Subtotal,,,,,5\nGrand total,,,,,14\n", "as a total, and 1 row like it"),
         ("\n,,,,,(m)", "", "skipped \"(m)\" as a row of units"),
@@ -88,6 +93,17 @@ fn rows_that_are_no_cables_are_skipped_with_a_note() {
         assert!(read.account.skipped.concat().contains(note) && read.loaded.notes.concat().contains(note), "{read:?}");
     }
     assert_all_read(TRIANGLE, &["a b 2\nb c 3\na c 9\nTotal 14\n", "from,to,km\na,b,2\nb,c,3\na,c,9\nTotal,all,14\n"]);
+}
+
+#[test]
+fn numbered_ports_are_no_ends_and_a_total_may_stand_anywhere() {
+    assert_all_read(
+        TRIANGLE,
+        &[
+            "Leaf,Port,Spine,Port,Cost\na,1,b,1,2\nb,2,c,1,3\na,2,c,2,9\n",
+            "km,to,from\n2,b,a\n3,c,b\n9,c,a\n14,,Total\n",
+        ],
+    );
 }
 
 #[test]

@@ -123,7 +123,9 @@ pub(super) fn marked(text: &str) -> Option<Reading<'_>> {
         let is_node = |node: &str| {
             !node.contains([',', ';', '\t', '|', '{']) && arrows::cut(node).is_none_or(|cut| cut.is_doubtful)
         };
-        spaced.filter(|(node, _)| is_node(node))
+        spaced
+            .or(line.split_once(':').filter(|(node, rest)| !node.contains(' ') && !rest.contains(':')))
+            .filter(|(node, _)| is_node(node))
     }
     fn at_arrow(line: &str) -> Option<(&str, &str)> {
         arrows::cut(line).filter(|cut| !cut.is_doubtful).map(|cut| (cut.left, cut.right))
@@ -159,6 +161,9 @@ pub(super) fn marked(text: &str) -> Option<Reading<'_>> {
     let evidence = match has_colons {
         // Then the colon is part of the names in a table.
         true if lists.neighbours().any(|name| name.contains(": ")) => return None,
+        true if lines(text).any(|(line, _)| !line.contains(": ") && !line.contains(":\t") && !line.ends_with(':')) => {
+            lists.neighbours().any(|name| nodes.contains(name)).then_some(Evidence::Fair)?
+        }
         true if nodes.len() < lists.0.len() => Evidence::Fair,
         false if !names_several && !lists.is_symmetric() => return None,
         _ => Evidence::Plain,
@@ -224,11 +229,12 @@ pub(super) fn in_cells(table: Table<'_>, is_asked: bool) -> Option<Reading<'_>> 
     let seconds: HashSet<&str> = table.content().map(|row| row.cell(1)).collect();
     let further = || lists.0.iter().flat_map(|list| list.neighbours.iter().skip(1)).map(|&(name, _)| name);
     let has = |count: usize| lists.0.iter().any(|list| list.neighbours.len() == count);
+    let are_alike = lists.neighbours().all(is_quantity) || !lists.neighbours().any(is_quantity);
     // networkx lists each link once, and gives every node a row.
     let is_closed = lists.neighbours().all(|name| nodes.contains(name));
     let evidence = if lists.is_symmetric() || (is_closed && has(0) && further().next().is_some()) {
         Evidence::Fair
-    } else if is_asked || further().any(|name| nodes.contains(name) || seconds.contains(name)) {
+    } else if is_asked || (are_alike && further().any(|name| nodes.contains(name) || seconds.contains(name))) {
         Evidence::Slight
     } else {
         return None;

@@ -4,12 +4,13 @@ use super::{rows::lines, sample::SAMPLE_ROWS, twins::tidy_names};
 use crate::{
     attributes::weight_rank,
     draft::Draft,
+    ends::is_like_a_port,
     error::{Result, quote},
     readings::{Evidence, Reading},
     units::is_quantity,
 };
 
-/// The longest first, where one holds another.
+/// Those that may touch the names. The longest come first, where one holds another.
 const ARROWS: [&str; 15] = [
     "<-->", "<->", "<=>", "-->", "<--", "---", "->", "<-", "=>", "--", "\u{2192}", "\u{2194}", "\u{2014}", "\u{2013}",
     "-",
@@ -17,7 +18,7 @@ const ARROWS: [&str; 15] = [
 const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
 
 pub(super) fn is_arrow(cell: &str) -> bool {
-    !cell.starts_with(char::is_alphanumeric) && ARROWS.contains(&cell)
+    !cell.is_empty() && cell.chars().all(|c| "-=<>~\u{2190}\u{2192}\u{2194}\u{21d2}\u{2014}\u{2013}".contains(c))
 }
 
 fn is_gap(c: char) -> bool {
@@ -33,16 +34,14 @@ pub(super) struct Cut<'a> {
 }
 
 pub(super) fn cut(line: &str) -> Option<Cut<'_>> {
-    let spaced = |arrow: &&str| {
-        let stands_alone =
-            |&(at, _): &(usize, &str)| line[..at].ends_with(is_gap) && line[at + arrow.len()..].starts_with(is_gap);
-        line.match_indices(*arrow).find(stands_alone).map(|(at, _)| (at, arrow.len(), false))
-    };
+    // A dash alone may be part of a name, so any other arrow comes first.
+    let arrow = line.split(is_gap).skip(1).filter(|word| is_arrow(word)).min_by_key(|word| *word == "-");
+    let spaced = arrow.map(|arrow| (arrow.as_ptr() as usize - line.as_ptr() as usize, arrow.len(), false));
     let glued = |arrow: &&str| {
         let at = line.split(is_gap).next()?.find(arrow)?;
         Some((at, arrow.len(), !arrow.contains(['<', '>', '\u{2192}', '\u{2194}'])))
     };
-    let (at, length, is_doubtful) = ARROWS.iter().find_map(spaced).or_else(|| ARROWS.iter().find_map(glued))?;
+    let (at, length, is_doubtful) = spaced.or_else(|| ARROWS.iter().find_map(glued))?;
     let (left, right) = (line[..at].trim_end_matches(is_gap), line[at + length..].trim_matches(is_gap));
     (!left.is_empty() && !right.is_empty() && !left.contains(DELIMITERS)).then_some(Cut { left, right, is_doubtful })
 }
@@ -112,8 +111,14 @@ fn fill(text: &str, draft: &mut Draft) -> Result<()> {
         if cut(name).is_some_and(|again| !again.is_doubtful) && !right.starts_with('"') {
             return refuse();
         }
-        let values = draft.sole_weight(weight, place)?;
-        draft.link([unquoted(left), name], values, place)?;
+        let (mut values, mut ends) = (draft.sole_weight(weight, place)?, [unquoted(left), name]);
+        for (side, end) in ends.iter_mut().enumerate() {
+            if let Some((node, port)) = end.split_once(':').filter(|(_, port)| is_like_a_port(port)) {
+                draft.link_port(&mut values, side, port, place)?;
+                *end = node;
+            }
+        }
+        draft.link(ends, values, place)?;
     }
     tidy_names(draft);
     Ok(())

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     Request,
-    attributes::port_end,
+    attributes::{port_end, weight_rank},
     draft::{is_bookkeeping, same_name},
     ends::{self, Pair, is_like_a_port},
     error::{Place, Result, list, quote},
@@ -64,7 +64,8 @@ impl<'t> Layout<'t> {
     }
 
     fn holds_ports(&self, column: usize) -> bool {
-        mostly(self.links, column, is_like_a_port)
+        self.names.get(column).is_some_and(|name| ends::names_a_port(name))
+            || mostly(self.links, column, is_like_a_port)
     }
 
     /// These ends, with the ports that the header gives them, or else those in the columns after them.
@@ -101,16 +102,23 @@ impl<'t> Layout<'t> {
             return vec![self.with_ports([near - 1, far - 1])];
         }
 
-        let names: Vec<usize> = others.into_iter().filter(|&column| !mostly(self.links, column, is_quantity)).collect();
         let overlap = |[a, b]: [usize; 2]| {
             let firsts: HashSet<&str> = cells(a).collect();
             cells(b).any(|cell| firsts.contains(cell))
         };
+        // Numbers may be the ends if a word stands before them, as a link's kind may.
+        let is_numeric = |column: usize| mostly(self.links, column, is_quantity);
+        let takes_numbers = !is_numeric(first[0]) && is_numeric(first[1]) && !overlap(first);
+        let is_name = |&column: &usize| {
+            !is_numeric(column)
+                || (takes_numbers && column <= first[1] + 1 && weight_rank(&self.names[column]).is_none())
+        };
+        let names: Vec<usize> = others.into_iter().filter(is_name).collect();
         let is_rival = |&[a, b]: &[usize; 2]| {
             let loops = sample(self.links).filter(|row| row.cell(a) == row.cell(b)).count();
             let varies = |column| cells(column).any(|cell| Some(cell) != cells(column).next());
             // Between leaves and spines no name is in both columns, so that cannot rule a pair out.
-            let is_next = a == first[1] && !overlap(first) && varies(a) && varies(b);
+            let is_next = a == first[1] && !is_numeric(b) && !overlap(first) && varies(a) && varies(b);
             [a, b] != first && 4 * loops <= cells(a).count() && (overlap([a, b]) || is_next)
         };
         let all = names.iter().flat_map(|&a| names.iter().filter(move |&&b| a < b).map(move |&b| [a, b]));

@@ -96,7 +96,8 @@ fn unguarded(cell: &str) -> &str {
 fn link_rows<'t>(layout: &'t Layout, pair: Pair, columns: &Columns, draft: &mut Draft) -> Vec<&'t Row<'t>> {
     let mut links = layout.links;
     if let Some((first, below)) = links.split_first().filter(|_| layout.header.is_some())
-        && first.filled().any(|cell| Unit::named(cell).is_some())
+        && (first.filled().any(|cell| Unit::named(cell).is_some())
+            || pair.ends.iter().all(|&end| ["", "-"].contains(&first.cell(end))))
         && !first.filled().any(is_quantity)
         && !below.is_empty()
         && !pair.ends.iter().any(|&end| recurs(first.cell(end), below))

@@ -169,9 +169,7 @@ impl<'t> Matrix<'t> {
             _ if !(is_numeric || is_bordered && is_exact) || !(is_exact || self.is_aligned) => None,
             false => Some(Evidence::Plain),
             // Numbers as names may as well be a link, or the numbers that pandas gives to columns and rows.
-            true if !self.is_corner_blank && self.rows.iter().any(|row| row.width <= columns.len()) => {
-                Some(Evidence::Slight)
-            }
+            true if !self.is_corner_blank && self.rows.iter().any(|row| row.width <= columns.len()) => None,
             true if is_exact && is_hollow && !is_number(self.corner) && self.is_symmetric() => Some(Evidence::Plain),
             true if is_exact && is_hollow && (matched > 2 || !is_number(self.corner)) => Some(Evidence::Fair),
             true if is_exact && is_bordered && matched > 3 => Some(Evidence::Fair),

@@ -23,8 +23,15 @@ fn read_links(table: Table, draft: &mut Draft) -> Result<()> {
     readings::choose(links::readings(table, &layout, ""), draft)
 }
 
+/// Whether `word` says what the number beside it counts.
+fn is_counted(word: &str) -> bool {
+    ["nodes", "vertices", "edges", "links", "arcs"]
+        .iter()
+        .any(|noun| noun.eq_ignore_ascii_case(word.trim_end_matches([':', ','])))
+}
+
 fn whole_numbers(row: &Row) -> Option<Vec<usize>> {
-    row.cells.iter().map(|cell| cell.parse().ok()).collect()
+    row.cells.iter().filter(|cell| !is_counted(cell)).map(|cell| cell.parse().ok()).collect()
 }
 
 /// Links, below `count` rows that are `what`.
@@ -37,7 +44,7 @@ fn below<'t>(table: Table<'t>, count: usize, what: &'static str, evidence: Evide
 
 /// One or two rows that count the nodes and the links.
 pub(super) fn counts(table: Table<'_>) -> Option<Reading<'_>> {
-    let is_single = |row: &&Row| row.cells.len() == 1 && is_number(row.cell(0));
+    let is_single = |row: &&Row| whole_numbers(row).is_some_and(|numbers| numbers.len() == 1);
     let rows = table.content().take(2).take_while(is_single).count().max(1);
     let counts = table.content().take(rows).map(whole_numbers).collect::<Option<Vec<_>>>()?.concat();
     let rest = table.after(rows);
@@ -62,7 +69,9 @@ pub(super) fn counts(table: Table<'_>) -> Option<Reading<'_>> {
         [m, n] if counts_nodes(n) && counts_links(m) && (is_odd || is_new(m)) && n > 2 => Evidence::Fair,
         // Matrix Market's rows, columns and entries.
         [n, columns, m] if n == columns && counts_nodes(n) && counts_links(m) => Evidence::Fair,
-        [n, m, _] if counts_nodes(n) && counts_links(m) && (is_odd || is_new(m)) && n > 3 => Evidence::Fair,
+        [n, m, _] if counts_nodes(n) && counts_links(m) && (is_odd || is_new(n) || is_new(m)) && n > 3 => {
+            Evidence::Fair
+        }
         // Links have been added or removed since they were counted, or some nodes have none.
         [n, m]
             if (counts_nodes(n) && m > highest.saturating_add(1)) || (m == links && n > highest.saturating_add(1)) =>
@@ -71,6 +80,8 @@ pub(super) fn counts(table: Table<'_>) -> Option<Reading<'_>> {
         }
         _ => return None,
     };
+    let is_labelled = table.content().take(rows).all(|row| row.filled().any(is_counted));
+    let evidence = if is_labelled { Evidence::Plain } else { evidence };
     Some(below(table, rows, "counts", evidence).even_if_disconnected())
 }
 
@@ -87,10 +98,12 @@ pub(super) fn header(table: Table<'_>) -> Option<Reading<'_>> {
     let evidence = if is_numbered && is_apart && !second.filled().take(2).all(is_number) {
         Evidence::Plain
     } else if is_numbered && table.delimiter == ',' {
-        // As a link it would be listed twice, or be the only one with a whole weight.
+        // As a link it would be listed twice, or be the only one with a whole weight or with node 0.
         let is_repeated = rest.content().any(|row| row.cells.starts_with(&first.cells[..2]));
         let is_unlike = first.cells.len() > 2 && rest.content().all(|row| row.cell(2).contains('.'));
-        if is_repeated || is_unlike || is_apart { Evidence::Possible } else { return None }
+        let is_only_zero =
+            first.cells.len() > 2 && !rest.content().any(|row| [row.cell(0), row.cell(1)].contains(&"0"));
+        if is_repeated || is_unlike || is_only_zero || is_apart { Evidence::Possible } else { return None }
     } else if is_apart
         && rest.content().nth(1).is_some()
         && (!first.filled().skip(2).any(is_quantity) || first.filled().all(is_number))

@@ -43,8 +43,12 @@ fn join_units(rows: &mut [Row]) {
 fn is_labelled_a_total(row: &Row) -> bool {
     const WORDS: [&str; 10] =
         ["total", "totals", "subtotal", "grand", "sum", "summe", "gesamt", "average", "mean", "count"];
-    let word = row.filled().next().and_then(|label| label.split(|c: char| !c.is_alphanumeric()).next()).unwrap_or("");
-    !row.remark && WORDS.iter().any(|known| known.eq_ignore_ascii_case(word)) && row.filled().skip(1).any(is_quantity)
+    let label = row.filled().find(|cell| cell.starts_with(char::is_alphabetic));
+    let word = label.and_then(|label| label.split(|c: char| !c.is_alphanumeric()).next()).unwrap_or("");
+    let is_alone = || row.width > 2 && row.filled().count() == 1;
+    !row.remark
+        && WORDS.iter().any(|known| known.eq_ignore_ascii_case(word))
+        && (row.filled().any(is_quantity) || is_alone())
 }
 
 /// A row that sums the others: it says so, and as a link it would lack an end or touch nothing.
@@ -58,18 +62,24 @@ fn skip_totals(rows: &mut Vec<Row>, draft: &mut Draft) {
     let has_weights = 2 * rows.iter().filter(|row| row.cells.len() > 2).count() > rows.len();
     let is_table_of_names = !rows.iter().any(|row| row.filled().count() > 2 && row.filled().all(is_quantity));
     let is_total = |(index, row): (usize, &Row)| {
+        let is_last = index + 1 == rows.len();
+        if !is_labelled_a_total(row) {
+            let is_sparser = || row.filled().count() < rows[index - 1].filled().count();
+            return is_last && is_bare_sum(row) && !rows[..index].iter().any(is_bare_sum) && is_sparser();
+        }
+        let mut words = row.filled().filter(|cell| cell.starts_with(char::is_alphabetic));
+        let (label, names_nothing) = (
+            words.next().unwrap_or(""),
+            words.all(|word| uses[word] == 1 || (row.filled().last() == Some(word) && Unit::named(word).is_some())),
+        );
         let lacks_an_end = row.cell(0).is_empty()
             || ["", "-"].contains(&row.cell(1))
             || (has_weights && row.cells.len() == 2 && is_quantity(row.cell(1)));
-        let touches_nothing =
-            || row.filled().take(2).all(|cell| uses[cell] == 1 || (is_table_of_names && is_quantity(cell)));
-        let ends_the_header =
-            || rows[0].cells.last() == row.cells.first() && index + 1 == rows.len() && rows[0].cell(0).is_empty();
-        (is_labelled_a_total(row) && (lacks_an_end || touches_nothing() || ends_the_header()))
-            || (index + 1 == rows.len()
-                && is_bare_sum(row)
-                && rows[..index].iter().all(|row| !is_bare_sum(row))
-                && row.filled().count() < rows[index - 1].filled().count())
+        let touches_nothing = row.cell(0) == label
+            && row.filled().take(2).all(|cell| uses[cell] == 1 || (is_table_of_names && is_quantity(cell)));
+        // A matrix with a row of totals has a column of them too.
+        let ends_the_header = is_last && rows[0].cell(0).is_empty() && rows[0].filled().last() == Some(label);
+        names_nothing && (lacks_an_end || touches_nothing || ends_the_header)
     };
     let totals: Vec<bool> = rows.iter().enumerate().map(is_total).collect();
     let Some(first) = totals.iter().position(|&is_total| is_total) else { return };
