@@ -204,11 +204,9 @@ pub(super) fn packed(table: Table<'_>) -> Option<Reading<'_>> {
     });
     let mut lists = Lists(lists.collect());
     let first = lists.0.first()?;
-    let is_header = !lists.neighbours().any(|name| name == first.node)
-        && first
-            .neighbours
-            .iter()
-            .all(|(name, _)| !nodes.contains(name) && lists.neighbours().filter(|other| other == name).count() == 1);
+    let below: HashSet<&str> = lists.0[1..].iter().flat_map(|list| &list.neighbours).map(|&(name, _)| name).collect();
+    let is_header = !below.contains(&*first.node)
+        && first.neighbours.iter().all(|(name, _)| !nodes.contains(name) && !below.contains(name));
     lists.0.drain(..usize::from(is_header));
     // "Paris, Texas" beside a node "Paris" is one name, so it takes more than one known piece.
     let is_closed = lists.neighbours().all(|name| nodes.contains(name));

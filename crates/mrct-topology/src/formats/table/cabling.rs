@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::{layout::Layout, rows::Row, sample::mostly};
 use crate::{
-    draft::Draft,
+    draft::{Draft, MAX_NAMES},
     ends::{Pair, is_like_a_port},
     error::{Place, Result, count, quote},
     words::words,
@@ -21,7 +21,7 @@ pub(super) fn network_cables<'t>(
     let is_kind = |&column: &usize| {
         words(&layout.names[column]).last().is_some_and(|word| ["type", "status"].contains(&word.as_str()))
     };
-    let kinds: Vec<usize> = (0..layout.names.len()).filter(is_kind).collect();
+    let kinds: Vec<usize> = (0..layout.names.len()).filter(is_kind).take(MAX_NAMES).collect();
     let is_of = |row: &Row, marks: &[&str]| {
         kinds
             .iter()

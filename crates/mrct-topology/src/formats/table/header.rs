@@ -98,9 +98,10 @@ pub(super) fn after_titles(rows: &[Row], width: usize) -> usize {
 pub(super) fn is_unnamed(rows: &[Row], width: usize) -> bool {
     let Some((first, below)) = rows.split_first() else { return false };
     let is_numeric = |column| mostly(below, column, is_quantity);
+    let may_name_ports = width >= 4 && !first.filled().any(ends::is_like_a_port);
     let is_above_data = |column: usize| {
         (is_numeric(column) && (column >= 2 || width == 2 && is_numeric(1 - column)))
-            || (width >= 4 && mostly(below, column, ends::is_like_a_port) && !first.filled().any(ends::is_like_a_port))
+            || (may_name_ports && mostly(below, column, ends::is_like_a_port))
     };
     !first.remark
         && !first.filled().any(is_quantity)
