@@ -129,6 +129,6 @@ fn shaking(level: u8, summary: &Summary, descents: u64, index: u64) -> Option<u6
     let shakers = (u64::from(level) / 8).clamp(1, descents);
     // Most links are light at both ends or at neither.
     let narrow_links = summary.links.min(nodes * LIGHT_LINKS as u64 * 5 / 8).max(1);
-    let percent = summary.links.saturating_mul(120 * descents) / (narrow_links * shakers);
+    let percent = summary.links.saturating_mul(100 * descents) / (narrow_links * shakers);
     (summary.links >= DENSE_LINKS_PER_NODE * nodes).then_some(if index < shakers { percent } else { 0 })
 }
