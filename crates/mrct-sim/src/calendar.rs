@@ -27,6 +27,8 @@ pub(crate) struct Page {
 pub(crate) struct Calendar {
     pages: HashMap<u64, Page>,
     windows: BinaryHeap<Reverse<u64>>,
+    /// The last page that was done with, so that the next need not grow from nothing.
+    spare: Page,
 }
 
 impl Calendar {
@@ -34,8 +36,14 @@ impl Calendar {
     pub fn page(&mut self, window: u64) -> &mut Page {
         self.pages.entry(window).or_insert_with(|| {
             self.windows.push(Reverse(window));
-            Page::default()
+            std::mem::take(&mut self.spare)
         })
+    }
+
+    pub fn recycle(&mut self, mut page: Page) {
+        page.letters.clear();
+        page.alarms.clear();
+        self.spare = page;
     }
 
     pub fn first_window(&self) -> Option<u64> {

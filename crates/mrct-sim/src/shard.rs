@@ -3,14 +3,15 @@
 use std::mem;
 
 use mrct_proto::{Message, Node, Outbox, Port, Round};
+use prefetch_index::prefetch_index;
 
 use crate::{
     SimulationError,
     calendar::{Calendar, Letter},
 };
 
-/// Nodes whose memory is fetched together.
-const GROUP: usize = 16;
+/// Nodes between two stages of fetching memory.
+const LEAD: usize = 4;
 const NO_LETTER: u32 = u32::MAX;
 
 /// The far end of a link.
@@ -68,6 +69,8 @@ pub(crate) struct Shard {
     /// By node.
     desks: Vec<Desk>,
     calendar: Calendar,
+    /// By letter of this window, the next for the same node.
+    next_letter: Vec<u32>,
     /// The nodes to run next.
     ready: Vec<u32>,
     /// By shard.
@@ -87,6 +90,13 @@ struct Desk {
     alarm: u64,
 }
 
+/// One node's letters, from the `first`.
+#[inline]
+fn chain<'a>(letters: &'a [Letter], next: &'a [u32], first: u32) -> impl Iterator<Item = &'a Letter> {
+    let mut index = first as usize;
+    std::iter::from_fn(move || letters.get(index).inspect(|_| index = next[index] as usize))
+}
+
 impl Shard {
     pub fn new(index: usize, shards: usize, window_length: u64, nodes: Vec<Node>, addresses: Vec<Address>) -> Self {
         let degrees = nodes.iter().map(|node| node.vertex().links().len() as u32);
@@ -100,6 +110,7 @@ impl Shard {
                 .collect(),
             addresses,
             calendar: Calendar::default(),
+            next_letter: Vec::new(),
             ready: (0..nodes.len() as u32).collect(),
             nodes,
             incoming: mailboxes(),
@@ -129,29 +140,48 @@ impl Shard {
         }
         let page = self.calendar.take(window);
         page.alarms.iter().for_each(|&node| self.wake(node));
-        let mut next_letter = vec![NO_LETTER; page.letters.len()];
+        self.next_letter.resize(page.letters.len(), NO_LETTER);
         for (index, letter) in page.letters.iter().enumerate().rev() {
-            next_letter[index] = mem::replace(&mut self.desks[letter.node as usize].first_letter, index as u32);
+            self.next_letter[index] = mem::replace(&mut self.desks[letter.node as usize].first_letter, index as u32);
             self.wake(letter.node);
         }
 
         let mut batch = mem::take(&mut self.ready);
         // In order of address, so that memory is walked one way.
         batch.sort_unstable();
-        for group in batch.chunks(GROUP) {
-            group.iter().for_each(|&node| self.nodes[node as usize].prefetch());
-            for &node in group {
-                let mut index = mem::replace(&mut self.desks[node as usize].first_letter, NO_LETTER) as usize;
-                while let Some(letter) = page.letters.get(index) {
-                    self.nodes[node as usize].handle_message(letter.port, letter.sent, Message::Signal(letter.signal));
-                    index = next_letter[index] as usize;
-                }
+        // Each stage asks for the memory that the next one reads, and the next comes a few nodes later.
+        for turn in 0..batch.len() + 3 * LEAD {
+            let at_stage = |stage: usize| batch.get(turn.wrapping_sub(stage * LEAD)).map(|&node| node as usize);
+            if let Some(node) = at_stage(0) {
+                self.prefetch_node(node, &page.letters);
             }
-            // Again, for the routes that the new messages name.
-            group.iter().for_each(|&node| self.nodes[node as usize].prefetch());
-            group.iter().try_for_each(|&node| self.run(node, window))?;
+            if let Some(node) = at_stage(1) {
+                self.nodes[node].prefetch_tables();
+                chain(&page.letters, &self.next_letter, self.desks[node].first_letter)
+                    .for_each(|letter| self.nodes[node].prefetch_for(&letter.signal));
+            }
+            if let Some(node) = at_stage(2) {
+                for letter in
+                    chain(&page.letters, &self.next_letter, mem::replace(&mut self.desks[node].first_letter, NO_LETTER))
+                {
+                    self.nodes[node].handle_message(letter.port, letter.sent, Message::Signal(letter.signal));
+                }
+                self.nodes[node].prefetch();
+            }
+            if let Some(node) = at_stage(3) {
+                self.run(node as u32, window)?;
+            }
         }
+        self.calendar.recycle(page);
         Ok(())
+    }
+
+    #[inline]
+    fn prefetch_node(&self, node: usize, letters: &[Letter]) {
+        let desk = &self.desks[node];
+        prefetch_index(&self.nodes, node);
+        prefetch_index(&self.addresses, desk.first_address as usize);
+        prefetch_index(letters, (desk.first_letter as usize).min(letters.len()));
     }
 
     #[inline]

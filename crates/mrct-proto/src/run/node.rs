@@ -2,6 +2,8 @@
 
 use std::mem;
 
+use prefetch_index::prefetch_index;
+
 use super::{
     agreement::{Agreement, Decision},
     costs::Costs,
@@ -77,21 +79,40 @@ impl Node {
         }
     }
 
-    /// Draws into the cache what the next `advance` will read. Unlike the work itself, these reads
-    /// do not wait for one another, so doing this for several nodes first hides most of the latency.
+    /// Asks for the ends of the node's tables to be brought into the cache. Like the two below it is
+    /// only a hint, for a caller that runs many nodes in turn and gives each some time to arrive.
+    #[inline]
+    pub fn prefetch_tables(&self) {
+        prefetch_index(self.vertex.links(), 0);
+        match &self.state {
+            State::Lockstep(lockstep) => {
+                prefetch_index(&lockstep.inbox, lockstep.inbox.len());
+                lockstep.trees.prefetch_ends();
+            }
+            State::Summing(summing) => prefetch_index(std::slice::from_ref(&**summing), 0),
+            _ => {}
+        }
+    }
+
+    /// Likewise for the place where `signal` will be looked up.
+    #[inline]
+    pub fn prefetch_for(&self, signal: &Signal) {
+        if let (State::Lockstep(lockstep), Signal::Offer(offer)) = (&self.state, signal) {
+            lockstep.trees.prefetch_slot(offer.root);
+        }
+    }
+
+    /// Likewise for the routes that the next `advance` will read.
     #[inline]
     pub fn prefetch(&self) {
-        let mut seen = self.traffic.messages[Phase::Grow as usize] ^ self.lane.idle_from().0;
-        seen ^= self.vertex.links().first().map_or(0, |link| link.weight.0);
         if let State::Lockstep(lockstep) = &self.state {
-            seen ^= lockstep.trees.touch_queue();
+            lockstep.trees.prefetch_next();
             for arrival in &lockstep.inbox {
                 if let Signal::Offer(offer) = &arrival.message {
-                    seen ^= lockstep.trees.touch(offer.root);
+                    lockstep.trees.prefetch_route_to(offer.root);
                 }
             }
         }
-        std::hint::black_box(seen);
     }
 
     /// Does all that can be done, given that every signal arriving before `until` has been handed over.

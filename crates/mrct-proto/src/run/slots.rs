@@ -40,6 +40,11 @@ impl Slots {
         Some(self.0[self.probe(root, is_root)]).filter(|&entry| entry != EMPTY).map(|entry| entry & SLOT_MASK)
     }
 
+    #[inline]
+    pub fn prefetch(&self, root: NodeId) {
+        prefetch_index::prefetch_index(&self.0, root.0 as usize & (self.0.len() - 1));
+    }
+
     /// Where the root probably is, found without a branch.
     #[inline]
     pub fn guess(&self, root: NodeId) -> u32 {

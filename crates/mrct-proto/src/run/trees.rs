@@ -1,8 +1,9 @@
 //! The delayed BFS trees of all roots, grown at once by Lenzen and Peleg's priority.
 
-use std::{cmp::Reverse, collections::BinaryHeap};
+use std::{cmp::Ordering, collections::BinaryHeap};
 
 use mrct_units::{MAX_DEMAND, Weight};
+use prefetch_index::prefetch_index;
 
 use super::{
     sender::{Outbox, Sender},
@@ -27,6 +28,29 @@ impl Route {
     /// Orders as `(distance, hops, root)`. The hops make it grow along zero-weight links too.
     pub fn priority(&self) -> (u64, u64) {
         (self.distance.0, u64::from(self.hops) << 32 | u64::from(self.root.0))
+    }
+}
+
+/// A route that waits to be offered. The least priority is the greatest of these.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Queued {
+    priority: (u64, u64),
+    slot: u32,
+}
+
+impl Ord for Queued {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        // As one number it is compared without a branch, which the processor could not predict.
+        let whole = |(high, low): (u64, u64)| u128::from(high) << 64 | u128::from(low);
+        whole(other.priority).cmp(&whole(self.priority))
+    }
+}
+
+impl PartialOrd for Queued {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
     }
 }
 
@@ -86,7 +110,7 @@ pub(crate) struct Trees {
     pub marks: Marks,
     slots: Slots,
     /// May hold entries that a better offer has since outdated.
-    queue: BinaryHeap<Reverse<((u64, u64), u32)>>,
+    queue: BinaryHeap<Queued>,
     unsent: usize,
     /// When the last offer sent so far arrives.
     pub last_arrival: Round,
@@ -149,18 +173,33 @@ impl Trees {
         self.slots.find(root, |slot| self.routes[slot as usize].root)
     }
 
-    /// Reads what handling an offer for `root` will, and returns a number that depends on it all.
     #[inline]
-    pub fn touch(&self, root: NodeId) -> u64 {
-        let slot = self.slots.guess(root).min(self.routes.len().saturating_sub(1) as u32);
-        let marks = self.marks.words.get(self.marks.locate(slot, 0).0).copied().unwrap_or(0);
-        marks ^ self.routes.get(slot as usize).map_or(0, |route| route.distance.0 ^ u64::from(route.demand))
+    pub fn prefetch_ends(&self) {
+        prefetch_index(self.queue.as_slice(), 0);
+        prefetch_index(self.queue.as_slice(), self.queue.len());
+        self.prefetch_route(self.routes.len() as u32);
     }
 
-    /// Likewise for sending the next offer.
     #[inline]
-    pub fn touch_queue(&self) -> u64 {
-        self.queue.peek().map_or(0, |&Reverse((_, slot))| slot.into())
+    pub fn prefetch_slot(&self, root: NodeId) {
+        self.slots.prefetch(root);
+    }
+
+    #[inline]
+    pub fn prefetch_route_to(&self, root: NodeId) {
+        self.prefetch_route(self.slots.guess(root).min(self.routes.len() as u32));
+    }
+
+    /// For the next offer to be sent.
+    #[inline]
+    pub fn prefetch_next(&self) {
+        self.queue.peek().into_iter().for_each(|next| self.prefetch_route(next.slot));
+    }
+
+    #[inline]
+    fn prefetch_route(&self, slot: u32) {
+        prefetch_index(&self.routes, slot as usize);
+        prefetch_index(&self.marks.words, self.marks.locate(slot, 0).0);
     }
 
     fn insert(&mut self, route: Route) -> u32 {
@@ -175,11 +214,11 @@ impl Trees {
 
     fn enqueue(&mut self, slot: u32) {
         self.unsent += usize::from(!self.marks.replace_flag(slot, Flag::Unsent, true));
-        self.queue.push(Reverse((self.routes[slot as usize].priority(), slot)));
+        self.queue.push(Queued { priority: self.routes[slot as usize].priority(), slot });
         // Otherwise a neighbour that improves its offers for ever would grow the queue for ever.
         if self.queue.len() > 4 * self.routes.len() + 64 {
             let routes = &self.routes;
-            self.queue.retain(|&Reverse((priority, slot))| routes[slot as usize].priority() == priority);
+            self.queue.retain(|&Queued { priority, slot }| routes[slot as usize].priority() == priority);
         }
     }
 
@@ -190,7 +229,7 @@ impl Trees {
     /// Offers the least unsent route to the neighbours.
     #[inline]
     pub fn send_next(&mut self, round: Round, sender: &mut Sender<impl Outbox>) {
-        while let Some(Reverse((priority, slot))) = self.queue.pop() {
+        while let Some(Queued { priority, slot }) = self.queue.pop() {
             let route = self.routes[slot as usize];
             if route.priority() != priority || !self.marks.replace_flag(slot, Flag::Unsent, false) {
                 continue;
