@@ -12,7 +12,7 @@ fn connect(agents: &mut [Agent; 3], now: Duration, a: usize, b: usize) {
     let terms = Terms::new(Some(Weight::ONE), NonZeroU32::MIN);
     for (near, far) in [(a, b), (b, a)] {
         agents[near].handle_link_down(now, NodeId(far as u32), Loss::Planned);
-        agents[near].handle_connection(now, NodeId(far as u32), Greeting::new(terms, terms));
+        assert!(agents[near].handle_connection(now, NodeId(far as u32), Greeting::new(terms, terms)));
     }
 }
 
