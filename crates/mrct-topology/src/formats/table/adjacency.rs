@@ -263,11 +263,15 @@ pub(super) fn by_position(table: Table<'_>) -> Option<Reading<'_>> {
         Some(lists) if table.content().all(|row| row.cells.len() == 2) => (Evidence::Fair, lists),
         Some(lists) => (Evidence::Plain, lists),
         None => {
-            // The first row's first neighbour must list it in turn, which few other tables get past.
+            // The first row's first neighbours must list it in turn, which few other tables get past.
             let answers = |first: usize| {
-                let row = table.content().nth(top.cell(0).parse::<usize>().ok()?.checked_sub(first)?)?;
-                (row.filled().any(|cell| cell.parse() == Ok(first)) && table.content().all(is_small))
-                    .then(|| lists(0, first, false))?
+                let row_of = |cell: &str| table.content().nth(cell.parse::<usize>().ok()?.checked_sub(first)?);
+                let lists_it = |cell| {
+                    row_of(cell).is_some_and(|row| {
+                        !std::ptr::eq(row, top) && row.filled().any(|cell| cell.parse() == Ok(first))
+                    })
+                };
+                (top.filled().take(3).all(lists_it) && table.content().all(is_small)).then(|| lists(0, first, false))?
             };
             (Evidence::Fair, (0..2).find_map(answers)?)
         }
