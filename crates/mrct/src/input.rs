@@ -6,6 +6,9 @@ use std::{
     path::Path,
 };
 
+use mrct_analysis::result::FORMAT;
+use serde::de::DeserializeOwned;
+
 use crate::terminal::{
     console,
     failure::{Failure, Result},
@@ -28,4 +31,16 @@ pub fn read_text(path: &Path, encoding: Option<&str>) -> Result<String> {
     let (text, warning) = mrct_topology::read_text(&name_of(path), open(path)?, encoding).map_err(Failure::input)?;
     warning.into_iter().for_each(|warning| console::tell("warning", format!("{}: {warning}", name_of(path))));
     Ok(text)
+}
+
+/// Some or all of the fields of the result in the file called `name`.
+pub fn parse_result<T: DeserializeOwned>(name: &str, text: &str) -> Result<T> {
+    serde_json::from_str(text).map_err(|cause| Failure::Input(format!("{name}: not a result: {cause}")))
+}
+
+pub fn check_result_format(name: &str, format: u32) -> Result<()> {
+    match format {
+        FORMAT => Ok(()),
+        _ => Err(Failure::Input(format!("{name}: format {format} is not known; this mrct reads format {FORMAT}"))),
+    }
 }

@@ -146,10 +146,8 @@ fn given_tree(path: &Path, graph: &Graph) -> Result<Tree> {
 
     let (name, text) = (input::name_of(path), input::read_text(path, None)?);
     let refuse = |cause: String| Failure::Input(format!("{name}: {cause}"));
-    let given: Given = serde_json::from_str(&text).map_err(|cause| refuse(format!("not a result: {cause}")))?;
-    if let Some(format) = given.format.filter(|&format| format != result::FORMAT) {
-        return Err(refuse(format!("format {format} is not known; this mrct reads format {}", result::FORMAT)));
-    }
+    let given: Given = input::parse_result(&name, &text)?;
+    input::check_result_format(&name, given.format.unwrap_or(result::FORMAT))?;
     let names = NameIndex::new(&graph.nodes);
     let number = |id: &String| names.by_id(id).ok_or_else(|| refuse(format!("the graph has no node {id:?}")));
     let links =

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use mrct_analysis::result::{self, RunResult};
+use mrct_analysis::result::RunResult;
 use mrct_topology::{Graph, Link, NameIndex};
 use serde::Deserialize;
 
@@ -80,14 +80,7 @@ fn read(args: &Args) -> Result<(RunResult, Option<Vec<String>>)> {
     }
 
     let (name, text) = (input::name_of(&args.result), input::read_text(&args.result, None)?);
-    let malformed = |cause| Failure::Input(format!("{name}: not a result: {cause}"));
-    match serde_json::from_str(&text).map_err(malformed)? {
-        Versioned { format: result::FORMAT, numbering } => {
-            Ok((serde_json::from_str(&text).map_err(malformed)?, numbering))
-        }
-        Versioned { format, .. } => Err(Failure::Input(format!(
-            "{name}: format {format} is not known; this mrct reads format {}",
-            result::FORMAT
-        ))),
-    }
+    let Versioned { format, numbering } = input::parse_result(&name, &text)?;
+    input::check_result_format(&name, format)?;
+    Ok((input::parse_result(&name, &text)?, numbering))
 }
