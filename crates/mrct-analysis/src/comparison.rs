@@ -180,12 +180,28 @@ impl Comparison {
 
     /// What the table means, in sentences.
     pub fn findings(&self) -> Vec<String> {
-        let cost = |key| self.trees.iter().find(|row| row.tree == key).map(|row| row.routing_cost);
-        let mut findings = self.findings_on_bridges();
-        findings.push(format!("No tree costs less than the lower bound, {}.", self.lower_bound));
+        let find = |key| self.trees.iter().find(|row| row.tree == key);
+        let (Some(ours), Some(stp), Some(best)) = (find("mrct"), find("stp"), find("stp-best-root")) else {
+            return Vec::new();
+        };
+        let versus = |row: &Row| match 100.0 * (row.routing_cost.ratio_to(ours.routing_cost) - 1.0) {
+            0.0 => "the same as mrct's".to_owned(),
+            excess => format!("{:.1}% {} than mrct's", excess.abs(), if excess > 0.0 { "more" } else { "less" }),
+        };
+        let among =
+            if self.roots_tried < self.nodes { format!(" of the {} tried", self.roots_tried) } else { String::new() };
+        let mut findings = vec![
+            format!("With the lowest id as root, 802.1D's tree costs {}.", versus(stp)),
+            format!(
+                "If you must stay on RSTP, the best root{among} is {}: its tree costs {}.",
+                best.root_name(),
+                versus(best)
+            ),
+            format!("No tree costs less than the lower bound, {}.", self.lower_bound),
+        ];
         findings.extend(
-            cost("optimum")
-                .filter(|&optimum| Some(optimum) == cost("mrct"))
+            find("optimum")
+                .filter(|optimum| optimum.routing_cost == ours.routing_cost)
                 .map(|_| "mrct's tree is optimal.".to_owned()),
         );
         findings
@@ -198,27 +214,6 @@ impl Comparison {
             (!findings.iter().any(|finding| finding.ends_with("is optimal."))).then(|| proof.verdict("mrct's tree")),
         );
         findings
-    }
-
-    fn findings_on_bridges(&self) -> Vec<String> {
-        let find = |key| self.trees.iter().find(|row| row.tree == key);
-        let (Some(ours), Some(stp), Some(best)) = (find("mrct"), find("stp"), find("stp-best-root")) else {
-            return Vec::new();
-        };
-        let versus = |row: &Row| match 100.0 * (row.routing_cost.ratio_to(ours.routing_cost) - 1.0) {
-            0.0 => "the same as mrct's".to_owned(),
-            excess => format!("{:.1}% {} than mrct's", excess.abs(), if excess > 0.0 { "more" } else { "less" }),
-        };
-        let among =
-            if self.roots_tried < self.nodes { format!(" of the {} tried", self.roots_tried) } else { String::new() };
-        vec![
-            format!("With the lowest id as root, 802.1D's tree costs {}.", versus(stp)),
-            format!(
-                "If you must stay on RSTP, the best root{among} is {}: its tree costs {}.",
-                best.root_name(),
-                versus(best)
-            ),
-        ]
     }
 }
 

@@ -74,6 +74,13 @@ impl Tree {
             .map(|&child| Link { ends: [self.uplinks[child].0, child], weight: self.uplinks[child].1 })
     }
 
+    /// By node, the links between it and the root.
+    pub(crate) fn levels(&self) -> Vec<usize> {
+        let mut levels = vec![0; self.uplinks.len()];
+        self.links().for_each(|Link { ends: [parent, child], .. }| levels[child] = levels[parent] + 1);
+        levels
+    }
+
     /// By node, the demand in its subtree.
     pub fn demands_below(&self, graph: &Graph) -> Vec<u32> {
         let mut below: Vec<u32> = graph.nodes.iter().map(|node| node.demand).collect();

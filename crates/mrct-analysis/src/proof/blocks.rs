@@ -21,9 +21,9 @@ pub(super) struct Block {
 /// Hopcroft and Tarjan's search, with a stack of its own.
 pub(super) fn split(graph: &Graph, tree: &Tree) -> Vec<Block> {
     let in_tree: HashSet<[usize; 2]> = tree.links().flat_map(|Link { ends: [a, b], .. }| [[a, b], [b, a]]).collect();
-    let own = || graph.nodes.iter().map(|node| node.demand).collect::<Vec<_>>();
     // A node's own demand, with that of the finished blocks below it.
-    let (mut behind, total) = (own(), graph.total_demand());
+    let mut behind: Vec<u32> = graph.nodes.iter().map(|node| node.demand).collect();
+    let total = graph.total_demand();
     let (mut depth, mut low) = (vec![usize::MAX; graph.nodes.len()], vec![0; graph.nodes.len()]);
     let (mut blocks, mut links) = (Vec::new(), Vec::new());
     // Each node on the path, its next neighbour, and where its links start.

@@ -75,12 +75,8 @@ impl Branching {
         let (nodes, links, terminals) = (graph.nodes.len(), graph.links().len(), graph.terminals().count());
         let sum_of_distances = if links < nodes || terminals < 2 { best.cost } else { lower_bound(graph) };
         // A pair's prices lie on a few paths, each about as long as the tree is deep.
-        let mut levels = vec![0; nodes];
-        tree_of(graph, given)
-            .iter()
-            .flat_map(|tree| tree.links())
-            .for_each(|link| levels[link.ends[1]] = levels[link.ends[0]] + 1);
-        let tolls = 8 + 2 * levels.iter().sum::<usize>() / nodes;
+        let levels: usize = tree_of(graph, given).map_or(0, |tree| tree.levels().iter().sum());
+        let tolls = 8 + 2 * levels / nodes;
         let bytes =
             Prices::bytes(terminals, links, tolls).saturating_add(terminals.saturating_mul(8 * nodes) + 200 * links);
         Self {

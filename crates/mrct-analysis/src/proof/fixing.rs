@@ -42,8 +42,7 @@ impl Rises {
     /// To take a link in, the dearest free one on its cycle goes. To leave one out, the cheapest across comes.
     fn add_swaps(&mut self, graph: &Graph, roles: &[Role], outcome: &Outcome) {
         let Some(tree) = tree_of(graph, &outcome.tree) else { return };
-        let (mut levels, mut uplinks) = (vec![0; graph.nodes.len()], vec![0; graph.nodes.len()]);
-        tree.links().for_each(|link| levels[link.ends[1]] = levels[link.ends[0]] + 1);
+        let (levels, mut uplinks) = (tree.levels(), vec![0; graph.nodes.len()]);
         let mut is_spare: Vec<bool> = roles.iter().map(|&role| role == Role::Free).collect();
         for &link in &outcome.tree {
             let [a, b] = graph.links()[link].ends;
