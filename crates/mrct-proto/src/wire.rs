@@ -5,6 +5,11 @@
 use bincode::{config, enc::write::SizeWriter};
 use serde::{Serialize, de::DeserializeOwned};
 
+use crate::model::{
+    Message, Signal,
+    message::{Offer, Tally},
+};
+
 /// Both ends of a link must speak the same version.
 pub const VERSION: u16 = 1;
 
@@ -32,6 +37,25 @@ pub fn encoded_len(value: &impl Serialize) -> usize {
     bincode::serde::encode_into_writer(value, &mut size, config::standard())
         .expect("wire types hold only integers and sequences of known length");
     size.bytes_written
+}
+
+/// The same for a message, but quicker for the two kinds that make up nearly all.
+#[inline(always)]
+pub(crate) fn message_len(message: &Message) -> usize {
+    // Without branches, which the processor could not predict.
+    let number = |value: u64| {
+        1 + 2 * usize::from(value > 250) + 2 * usize::from(value >> 16 > 0) + 4 * usize::from(value >> 32 > 0)
+    };
+    const TAGS: usize = 2;
+    match *message {
+        Message::Signal(Signal::Offer(Offer { root, demand, distance, hops, to_parent: _ })) => {
+            TAGS + number(root.0.into()) + number(demand.into()) + number(distance.0) + number(hops.into()) + 1
+        }
+        Message::Tally(Tally::Sum { root, demand, cost }) => {
+            TAGS + number(root.0.into()) + number(demand.into()) + u64::try_from(cost.0).map_or(17, number)
+        }
+        _ => encoded_len(message),
+    }
 }
 
 /// Decodes one value that fills `bytes`.

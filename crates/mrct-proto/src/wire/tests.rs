@@ -115,3 +115,14 @@ fn a_huge_length_or_a_tail_is_an_error() {
     assert!(decode::<Frame>(&[1, 1, 0]).is_ok());
     assert!(decode::<Frame>(&[1, 1, 0, 0]).is_err());
 }
+
+#[test]
+fn the_quick_length_is_the_encoded_one() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let steps = [0, 251, 1 << 16, 1 << 32, 1 << 64, LONGEST];
+    for _ in 0..2000 {
+        for message in samples(|| steps[rng.usize(..steps.len())].saturating_sub(rng.u128(..2))) {
+            assert_eq!(message_len(&message), encoded_len(&message), "{message:?}");
+        }
+    }
+}
