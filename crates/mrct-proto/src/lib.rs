@@ -27,7 +27,7 @@ pub use model::{
     Message, NodeId, Notice, Outcome, PatchStep, Phase, Port, PortId, Refined, Round, Sampling, Settings, Signal,
     Stage, Summary, Terms, Traffic, TreeId, Vertex, Violation,
 };
-pub use run::{Node, Outbox, sample_size};
+pub use run::{Arrival, Node, Outbox, sample_size};
 pub use synchronizer::Synchronizer;
 pub use wiring::{
     CableFault, CableHealth, GUARD_LEASE, GuardedPort, LINK_PROBES, Origin, PortUse, Probe, Probing, guard_probes,

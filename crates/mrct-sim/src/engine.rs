@@ -8,11 +8,7 @@ use std::{
 use mrct_proto::{Node, Outcome, Phase, Traffic, Vertex};
 use rayon::prelude::*;
 
-use crate::{
-    SimulationError,
-    partition::partition,
-    shard::{Address, Shard},
-};
+use crate::{SimulationError, relay::Relay, shard::Shard, stage::Stage, windows::Windows};
 
 /// Below this many messages a step is cheaper than waking other threads for it.
 const PARALLEL_WORKLOAD: usize = 96;
@@ -32,28 +28,15 @@ pub fn simulate(
     vertices: Vec<Vertex>,
     mut report: impl FnMut(Progress) + Send,
 ) -> Result<Vec<Outcome>, SimulationError> {
-    let mut shards = build_shards(vertices, rayon::current_num_threads())?;
+    let count = rayon::current_num_threads();
+    let least_delay = vertices.iter().flat_map(Vertex::links).map(|link| link.rounds()).min().unwrap_or(1);
+    let shards = Shard::build(&vertices, count)?;
+    drop(vertices);
     // From inside the pool, a step's work starts without a thread having to be woken.
-    rayon::scope(|_| {
-        let (mut window, mut reported) = (0, Instant::now());
-        loop {
-            if shards.iter().map(|shard| shard.workload(window)).sum::<usize>() < PARALLEL_WORKLOAD {
-                shards.iter_mut().try_for_each(|shard| shard.step(window))?;
-            } else {
-                shards.par_iter_mut().try_for_each(|shard| shard.step(window))?;
-            }
-            exchange_mail(&mut shards);
-
-            match shards.iter().filter_map(Shard::next_window).min() {
-                Some(next) => window = next,
-                None if shards.iter().any(|shard| shard.workload(window) > 0) => {}
-                None => return Ok(()),
-            }
-            if reported.elapsed() > REPORT_EVERY {
-                report(progress(&shards));
-                reported = Instant::now();
-            }
-        }
+    let shards = rayon::scope(|_| {
+        let grown =
+            run(shards.into_iter().map(|shard| Windows::new(shard, count, least_delay)).collect(), &mut report)?;
+        run(grown.into_iter().map(|stage| Relay::new(stage.shard, count)).collect(), &mut report)
     })?;
     let outcome = |node: Node| {
         node.outcome()
@@ -61,59 +44,44 @@ pub fn simulate(
             .map(|outcome| (node.vertex().id, outcome))
             .ok_or(SimulationError::Stalled(node.vertex().id))
     };
-    let mut outcomes = shards.into_iter().flat_map(|shard| shard.nodes).map(outcome).collect::<Result<Vec<_>, _>>()?;
+    let mut outcomes =
+        shards.into_iter().flat_map(|stage| stage.shard.nodes).map(outcome).collect::<Result<Vec<_>, _>>()?;
     outcomes.sort_by_cached_key(|&(id, _)| id);
     Ok(outcomes.into_iter().map(|(_, outcome)| outcome).collect())
 }
 
-fn build_shards(vertices: Vec<Vertex>, count: usize) -> Result<Vec<Shard>, SimulationError> {
-    for (number, vertex) in vertices.iter().enumerate() {
-        let is_mirrored = |link: &mrct_proto::Link| {
-            let peer = vertices.get(link.peer.0 as usize);
-            let back = peer.and_then(|peer| Some(peer.link(peer.port_to(vertex.id)?)));
-            back.is_some_and(|back| (back.weight, back.delay) == (link.weight, link.delay))
-        };
-        if vertex.id.0 as usize != number || !vertex.links().iter().all(is_mirrored) {
-            return Err(SimulationError::Inconsistent(vertex.id));
+/// Until no shard has work.
+fn run<S: Stage>(mut shards: Vec<S>, report: &mut impl FnMut(Progress)) -> Result<Vec<S>, SimulationError> {
+    let mut reported = Instant::now();
+    while let Some(window) = shards.iter().filter_map(S::next_window).min() {
+        if shards.iter().map(|shard| shard.workload(window)).sum::<usize>() < PARALLEL_WORKLOAD {
+            shards.iter_mut().try_for_each(|shard| shard.step(window))?;
+        } else {
+            shards.par_iter_mut().try_for_each(|shard| shard.step(window))?;
+        }
+        exchange_mail(&mut shards);
+        if reported.elapsed() > REPORT_EVERY {
+            report(progress(&shards));
+            reported = Instant::now();
         }
     }
-    let parts = partition(&vertices, count);
-    let mut homes = vec![(0, 0); vertices.len()];
-    for (shard, members) in parts.iter().enumerate() {
-        members.iter().enumerate().for_each(|(place, &node)| homes[node] = (shard as u32, place as u32));
-    }
-    let window_length = vertices.iter().flat_map(Vertex::links).map(|link| link.rounds()).min().unwrap_or(1);
-    let addresses = |&number: &usize| {
-        let (vertices, homes) = (&vertices, &homes);
-        vertices[number].links().iter().filter_map(move |link| {
-            let (shard, node) = homes[link.peer.0 as usize];
-            Some(Address {
-                shard,
-                node,
-                port: vertices[link.peer.0 as usize].port_to(vertices[number].id)?,
-                delay: link.delay.get(),
-            })
-        })
-    };
-    let shard = |(index, members): (usize, &Vec<usize>)| {
-        let nodes = members.iter().map(|&node| Node::new(vertices[node].clone())).collect();
-        Shard::new(index, count, window_length, nodes, members.iter().flat_map(addresses).collect())
-    };
-    Ok(parts.par_iter().enumerate().map(shard).collect())
+    Ok(shards)
 }
 
-fn exchange_mail(shards: &mut [Shard]) {
+fn exchange_mail(shards: &mut [impl Stage]) {
     for from in 0..shards.len() {
-        for to in (0..shards.len()).filter(|&to| to != from) {
-            let sent = mem::take(&mut shards[from].outgoing[to]);
-            shards[from].outgoing[to] = mem::replace(&mut shards[to].incoming[from], sent);
+        for to in 0..shards.len() {
+            if let Ok([sender, receiver]) = shards.get_disjoint_mut([from, to]) {
+                let ([_, outgoing], [incoming, _]) = (sender.mailboxes(), receiver.mailboxes());
+                mem::swap(&mut outgoing[to], &mut incoming[from]);
+            }
         }
     }
 }
 
-fn progress(shards: &[Shard]) -> Progress {
+fn progress(shards: &[impl Stage]) -> Progress {
     let mut progress = Progress { phase: Phase::Refine, traffic: Traffic::default() };
-    for node in shards.iter().flat_map(|shard| &shard.nodes) {
+    for node in shards.iter().flat_map(|stage| &stage.shard().nodes) {
         progress.phase = progress.phase.min(node.phase());
         progress.traffic.merge(node.traffic());
     }

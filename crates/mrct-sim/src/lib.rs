@@ -9,7 +9,12 @@ mod error;
 pub mod faults;
 mod memory;
 mod partition;
+mod post;
+mod relay;
 mod shard;
+mod sorter;
+mod stage;
+mod windows;
 
 pub use engine::{Progress, simulate};
 pub use error::SimulationError;

@@ -8,8 +8,9 @@ use std::ops::Range;
 use mrct_units::Cost;
 
 use super::{
+    marks::Marks,
     sender::{Outbox, Sender},
-    trees::{Marks, NO_PARENT, Trees},
+    trees::{NO_PARENT, Trees},
 };
 use crate::model::{
     Family, Fault, NodeId, Port, Round, Vertex, Violation,
@@ -50,6 +51,8 @@ pub(crate) struct Costs {
     to_send: Vec<Range<usize>>,
     /// By port, the trees whose sums are still to come on it, the next one last.
     to_receive: Vec<Vec<u32>>,
+    /// The ports whose next sum may be complete.
+    due: Vec<Port>,
     /// Sums still to be sent or received.
     outstanding: usize,
     total_demand: u32,
@@ -60,11 +63,8 @@ pub(crate) struct Costs {
 }
 
 impl Costs {
-    /// Sends the sums of the trees in which this node is a leaf.
-    pub fn start(grown: Trees, settled: Settled, sender: &mut Sender<impl Outbox>) -> Self {
-        let (vertex, Trees { routes, marks, .. }) = (sender.vertex, grown);
-        let mut order: Vec<_> = routes.iter().zip(0u32..).map(|(route, slot)| (route.priority(), slot)).collect();
-        order.sort_unstable_by_key(|&((distance, tie), _)| u128::from(distance) << 64 | u128::from(tie));
+    pub fn new(vertex: &Vertex, grown: Trees, settled: Settled) -> Self {
+        let (ranking, Trees { routes, marks, .. }) = (grown.ranking(), grown);
 
         // The group after the last port holds this node's own tree.
         let ports = vertex.links().len();
@@ -83,7 +83,7 @@ impl Costs {
         let mut subtrees: Vec<Subtree> = routes.iter().map(|_| leaf()).collect();
         let mut to_receive = vec![Vec::new(); ports];
         let mut bound = Cost(0);
-        for (_, slot) in order.into_iter().rev() {
+        for slot in ranking.rev() {
             let route = &routes[slot as usize];
             let place = &mut to_send[group(route.parent)].end;
             trees[*place] = Tree { root: route.root, parent: route.parent, slot };
@@ -99,19 +99,12 @@ impl Costs {
 
         let outstanding = to_send.iter().map(Range::len).chain(to_receive.iter().map(Vec::len)).sum();
         let Settled { round: clock, total_demand } = settled;
-        let mut costs = Self { trees, subtrees, marks, to_send, to_receive, outstanding, total_demand, clock, bound };
-        vertex.ports().for_each(|port| costs.send_ready(port, sender));
-        costs
+        let due = vertex.ports().collect();
+        Self { trees, subtrees, marks, to_send, to_receive, due, outstanding, total_demand, clock, bound }
     }
 
     #[inline]
-    pub fn handle_sum(
-        &mut self,
-        port: Port,
-        round: Round,
-        sum: (NodeId, u32, Cost),
-        sender: &mut Sender<impl Outbox>,
-    ) -> Result<(), Fault> {
+    pub fn handle_sum(&mut self, port: Port, round: Round, sum: (NodeId, u32, Cost)) -> Result<(), Fault> {
         let (root, demand, cost) = sum;
         let owed = self.to_receive[port.index()].pop().map(|index| index as usize);
         let index =
@@ -125,10 +118,17 @@ impl Costs {
         self.outstanding -= 1;
         self.clock = self.clock.max(round);
         let parent = self.trees[index].parent;
-        if subtree.awaited == 0 && parent != NO_PARENT {
-            self.send_ready(parent, sender);
+        if self.to_send.get(parent.index()).is_some_and(|unsent| unsent.start == index) && subtree.awaited == 0 {
+            self.due.push(parent);
         }
         Ok(())
+    }
+
+    /// Sends the sums that are complete and whose turn it is.
+    pub fn act(&mut self, sender: &mut Sender<impl Outbox>) {
+        while let Some(port) = self.due.pop() {
+            self.send_ready(port, sender);
+        }
     }
 
     fn send_ready(&mut self, port: Port, sender: &mut Sender<impl Outbox>) {

@@ -1,5 +1,7 @@
 //! Runs election, sampling and growth round by round, skipping the rounds in which nothing happens.
 
+use std::mem;
+
 use mrct_units::MAX_DEMAND;
 
 use super::{
@@ -52,37 +54,56 @@ impl Lockstep {
     }
 
     /// Runs every round before `until`, or up to the one in which growth is known to be over.
-    pub fn run(&mut self, until: Round, sender: &mut Sender<impl Outbox>) -> Result<Option<Settled>, Fault> {
-        inbox::sort(&mut self.inbox);
-        let mut used = 0;
+    /// `more` arrive beside what is in the inbox.
+    pub fn run(
+        &mut self,
+        more: &[Arrival<Signal>],
+        until: Round,
+        sender: &mut Sender<impl Outbox>,
+    ) -> Result<Option<Settled>, Fault> {
+        if self.inbox.is_empty() && inbox::is_sorted(more) && more.last().is_none_or(|last| last.round < until) {
+            return self.run_sorted(more, until, sender);
+        }
+        let mut inbox = mem::take(&mut self.inbox);
+        inbox.extend(more);
+        inbox::sort(&mut inbox);
+        let due = inbox.partition_point(|arrival| arrival.round < until);
+        let settled = self.run_sorted(&inbox[..due], until, sender);
+        inbox.drain(..due);
+        self.inbox = inbox;
+        settled
+    }
+
+    fn run_sorted(
+        &mut self,
+        mut arrivals: &[Arrival<Signal>],
+        until: Round,
+        sender: &mut Sender<impl Outbox>,
+    ) -> Result<Option<Settled>, Fault> {
         loop {
-            let round = self.inbox.get(used).map_or(self.alarm, |next| next.round.min(self.alarm));
+            let round = arrivals.first().map_or(self.alarm, |next| next.round.min(self.alarm));
             if round >= until {
-                self.inbox.drain(..used);
                 return Ok(None);
             }
-            let mut settled = None;
-            let mut informed = Vec::new();
-            while let Some(&Arrival { port, message, .. }) = self.inbox.get(used).filter(|next| next.round == round) {
-                used += 1;
-                if let Some(total_demand) = self.handle(port, round, message, sender)? {
-                    settled = Some(total_demand);
-                    informed.push(port);
+            let (from_this_round, mut settled) = (arrivals, None);
+            while let Some((next, later)) = arrivals.split_first().filter(|(next, _)| next.round == round) {
+                arrivals = later;
+                match next.message {
+                    Signal::Offer(offer) => self.trees.handle_offer(sender.vertex, next.port, offer)?,
+                    signal => settled = self.handle_rare(next.port, round, signal, sender)?.or(settled),
                 }
             }
             if let Some(total_demand) = settled.or_else(|| self.act(round, sender)) {
-                // On every link, because it also releases the neighbour from the barrier.
-                for port in sender.vertex.ports().filter(|port| informed.binary_search(port).is_err()) {
-                    sender.send(port, round, Signal::Settled(total_demand));
-                }
+                let heard = &from_this_round[..from_this_round.len() - arrivals.len()];
+                announce_end(heard, round, total_demand, sender);
                 return Ok(Some(Settled { round, total_demand }));
             }
         }
     }
 
-    /// Returns the total demand if the signal ends growth.
-    #[inline]
-    fn handle(
+    /// Takes any signal but an offer. Returns the total demand if it ends growth.
+    #[inline(never)]
+    fn handle_rare(
         &mut self,
         port: Port,
         round: Round,
@@ -92,7 +113,6 @@ impl Lockstep {
         let (vertex, family) = (sender.vertex, &self.election.family);
         let is_order = self.election.has_echoed() && family.parent == Some(port);
         match (signal, &mut self.draw, &mut self.probe) {
-            (Signal::Offer(offer), ..) => self.trees.handle_offer(vertex, port, offer)?,
             (Signal::Wave(candidate), ..) => self.election.handle_wave(vertex, port, round, candidate)?,
             (Signal::Echo(candidate, census), ..) => self.election.handle_echo(port, candidate, census)?,
             (Signal::Draw(size), draw @ None, _) if is_order => {
@@ -147,6 +167,7 @@ impl Lockstep {
         None
     }
 
+    #[cold]
     fn take_office(&mut self, round: Round, sender: &mut Sender<impl Outbox>) {
         let Census { nodes, terminals, demand, reach } = self.election.census;
         if terminals == 0 {
@@ -173,5 +194,15 @@ impl Lockstep {
     fn start_probe(&mut self, round: Round, sender: &mut Sender<impl Outbox>) {
         let not_before = round + self.election.census.reach.into();
         self.probe = Some(Probe::start(not_before, &self.election.family, round, sender));
+    }
+}
+
+/// On every link on which it was not just `heard`, because it also releases the neighbour from the barrier.
+#[cold]
+fn announce_end(heard: &[Arrival<Signal>], round: Round, total_demand: u32, sender: &mut Sender<impl Outbox>) {
+    let announcements = heard.iter().filter(|arrival| matches!(arrival.message, Signal::Settled(_)));
+    let informed: Vec<Port> = announcements.map(|arrival| arrival.port).collect();
+    for port in sender.vertex.ports().filter(|port| informed.binary_search(port).is_err()) {
+        sender.send(port, round, Signal::Settled(total_demand));
     }
 }

@@ -1,19 +1,21 @@
 //! One vertex for one run: hands messages to the current phase and moves to the next.
 
-use std::mem;
+use std::{mem, slice};
 
 use prefetch_index::prefetch_index;
 
 use super::{
-    agreement::{Agreement, Decision},
-    costs::Costs,
+    agreement::Decision,
+    costs::Settled,
     inbox::{self, Arrival},
     lockstep::Lockstep,
     refine::Refinement,
     sender::{Lane, Outbox, Sender},
+    summing::Summing,
 };
 use crate::model::{
-    Family, Fault, Message, Outcome, Phase, Port, Round, Signal, Summary, Traffic, Vertex, Violation, message::Tally,
+    Family, Fault, Message, NodeId, Outcome, Phase, Port, Round, Signal, Summary, Traffic, Vertex, Violation,
+    message::Tally,
 };
 
 /// The protocol in the synchronous model.
@@ -26,6 +28,7 @@ pub struct Node {
     state: State,
     lane: Lane,
     traffic: Traffic,
+    /// Those that came before or after their time.
     tallies: Vec<Arrival<Tally>>,
     refinement: Refinement,
     paper_tree: Option<Box<Outcome>>,
@@ -36,7 +39,9 @@ pub struct Node {
 #[derive(Debug)]
 enum State {
     Lockstep(Lockstep),
-    Summing(Box<(Costs, Agreement)>),
+    /// Growth is over. The sums are set up when they are first needed.
+    Grown(Box<(Lockstep, Settled)>),
+    Summing(Box<Summing>),
     /// The paper's tree is known, and refinement waits for leave to start.
     Decided(Box<Decision>),
     Refining(Box<Decision>),
@@ -74,44 +79,57 @@ impl Node {
             }
             // Neighbours that learn of the end of growth at the same time tell each other.
             (Message::Signal(_), _) => {}
-            (Message::Tally(message), _) => self.tallies.push(Arrival { round, port, message }),
+            (Message::Tally(message), State::Summing(summing)) => {
+                summing.handle(&self.vertex, Arrival { round, port, message })
+            }
+            (Message::Tally(message), _) => {
+                self.tallies.push(Arrival { round, port, message });
+                self.begin_sums();
+            }
             (Message::Step(message), _) => self.refinement.handle(&self.vertex, sent, Arrival { round, port, message }),
         }
     }
 
-    /// Asks for the ends of the node's tables to be brought into the cache. Like the two below it is
-    /// only a hint, for a caller that runs many nodes in turn and gives each some time to arrive.
+    /// Asks for the node's own fields to be brought into the cache. Like the three below it is only
+    /// a hint, for a caller that runs many nodes in turn and gives each some time to arrive.
     #[inline]
-    pub fn prefetch_tables(&self) {
+    pub fn prefetch_fields(&self) {
+        const CACHE_LINE: usize = 64;
+        // A hint needs a slice to count from, but not an index within it.
+        let (base, offset) = (slice::from_ref(&self.vertex.id), mem::offset_of!(Self, vertex.id));
+        for byte in (0..size_of::<Self>()).step_by(CACHE_LINE) {
+            prefetch_index(base, byte.wrapping_sub(offset) / size_of::<NodeId>());
+        }
+    }
+
+    /// Likewise for the ends of its tables, and the places where `signals` will be looked up.
+    #[inline]
+    pub fn prefetch_tables<'a>(&self, signals: impl IntoIterator<Item = &'a Signal>) {
         prefetch_index(self.vertex.links(), 0);
         match &self.state {
             State::Lockstep(lockstep) => {
-                prefetch_index(&lockstep.inbox, lockstep.inbox.len());
                 lockstep.trees.prefetch_ends();
+                roots_offered(signals).for_each(|root| lockstep.trees.prefetch_slot(root));
             }
-            State::Summing(summing) => prefetch_index(std::slice::from_ref(&**summing), 0),
+            State::Summing(summing) => prefetch_index(slice::from_ref(&**summing), 0),
             _ => {}
         }
     }
 
-    /// Likewise for the place where `signal` will be looked up.
+    /// Likewise for the routes that `signals` may replace, and the next to be offered.
     #[inline]
-    pub fn prefetch_for(&self, signal: &Signal) {
-        if let (State::Lockstep(lockstep), Signal::Offer(offer)) = (&self.state, signal) {
-            lockstep.trees.prefetch_slot(offer.root);
+    pub fn prefetch_routes<'a>(&self, signals: impl IntoIterator<Item = &'a Signal>) {
+        if let State::Lockstep(lockstep) = &self.state {
+            lockstep.trees.prefetch_next();
+            lockstep.trees.prefetch_routes_to(roots_offered(signals));
         }
     }
 
-    /// Likewise for the routes that the next `advance` will read.
+    /// Likewise for the signals that it has been handed.
     #[inline]
     pub fn prefetch(&self) {
         if let State::Lockstep(lockstep) = &self.state {
-            lockstep.trees.prefetch_next();
-            for arrival in &lockstep.inbox {
-                if let Signal::Offer(offer) = &arrival.message {
-                    lockstep.trees.prefetch_route_to(offer.root);
-                }
-            }
+            self.prefetch_routes(lockstep.inbox.iter().map(|arrival| &arrival.message));
         }
     }
 
@@ -122,35 +140,51 @@ impl Node {
         self.try_advance(until, out).inspect_err(|_| self.state = State::Failed)
     }
 
-    fn try_advance(&mut self, until: Round, out: &mut impl Outbox) -> Result<(), Fault> {
-        let vertex = &self.vertex;
-        let sender = &mut Sender { vertex, lane: &mut self.lane, traffic: &mut self.traffic, out };
-        if let State::Lockstep(lockstep) = &mut self.state
-            && let Some(settled) = lockstep.run(until, sender)?
-            && let State::Lockstep(Lockstep { election, trees, .. }) = mem::replace(&mut self.state, State::Failed)
+    /// Takes `signals` and runs the rounds before `until`, like [`Self::advance`], but goes no further than the end of growth.
+    ///
+    /// This is quickest if they are in order of round and then of port, and all arrive before `until`.
+    #[inline]
+    pub fn run_rounds(
+        &mut self,
+        signals: &[Arrival<Signal>],
+        until: Round,
+        out: &mut impl Outbox,
+    ) -> Result<(), Fault> {
+        let State::Lockstep(lockstep) = &mut self.state else { return Ok(()) };
+        let sender = &mut Sender { vertex: &self.vertex, lane: &mut self.lane, traffic: &mut self.traffic, out };
+        if let Some(settled) = lockstep.run(signals, until, sender).inspect_err(|_| self.state = State::Failed)?
+            && let State::Lockstep(lockstep) = mem::replace(&mut self.state, State::Failed)
         {
-            let agreement = Agreement::new(vertex, election, settled.total_demand);
-            self.state = State::Summing(Box::new((Costs::start(trees, settled, sender), agreement)));
+            self.state = State::Grown(Box::new((lockstep, settled)));
         }
-        if let State::Summing(summing) = &mut self.state {
-            let (costs, agreement) = &mut **summing;
-            for arrival in mem::take(&mut self.tallies) {
-                match arrival.message {
-                    Tally::Sum { root, demand, cost } => {
-                        costs.handle_sum(arrival.port, arrival.round, (root, demand, cost), sender)?
-                    }
-                    _ => agreement.handle(vertex, arrival)?,
-                }
-            }
-            if let Some(decision) = agreement.act(costs, sender)? {
-                let outcome = self.outcome_of(decision.summary, &decision.shortlist[0].1);
-                self.state = if vertex.settings.effort.starts == 0 {
-                    State::Done(outcome)
-                } else {
-                    self.paper_tree = Some(outcome);
-                    State::Decided(Box::new(decision))
-                };
-            }
+        Ok(())
+    }
+
+    fn begin_sums(&mut self) {
+        if matches!(self.state, State::Grown(_))
+            && let State::Grown(grown) = mem::replace(&mut self.state, State::Failed)
+        {
+            let mut summing = Box::new(Summing::new(&self.vertex, grown.0, grown.1));
+            mem::take(&mut self.tallies).into_iter().for_each(|arrival| summing.handle(&self.vertex, arrival));
+            self.state = State::Summing(summing);
+        }
+    }
+
+    fn try_advance(&mut self, until: Round, out: &mut impl Outbox) -> Result<(), Fault> {
+        self.run_rounds(&[], until, out)?;
+        self.begin_sums();
+        let vertex = &self.vertex;
+        if let State::Summing(summing) = &mut self.state
+            && let Some(decision) =
+                summing.act(&mut Sender { vertex, lane: &mut self.lane, traffic: &mut self.traffic, out })?
+        {
+            let outcome = self.outcome_of(decision.summary, &decision.shortlist[0].1);
+            self.state = if vertex.settings.effort.starts == 0 {
+                State::Done(outcome)
+            } else {
+                self.paper_tree = Some(outcome);
+                State::Decided(Box::new(decision))
+            };
         }
         if let State::Refining(decision) = &self.state
             && self.refinement.advance(vertex, &mut self.traffic, out)?
@@ -192,7 +226,8 @@ impl Node {
     pub fn phase(&self) -> Phase {
         match &self.state {
             State::Lockstep(lockstep) => lockstep.phase(),
-            State::Summing(summing) if !summing.0.is_done() => Phase::Sum,
+            State::Grown(_) => Phase::Sum,
+            State::Summing(summing) => summing.phase(),
             _ if self.paper_tree.is_some() => Phase::Refine,
             _ => Phase::Agree,
         }
@@ -231,4 +266,9 @@ impl Node {
             signals.or_else(|| inbox::flooder(&self.tallies, limit)).or_else(|| self.refinement.flooder(limit));
         flooder.map_or(Ok(()), |port| Err(Violation::TooMany("messages").on(port)))
     }
+}
+
+#[inline]
+fn roots_offered<'a>(signals: impl IntoIterator<Item = &'a Signal>) -> impl Iterator<Item = NodeId> {
+    signals.into_iter().filter_map(|signal| if let Signal::Offer(offer) = signal { Some(offer.root) } else { None })
 }

@@ -98,11 +98,11 @@ impl<O: Outbox> Sender<'_, O> {
         last_arrival
     }
 
-    #[inline]
+    #[inline(always)]
     fn count(&mut self, message: &Message, copies: u64, arrival: Round) {
         let (traffic, phase) = (&mut *self.traffic, message.phase() as usize);
         traffic.messages[phase] += copies;
         traffic.last_arrival[phase] = traffic.last_arrival[phase].max(arrival);
-        traffic.max_message_bytes = traffic.max_message_bytes.max(wire::encoded_len(message) as u32);
+        traffic.max_message_bytes = traffic.max_message_bytes.max(wire::message_len(message) as u32);
     }
 }

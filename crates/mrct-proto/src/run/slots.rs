@@ -1,67 +1,92 @@
 //! Finds a root's place in a node's list of routes.
 //!
 //! Large simulations spend their time waiting for memory, and a general hash map costs three cache
-//! misses here. This costs one: four bytes a root, first tried at the root's own number, so that the
+//! misses here. This costs one: two bytes a root, first tried at the root's own number, so that the
 //! usual dense ids never collide.
 
-use crate::model::{MAX_ROOTS, NodeId};
+use crate::model::NodeId;
 
-const EMPTY: u32 = u32::MAX;
-const SLOT_MASK: u32 = MAX_ROOTS as u32 - 1;
+const EMPTY: u16 = u16::MAX;
+/// An entry holds a slot modulo this, so among very many roots it stands for a few.
+const PERIOD: u32 = EMPTY as u32;
 
-/// Each entry holds a slot in its low bits, and above them a few bits of the root's hash.
+/// The bits of an entry that no slot of this table needs hold some of the root's hash.
 #[derive(Debug)]
-pub(crate) struct Slots(Vec<u32>);
+pub(crate) struct Slots {
+    entries: Vec<u16>,
+    held: u32,
+}
 
-fn hash(root: NodeId) -> u32 {
-    (u64::from(root.0).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 33) as u32
+fn hash(root: NodeId) -> usize {
+    (u64::from(root.0).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 33) as usize
 }
 
 impl Slots {
     pub fn new() -> Self {
-        Self(vec![EMPTY; 16])
+        Self { entries: vec![EMPTY; 16], held: 0 }
     }
 
-    /// Walks the root's probe sequence to the first entry that is empty or that `is_wanted`.
     #[inline]
-    fn probe(&self, root: NodeId, is_wanted: impl Fn(u32) -> bool) -> usize {
-        let mask = self.0.len() - 1;
-        let mut index = root.0 as usize & mask;
-        while self.0[index] != EMPTY && !is_wanted(self.0[index]) {
-            // An odd step visits every entry, and a quarter of them are always empty.
-            index = (index + (hash(root) as usize | 1)) & mask;
-        }
-        index
+    fn mask(&self) -> usize {
+        self.entries.len() - 1
+    }
+
+    /// The entries at which a root is tried. The odd step visits all, and one is always empty.
+    #[inline]
+    fn probes(&self, root: NodeId) -> impl Iterator<Item = usize> + use<> {
+        let mask = self.mask();
+        (0usize..).map(move |tries| (root.0 as usize).wrapping_add(tries.wrapping_mul(hash(root) >> 12 | 1)) & mask)
     }
 
     #[inline]
     pub fn find(&self, root: NodeId, root_at: impl Fn(u32) -> NodeId) -> Option<u32> {
-        let is_root = |entry| (entry ^ hash(root)) & !SLOT_MASK == 0 && root_at(entry & SLOT_MASK) == root;
-        Some(self.0[self.probe(root, is_root)]).filter(|&entry| entry != EMPTY).map(|entry| entry & SLOT_MASK)
+        for entry in self.probes(root).map(|index| self.entries[index]).take_while(|&entry| entry != EMPTY) {
+            if (entry ^ hash(root) as u16) & !self.mask() as u16 == 0 {
+                let mut slot = u32::from(entry & self.mask() as u16);
+                while slot < self.held {
+                    if root_at(slot) == root {
+                        return Some(slot);
+                    }
+                    slot += PERIOD;
+                }
+            }
+        }
+        None
     }
 
     #[inline]
     pub fn prefetch(&self, root: NodeId) {
-        prefetch_index::prefetch_index(&self.0, root.0 as usize & (self.0.len() - 1));
+        prefetch_index::prefetch_index(&self.entries, root.0 as usize & self.mask());
     }
 
-    /// Where the root probably is, found without a branch.
+    /// Where the root probably is or will be, found without a branch.
     #[inline]
     pub fn guess(&self, root: NodeId) -> u32 {
-        self.0[root.0 as usize & (self.0.len() - 1)] & SLOT_MASK
+        u32::from(self.entries[root.0 as usize & self.mask()] & self.mask() as u16).min(self.held)
     }
 
-    /// Adds the next slot, which must be below [`MAX_ROOTS`].
-    pub fn push(&mut self, slot: u32, root_at: impl Fn(u32) -> NodeId) {
-        let (id, held) = (root_at(slot).0 as usize, slot as usize);
-        // If ids look dense, it pays to give each an entry of its own early.
-        let must_grow = 4 * held >= 3 * self.0.len() || (self.0.len()..6 * held).contains(&id);
-        if must_grow {
-            self.0 = vec![EMPTY; 2 * self.0.len()];
+    /// Gives `root` the next slot.
+    #[inline]
+    pub fn push(&mut self, root: NodeId, root_at: impl Fn(u32) -> NodeId) {
+        let (held, room, id) = (self.held as usize, self.entries.len(), root.0 as usize);
+        // Ids that have an entry of their own may fill the table. If they look dense, it pays to give each one early.
+        if held + 2 >= room || (id >= room && (4 * held >= 3 * room || id < 6 * held)) {
+            self.double(root_at);
         }
-        for slot in if must_grow { 0 } else { slot }..=slot {
-            let index = self.probe(root_at(slot), |_| false);
-            self.0[index] = hash(root_at(slot)) & !SLOT_MASK | slot;
+        self.place(self.held, root);
+        self.held += 1;
+    }
+
+    #[cold]
+    fn double(&mut self, root_at: impl Fn(u32) -> NodeId) {
+        self.entries = vec![EMPTY; 2 * self.entries.len()];
+        (0..self.held).for_each(|slot| self.place(slot, root_at(slot)));
+    }
+
+    #[inline]
+    fn place(&mut self, slot: u32, root: NodeId) {
+        if let Some(index) = self.probes(root).find(|&index| self.entries[index] == EMPTY) {
+            self.entries[index] = (hash(root) & !self.mask()) as u16 | (slot % PERIOD) as u16;
         }
     }
 }
@@ -69,16 +94,20 @@ impl Slots {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::MAX_ROOTS;
 
     #[test]
     fn finds_dense_sparse_and_colliding_ids() {
-        for stride in [1, 7919, 1 << 18] {
+        for (stride, count) in
+            [(1, 4096), (7919, 5000), (1 << 18, 5000), (1, MAX_ROOTS as u32), (7919, MAX_ROOTS as u32)]
+        {
             let (mut slots, root_at) = (Slots::new(), |slot| NodeId(slot * stride));
-            for slot in 0..5000 {
+            for slot in 0..count {
                 assert_eq!(slots.find(root_at(slot), root_at), None);
-                slots.push(slot, root_at);
+                slots.push(root_at(slot), root_at);
             }
-            assert!((0..5000).all(|slot| slots.find(root_at(slot), root_at) == Some(slot)));
+            assert!((0..count).all(|slot| slots.find(root_at(slot), root_at) == Some(slot)));
+            assert_eq!(slots.find(NodeId(u32::MAX), root_at), None);
         }
     }
 }

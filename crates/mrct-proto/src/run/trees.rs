@@ -1,11 +1,11 @@
 //! The delayed BFS trees of all roots, grown at once by Lenzen and Peleg's priority.
 
-use std::{cmp::Ordering, collections::BinaryHeap};
-
 use mrct_units::{MAX_DEMAND, Weight};
 use prefetch_index::prefetch_index;
 
 use super::{
+    backlog::Backlog,
+    marks::{MOVED, Marks, SENT_BEFORE, UNSENT},
     sender::{Outbox, Sender},
     slots::Slots,
 };
@@ -26,80 +26,10 @@ pub(crate) struct Route {
 
 impl Route {
     /// Orders as `(distance, hops, root)`. The hops make it grow along zero-weight links too.
-    pub fn priority(&self) -> (u64, u64) {
-        (self.distance.0, u64::from(self.hops) << 32 | u64::from(self.root.0))
-    }
-}
-
-/// A route that waits to be offered. The least priority is the greatest of these.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Queued {
-    priority: (u64, u64),
-    slot: u32,
-}
-
-impl Ord for Queued {
+    /// As one number it is compared without a branch, which the processor could not predict.
     #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        // As one number it is compared without a branch, which the processor could not predict.
-        let whole = |(high, low): (u64, u64)| u128::from(high) << 64 | u128::from(low);
-        whole(other.priority).cmp(&whole(self.priority))
-    }
-}
-
-impl PartialOrd for Queued {
-    #[inline]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-/// A row of bits for each route: one a port, set for a neighbour that is no child, then the flags.
-///
-/// An offer is of no use to the sender's own parent, so the parent is not told: a neighbour that
-/// has offered nothing is a child. It is told only if it may have heard otherwise before.
-#[derive(Debug)]
-pub(crate) struct Marks {
-    words: Vec<u64>,
-    ports: usize,
-}
-
-#[derive(Clone, Copy)]
-enum Flag {
-    Unsent,
-    SentBefore,
-    /// The parent has changed since the last offer.
-    Moved,
-}
-
-impl Marks {
-    fn row_bits(&self) -> usize {
-        self.ports + 3
-    }
-
-    fn locate(&self, slot: u32, column: usize) -> (usize, u64) {
-        let bit = slot as usize * self.row_bits() + column;
-        (bit / 64, 1 << (bit % 64))
-    }
-
-    /// Returns the bit's former value.
-    fn replace(&mut self, slot: u32, column: usize, value: bool) -> bool {
-        let (word, mask) = self.locate(slot, column);
-        let word = &mut self.words[word];
-        let former = *word & mask != 0;
-        *word = if value { *word | mask } else { *word & !mask };
-        former
-    }
-
-    fn replace_flag(&mut self, slot: u32, flag: Flag, value: bool) -> bool {
-        self.replace(slot, self.ports + flag as usize, value)
-    }
-
-    pub fn children(&self, slot: u32) -> impl Iterator<Item = Port> + '_ {
-        (0..self.ports as u32).map(Port).filter(move |port| {
-            let (word, mask) = self.locate(slot, port.index());
-            self.words[word] & mask == 0
-        })
+    pub fn priority(&self) -> u128 {
+        u128::from(self.distance.0) << 64 | u128::from(self.hops) << 32 | u128::from(self.root.0)
     }
 }
 
@@ -110,7 +40,7 @@ pub(crate) struct Trees {
     pub marks: Marks,
     slots: Slots,
     /// May hold entries that a better offer has since outdated.
-    queue: BinaryHeap<Queued>,
+    queue: Backlog,
     unsent: usize,
     /// When the last offer sent so far arrives.
     pub last_arrival: Round,
@@ -120,9 +50,9 @@ impl Trees {
     pub fn new(vertex: &Vertex) -> Self {
         Self {
             routes: Vec::new(),
-            marks: Marks { words: Vec::new(), ports: vertex.links().len() },
+            marks: Marks::new(vertex.links().len()),
             slots: Slots::new(),
-            queue: BinaryHeap::new(),
+            queue: Backlog::default(),
             unsent: 0,
             last_arrival: Round(0),
         }
@@ -149,11 +79,10 @@ impl Trees {
             Some(slot) => {
                 let held = &mut self.routes[slot as usize];
                 if (route.priority(), port) < (held.priority(), held.parent) {
-                    if port != held.parent {
-                        self.marks.replace_flag(slot, Flag::Moved, true);
-                    }
+                    *self.marks.flags(slot) |= MOVED * u8::from(port != held.parent);
                     *held = Route { demand: held.demand, ..route };
-                    self.enqueue(slot);
+                    self.enqueue(slot, route.priority());
+                    self.drop_outdated();
                 }
                 slot
             }
@@ -164,7 +93,7 @@ impl Trees {
                 self.insert(route)
             }
         };
-        self.marks.replace(slot, port.index(), !offer.to_parent);
+        self.marks.set_child(slot, port, offer.to_parent);
         Ok(())
     }
 
@@ -175,8 +104,7 @@ impl Trees {
 
     #[inline]
     pub fn prefetch_ends(&self) {
-        prefetch_index(self.queue.as_slice(), 0);
-        prefetch_index(self.queue.as_slice(), self.queue.len());
+        self.queue.prefetch();
         self.prefetch_route(self.routes.len() as u32);
     }
 
@@ -186,39 +114,69 @@ impl Trees {
     }
 
     #[inline]
-    pub fn prefetch_route_to(&self, root: NodeId) {
-        self.prefetch_route(self.slots.guess(root).min(self.routes.len() as u32));
+    pub fn prefetch_routes_to(&self, roots: impl Iterator<Item = NodeId>) {
+        let (held, mut new) = (self.routes.len() as u32, 0);
+        roots.for_each(|root| {
+            let slot = self.slots.guess(root);
+            new += u32::from(slot == held);
+            prefetch_index(&self.routes, (slot + new * u32::from(slot == held)) as usize);
+        });
+        self.marks.prefetch(held.saturating_sub(64));
+    }
+
+    /// The slots by ascending priority.
+    pub fn ranking(&self) -> impl DoubleEndedIterator<Item = u32> + use<> {
+        const SLOT_BITS: u32 = MAX_ROOTS.ilog2();
+        let slot_of = |key: u64| key as u32 % MAX_ROOTS as u32;
+        // Plain numbers sort several times as fast, so the top of the distance decides where it can.
+        let farthest = self.routes.iter().map(|route| route.distance.0).max().unwrap_or(0);
+        let dropped = SLOT_BITS.saturating_sub(farthest.leading_zeros());
+        let key = |(route, slot): (&Route, u64)| route.distance.0 >> dropped << SLOT_BITS | slot;
+        let mut keys: Vec<u64> = self.routes.iter().zip(0..).map(key).collect();
+        keys.sort_unstable();
+        for ties in keys.chunk_by_mut(|a, b| a >> SLOT_BITS == b >> SLOT_BITS).filter(|ties| ties.len() > 1) {
+            ties.sort_unstable_by_key(|&key| self.routes[slot_of(key) as usize].priority());
+        }
+        keys.into_iter().map(slot_of)
     }
 
     /// For the next offer to be sent.
     #[inline]
     pub fn prefetch_next(&self) {
-        self.queue.peek().into_iter().for_each(|next| self.prefetch_route(next.slot));
+        self.queue.coming().for_each(|slot| self.prefetch_route(slot));
     }
 
     #[inline]
     fn prefetch_route(&self, slot: u32) {
         prefetch_index(&self.routes, slot as usize);
-        prefetch_index(&self.marks.words, self.marks.locate(slot, 0).0);
+        self.marks.prefetch(slot);
     }
 
+    #[inline]
     fn insert(&mut self, route: Route) -> u32 {
         let slot = self.routes.len() as u32;
         self.routes.push(route);
         let routes = &self.routes;
-        self.slots.push(slot, |slot| routes[slot as usize].root);
-        self.marks.words.resize((routes.len() * self.marks.row_bits()).div_ceil(64), 0);
-        self.enqueue(slot);
+        self.slots.push(route.root, |slot| routes[slot as usize].root);
+        self.marks.reach(slot);
+        self.enqueue(slot, route.priority());
         slot
     }
 
-    fn enqueue(&mut self, slot: u32) {
-        self.unsent += usize::from(!self.marks.replace_flag(slot, Flag::Unsent, true));
-        self.queue.push(Queued { priority: self.routes[slot as usize].priority(), slot });
-        // Otherwise a neighbour that improves its offers for ever would grow the queue for ever.
+    #[inline(always)]
+    fn enqueue(&mut self, slot: u32, priority: u128) {
+        let flags = self.marks.flags(slot);
+        self.unsent += usize::from(*flags & UNSENT == 0);
+        *flags |= UNSENT;
+        self.queue.push(priority, slot);
+    }
+
+    /// Otherwise a neighbour that improves its offers for ever would grow the queue for ever.
+    #[inline]
+    fn drop_outdated(&mut self) {
         if self.queue.len() > 4 * self.routes.len() + 64 {
             let routes = &self.routes;
-            self.queue.retain(|&Queued { priority, slot }| routes[slot as usize].priority() == priority);
+            self.queue.retain(|(priority, slot)| routes[slot as usize].priority() == priority);
         }
     }
 
@@ -229,15 +187,15 @@ impl Trees {
     /// Offers the least unsent route to the neighbours.
     #[inline]
     pub fn send_next(&mut self, round: Round, sender: &mut Sender<impl Outbox>) {
-        while let Some(Queued { priority, slot }) = self.queue.pop() {
-            let route = self.routes[slot as usize];
-            if route.priority() != priority || !self.marks.replace_flag(slot, Flag::Unsent, false) {
+        while let Some((priority, slot)) = self.queue.pop() {
+            let (route, flags) = (self.routes[slot as usize], self.marks.flags(slot));
+            if route.priority() != priority || *flags & UNSENT == 0 {
                 continue;
             }
             self.unsent -= 1;
             let Route { root, demand, distance, hops, parent } = route;
-            let moved = self.marks.replace_flag(slot, Flag::Moved, false);
-            let must_tell_parent = self.marks.replace_flag(slot, Flag::SentBefore, true) && moved;
+            let must_tell_parent = *flags & (SENT_BEFORE | MOVED) == SENT_BEFORE | MOVED;
+            *flags = *flags & !(UNSENT | MOVED) | SENT_BEFORE;
             let skipped = Some(parent).filter(|_| parent != NO_PARENT && !must_tell_parent);
             let arrival = sender.broadcast(round, skipped, |port| {
                 Signal::Offer(Offer { root, demand, distance, hops, to_parent: port == parent }).into()
