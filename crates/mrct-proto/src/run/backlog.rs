@@ -1,11 +1,13 @@
 //! The routes that wait to be offered, least priority first.
 
-use std::{cmp::Reverse, collections::BinaryHeap};
+use std::{cmp::Reverse, collections::BinaryHeap, iter};
 
 use prefetch_index::prefetch_index;
 
 /// Beyond this many, shifting a sorted list takes longer than a heap does.
 const MOST_SORTED: usize = 64;
+/// So many are known before they are popped.
+const FORESEEN: usize = 8;
 
 /// A route's priority and its slot.
 pub(crate) type Queued = (u128, u32);
@@ -22,6 +24,10 @@ fn whole([high, low]: [u64; 2]) -> u128 {
     u128::from(high) << 64 | u128::from(low)
 }
 
+fn halves(whole: u128) -> [u64; 2] {
+    [(whole >> 64) as u64, whole as u64]
+}
+
 impl Backlog {
     #[inline(always)]
     pub fn push(&mut self, priority: u128, slot: u32) {
@@ -31,7 +37,7 @@ impl Backlog {
         if self.rest.peek().is_some_and(|first| first.0.0 < priority) {
             return self.rest.push(Reverse((priority, slot)));
         }
-        let (entry, mut place) = (([(priority >> 64) as u64, priority as u64], slot), self.least.len());
+        let (entry, mut place) = ((halves(priority), slot), self.least.len());
         self.least.push(entry);
         while place > 0 && whole(self.least[place - 1].0) < priority {
             self.least[place] = self.least[place - 1];
@@ -47,7 +53,20 @@ impl Backlog {
 
     #[inline]
     pub fn pop(&mut self) -> Option<Queued> {
-        self.least.pop().map(|(priority, slot)| (whole(priority), slot)).or_else(|| Some(self.rest.pop()?.0))
+        if self.least.len() <= FORESEEN && !self.rest.is_empty() {
+            self.refill();
+        }
+        self.least.pop().map(|(priority, slot)| (whole(priority), slot))
+    }
+
+    /// Many at once, while the top of the heap is in the cache.
+    #[cold]
+    fn refill(&mut self) {
+        let kept = self.least.len();
+        let next = iter::from_fn(|| self.rest.pop()).take(MOST_SORTED / 2);
+        self.least.extend(next.map(|Reverse((priority, slot))| (halves(priority), slot)));
+        self.least[kept..].reverse();
+        self.least.rotate_left(kept);
     }
 
     pub fn len(&self) -> usize {
@@ -62,7 +81,7 @@ impl Backlog {
     /// The slots that are likely to be popped soon.
     #[inline]
     pub fn coming(&self) -> impl Iterator<Item = u32> {
-        self.least.iter().rev().take(8).map(|&(_, slot)| slot)
+        self.least.iter().rev().take(FORESEEN).map(|&(_, slot)| slot)
     }
 
     #[inline]

@@ -66,7 +66,7 @@ impl Trees {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn handle_offer(&mut self, vertex: &Vertex, port: Port, offer: Offer) -> Result<(), Fault> {
         let route = Route {
             distance: offer.distance + vertex.link(port).weight,
