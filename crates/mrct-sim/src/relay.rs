@@ -1,6 +1,9 @@
 //! A shard after growth. Each node now waits only for the messages that it is owed, so they are handed over at once.
 
-use std::mem;
+use std::{
+    mem,
+    time::{Duration, Instant},
+};
 
 use mrct_proto::{Message, Node, Outbox, Port, Round};
 
@@ -10,8 +13,9 @@ use crate::{
     stage::Stage,
 };
 
-/// A step ends after so many messages, so that no shard waits long for another's mail.
-const MESSAGES_PER_STEP: usize = 20_000;
+/// Steps end by the clock, so that no shard waits for another to finish, or long for its mail.
+const STEP_TIME: Duration = Duration::from_millis(3);
+const MESSAGES_BETWEEN_LOOKS: usize = 500;
 
 type Mail = Vec<(Address, Round, Message)>;
 
@@ -77,8 +81,9 @@ impl Outbox for Courier<'_> {
 impl Relay {
     pub fn new(shard: Shard, shards: usize) -> Self {
         let ready = Ready { nodes: (0..shard.nodes.len() as u32).collect(), is_ready: vec![true; shard.nodes.len()] };
+        let sent = shard.nodes.len();
         let mailboxes = vec![Mail::new(); shards];
-        Self { shard, incoming: mailboxes.clone(), outgoing: mailboxes, ready, sweep: Vec::new(), sent: usize::MAX }
+        Self { shard, incoming: mailboxes.clone(), outgoing: mailboxes, ready, sweep: Vec::new(), sent }
     }
 
     fn run(&mut self, number: usize) -> Result<(), SimulationError> {
@@ -121,16 +126,20 @@ impl Stage for Relay {
 
     /// One message may set off many, so the last step is the best guide.
     fn workload(&self, _: u64) -> usize {
-        self.sent.min(MESSAGES_PER_STEP)
+        self.sent
     }
 
     fn step(&mut self, _: u64) -> Result<(), SimulationError> {
+        let (began, mut next_look) = (Instant::now(), MESSAGES_BETWEEN_LOOKS);
         for (address, sent, message) in self.incoming.iter_mut().flat_map(|mail| mail.drain(..)) {
             self.shard.nodes[address.node as usize].handle_message(address.port, sent, message);
             self.ready.add(address.node);
         }
         self.sent = 0;
-        while self.sent < MESSAGES_PER_STEP {
+        while self.sent < next_look || began.elapsed() < STEP_TIME {
+            if self.sent >= next_look {
+                next_look = self.sent + MESSAGES_BETWEEN_LOOKS;
+            }
             if self.sweep.is_empty() {
                 mem::swap(&mut self.sweep, &mut self.ready.nodes);
                 // In order of address, so that memory is walked one way.
