@@ -61,6 +61,8 @@ pub(super) struct Move {
     pub carry: f32,
     /// The price for breaking a rule entirely.
     pub penalty: f32,
+    /// The share of that which applies to the rules on the tree's links.
+    pub pace: f32,
     /// The weight of this step's choices in the averages.
     pub recency: f32,
 }
@@ -246,7 +248,7 @@ impl Root {
         let (own_node, demand) = network.terminals[terminal];
         // Each of these prices answers for the pairs with all other terminals, so it moves faster.
         let total = network.terminals.iter().map(|&(_, demand)| demand).sum::<i64>() as f32;
-        let (pace, highest) = (total / 5.0, network.highest_price * total);
+        let (pace, highest) = (step.pace * total / 5.0, network.highest_price * total);
         self.multiplier
             .iter_mut()
             .zip(&self.price)

@@ -11,8 +11,11 @@ const PENALTY: f64 = 0.2;
 const RECENCY: f64 = 4.0;
 /// The multipliers follow so many times as fast as the average.
 const EAGERNESS: f64 = 60.0;
-/// A branch starts from good prices, so it skips the first, wild steps.
-const BRANCH_START: u32 = 400;
+/// Steps are counted from here. Earlier ones would be so wild that a large block took minutes to recover.
+const FIRST_STEP: f64 = 400.0;
+/// At the root, the prices against the tree's links start at this share of their pace, and gain it all in so many steps.
+const FIRST_PACE: f64 = 0.03;
+const WARM_UP: f64 = 1000.0;
 /// Steps between two looks at the progress, and before the first.
 const WINDOW: u32 = 100;
 const LEAST_STEPS: u32 = 300;
@@ -32,11 +35,12 @@ impl Schedule {
     }
 
     pub fn next(&self, typical_weight: f64) -> Move {
-        let age = f64::from(self.steps) + if self.is_root { 0.0 } else { BRANCH_START.into() };
-        let recency = RECENCY / (age + RECENCY);
+        let steps = f64::from(self.steps);
+        let recency = RECENCY / (FIRST_STEP + steps + RECENCY);
         Move {
-            carry: (EAGERNESS * recency).min(1.0) as f32,
+            carry: (EAGERNESS * recency) as f32,
             penalty: (PENALTY * typical_weight) as f32,
+            pace: if self.is_root { (FIRST_PACE + steps / WARM_UP).min(1.0) as f32 } else { 1.0 },
             recency: recency as f32,
         }
     }

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use mrct_analysis::{
-    Tree, lower_bound, minimum_spanning_tree, optimal_tree,
+    Tree, best_shortest_path_tree, lower_bound, minimum_spanning_tree, optimal_tree,
     proof::{DEFAULT_MEMORY, Proof, Search},
 };
 use mrct_topology::{Graph, Link, generate};
@@ -116,4 +116,16 @@ fn the_course_of_a_search_does_not_depend_on_threads() {
     };
     let proof = after_some_steps(1);
     assert!(proof == after_some_steps(3) && proof.lower_bound > proof.sum_of_distances);
+}
+
+/// Bold first steps leave such a block below its sum of distances for hundreds of steps.
+#[test]
+fn a_large_block_gains_from_its_first_steps() {
+    let rng = &mut Rng::with_seed(1);
+    let graph = generate::with_random_weights(&generate::scale_free(120, 4, rng), 20, rng);
+    let mut search = Search::new(&graph, &best_shortest_path_tree(&graph), DEFAULT_MEMORY);
+    while search.work() < 25_000_000 && search.advance() {}
+    let proof = search.proof();
+    let gain = proof.lower_bound.ratio_to(proof.sum_of_distances);
+    assert!(gain > 1.08, "the bound is {gain} times the sum of distances");
 }
