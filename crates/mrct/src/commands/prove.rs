@@ -102,7 +102,9 @@ pub fn execute(args: &Args) -> Result<()> {
     };
     let memory =
         args.resources.memory().map_or(DEFAULT_MEMORY, |bytes| (bytes / 2).min(DEFAULT_MEMORY as u64) as usize);
+    let spinner = console::spinner("summing the distances");
     let mut search = Search::new(&graph, &tree, memory);
+    drop(spinner);
     let ended = run(&mut search, began, args.time_limit)?;
     let (proof, cheaper, prune) = (search.proof(), search.cheaper_tree(), args.topology.printing.prune);
     drop(search);
