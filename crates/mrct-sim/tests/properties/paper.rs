@@ -53,6 +53,19 @@ fn every_way_of_running_gives_the_same_trees_rounds_and_messages() {
     });
 }
 
+/// The simulator takes up to 64 rounds of a node at once, as far as the least delay allows.
+#[test]
+fn long_delays_give_the_same_as_one_round_at_a_time() {
+    for_seeds(0..120, |rng| {
+        let nodes = rng.usize(2..90);
+        let graph = with_random_demands(random_graph(rng, nodes, 0), rng);
+        let mode = if rng.bool() { Settings::default() } else { sampling(2.0, rng.u64(..), false) };
+        let least = [2, 7, 63, 64, 65, 200][rng.usize(..6)];
+        let vertices = vertices(&graph, mode, |_| least + rng.u64(..=least) * rng.u64(..3));
+        assert_eq!(run_round_by_round(&vertices), simulate(&vertices));
+    });
+}
+
 #[test]
 fn the_number_of_threads_changes_nothing() {
     let graph = generate::geometric(300, 5, &mut fastrand::Rng::with_seed(1));
