@@ -16,6 +16,7 @@ from .runs import generate, run
 
 # Each with how often to measure it.
 NETWORKS = [("sndlib/germany50.gml", 7), ("rocketfuel/1239.intra", 1), ("caida/7018.gml", 1)]
+SIMULATED = [("backbone/world.gml", [], 11), ("pace/track3-instance181.gr", ["--epsilon", "0.5"], 5)]
 
 
 def thousand_processes(directory: Path) -> None:
@@ -73,37 +74,37 @@ def over_tcp(topologies: Path) -> None:
 
 
 def simulator(topologies: Path) -> None:
+    """Medians. Each ratio is to the all-pairs run just before, since a machine's speed drifts."""
     import igraph
     import networkx
 
-    world = topologies / "backbone/world.gml"
-    graph: Any = networkx.parse_gml(world.read_text(), label="id")
+    graph: Any = networkx.parse_gml((topologies / "backbone/world.gml").read_text(), label="id")
     central = igraph.Graph.from_networkx(graph)
-    started = time.perf_counter()
-    central.distances(weights="dist")
-    reference = time.perf_counter() - started
-    started = time.perf_counter()
-    for _ in networkx.all_pairs_dijkstra_path_length(graph, weight="dist"):
-        pass
-    print(
-        f"All pairs on `backbone/world.gml`: igraph {reference:.1f} s, networkx {time.perf_counter() - started:.1f} s\n"
-    )
     rows = []
-    for name, flags in [("backbone/world.gml", []), ("pace/track3-instance181.gr", ["--epsilon", "0.5"])]:
-        plain, refined = (run("simulate", topologies / name, *flags, *mode) for mode in (["--no-refine"], []))
+    for name, flags, repeats in SIMULATED:
+        trials = []
+        for _ in range(repeats):
+            started = time.perf_counter()
+            central.distances(weights="dist")
+            reference = time.perf_counter() - started
+            plain, refined = (run("simulate", topologies / name, *flags, *mode) for mode in (["--no-refine"], []))
+            trials.append([reference, plain.seconds, plain.seconds / reference, refined.seconds / plain.seconds])
+        references, seconds, ratios, refining = zip(*trials, strict=True)
         saved = 100 * (1 - refined.output["routing_cost"] / plain.output["routing_cost"])
         rows.append(
             [
                 f"`{' '.join([name, *flags])}`",
-                f"{plain.seconds:.1f} s, {plain.output['messages'] / 1e6:.0f} million messages",
-                f"{plain.seconds / reference:.2f}",
-                f"{refined.seconds / plain.seconds:.2f}",
+                f"{statistics.median(references):.1f} s",
+                f"{statistics.median(seconds):.1f} s, {plain.output['messages'] / 1e6:.0f} million messages",
+                f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})",
+                f"{statistics.median(refining):.2f}",
                 f"{saved:.2f}%{', cut short' if refined.output['refinement']['cut_short'] else ''}",
                 f"{plain.mebibytes:.0f} / {refined.mebibytes:.0f} MiB",
             ]
         )
     header = [
         "network",
+        "igraph",
         "`--no-refine`",
         "over igraph",
         "refined over unrefined",
