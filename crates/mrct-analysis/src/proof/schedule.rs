@@ -15,8 +15,8 @@ const EAGERNESS: f64 = 60.0;
 const FIRST_STEP: f64 = 400.0;
 /// At the root, the prices against the tree's links start at this share of their pace, and gain it all in so many steps.
 const FIRST_PACE: f64 = 0.03;
-const WARM_UP: f64 = 1000.0;
-/// Steps between two looks at the progress, and before the first.
+const WARM_UP: u32 = 1000;
+/// Steps between two looks at the progress, and before a branch's first.
 const WINDOW: u32 = 100;
 const LEAST_STEPS: u32 = 300;
 
@@ -40,7 +40,7 @@ impl Schedule {
         Move {
             carry: (EAGERNESS * recency) as f32,
             penalty: (PENALTY * typical_weight) as f32,
-            pace: if self.is_root { (FIRST_PACE + steps / WARM_UP).min(1.0) as f32 } else { 1.0 },
+            pace: if self.is_root { (FIRST_PACE + steps / f64::from(WARM_UP)).min(1.0) as f32 } else { 1.0 },
             recency: recency as f32,
         }
     }
@@ -51,9 +51,9 @@ impl Schedule {
         (self.best, self.steps) = (self.best.max(value), self.steps.saturating_add(1));
         if self.steps.is_multiple_of(WINDOW) {
             // What the root gains, every branch inherits, so it is given longer.
-            let enough = if self.is_root { 0.1 } else { 0.5 };
+            let (least_steps, enough) = if self.is_root { (WARM_UP, 0.1) } else { (LEAST_STEPS, 0.5) };
             self.is_stalled =
-                self.steps >= LEAST_STEPS && self.best - self.earlier < enough * (goal - self.best).max(1.0);
+                self.steps >= least_steps && self.best - self.earlier < enough * (goal - self.best).max(1.0);
             self.earlier = self.best;
         }
         has_improved
