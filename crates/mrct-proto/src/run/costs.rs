@@ -6,9 +6,9 @@
 use std::ops::Range;
 
 use mrct_units::Cost;
+use prefetch_index::prefetch_index;
 
 use super::{
-    marks::Marks,
     sender::{Outbox, Sender},
     trees::{NO_PARENT, Trees},
 };
@@ -17,6 +17,9 @@ use crate::model::{
     message::{Candidate, Tally},
 };
 
+/// A sum's subtree is asked for so many sums ahead.
+const FORESEEN: usize = 6;
+
 /// Growth is over everywhere.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Settled {
@@ -24,9 +27,12 @@ pub(crate) struct Settled {
     pub total_demand: u32,
 }
 
-/// This node's subtree in one root's tree.
-#[derive(Debug)]
+/// This node's subtree in one root's tree. A simulation holds millions, so it has no padding.
+#[derive(Clone, Copy, Debug)]
+#[repr(Rust, packed(8))]
 struct Subtree {
+    root: NodeId,
+    parent: Port,
     cost: Cost,
     /// When the last child's sum arrived.
     ready: Round,
@@ -34,23 +40,23 @@ struct Subtree {
     awaited: u32,
 }
 
-#[derive(Clone, Copy, Debug)]
-struct Tree {
-    root: NodeId,
-    parent: Port,
-    slot: u32,
+/// The subtrees whose sums come on one link.
+#[derive(Debug)]
+struct Owed {
+    /// The first to come is last.
+    subtrees: Vec<u32>,
+    /// So many are still to come.
+    left: usize,
 }
 
 #[derive(Debug)]
 pub(crate) struct Costs {
-    /// Grouped by parent, each group in the order of sending. `subtrees` runs parallel to it.
-    trees: Vec<Tree>,
+    /// Grouped by parent, each group in the order of sending.
     subtrees: Vec<Subtree>,
-    marks: Marks,
     /// By port, the trees not yet reported on it.
     to_send: Vec<Range<usize>>,
-    /// By port, the trees whose sums are still to come on it, the next one last.
-    to_receive: Vec<Vec<u32>>,
+    /// By port.
+    to_receive: Vec<Owed>,
     /// The ports whose next sum may be complete.
     due: Vec<Port>,
     /// Sums still to be sent or received.
@@ -74,41 +80,56 @@ impl Costs {
         let mut end = 0;
         let mut to_send: Vec<Range<usize>> = Vec::with_capacity(ports + 1);
         for size in sizes {
-            to_send.push(end..end);
             end += size;
+            to_send.push(end..end);
         }
 
-        let mut trees = vec![Tree { root: vertex.id, parent: NO_PARENT, slot: 0 }; routes.len()];
-        let leaf = || Subtree { cost: Cost(0), ready: settled.round, demand: vertex.demand, awaited: 0 };
-        let mut subtrees: Vec<Subtree> = routes.iter().map(|_| leaf()).collect();
-        let mut to_receive = vec![Vec::new(); ports];
+        // Each list has a place to spare, so that it can be filled without a branch.
+        let room = |port| (0..routes.len() as u32).filter(|&slot| marks.is_child(slot, port)).count() + 1;
+        let mut to_receive: Vec<Owed> =
+            vertex.ports().map(|port| Owed { subtrees: vec![0; room(port)], left: 0 }).collect();
+        let leaf = Subtree {
+            root: vertex.id,
+            parent: NO_PARENT,
+            cost: Cost(0),
+            ready: settled.round,
+            demand: vertex.demand,
+            awaited: 0,
+        };
+        let mut subtrees = vec![leaf; routes.len()];
         let mut bound = Cost(0);
-        for slot in ranking.rev() {
-            let route = &routes[slot as usize];
-            let place = &mut to_send[group(route.parent)].end;
-            trees[*place] = Tree { root: route.root, parent: route.parent, slot };
-            for child in marks.children(slot) {
-                to_receive[child.index()].push(*place as u32);
-                subtrees[*place].awaited += 1;
+        for slot in ranking {
+            let (route, mut awaited) = (&routes[slot as usize], 0);
+            let place = &mut to_send[group(route.parent)].start;
+            *place -= 1;
+            for (port, owed) in vertex.ports().zip(&mut to_receive) {
+                let is_child = marks.is_child(slot, port);
+                owed.subtrees[owed.left] = *place as u32;
+                owed.left += usize::from(is_child);
+                awaited += u32::from(is_child);
             }
-            *place += 1;
+            subtrees[*place] = Subtree { root: route.root, parent: route.parent, awaited, ..leaf };
             bound = bound + route.distance.times(u64::from(route.demand) * u64::from(vertex.demand));
         }
         to_send.truncate(ports);
-        to_receive.iter_mut().for_each(|owed| owed.reverse());
+        to_receive.iter_mut().for_each(|owed| owed.subtrees.truncate(owed.left));
 
-        let outstanding = to_send.iter().map(Range::len).chain(to_receive.iter().map(Vec::len)).sum();
+        let outstanding = to_send.iter().map(Range::len).chain(to_receive.iter().map(|owed| owed.left)).sum();
         let Settled { round: clock, total_demand } = settled;
         let due = vertex.ports().collect();
-        Self { trees, subtrees, marks, to_send, to_receive, due, outstanding, total_demand, clock, bound }
+        Self { subtrees, to_send, to_receive, due, outstanding, total_demand, clock, bound }
     }
 
     #[inline]
     pub fn handle_sum(&mut self, port: Port, round: Round, sum: (NodeId, u32, Cost)) -> Result<(), Fault> {
         let (root, demand, cost) = sum;
-        let owed = self.to_receive[port.index()].pop().map(|index| index as usize);
-        let index =
-            owed.filter(|&index| self.trees[index].root == root).ok_or(Violation::Unexpected("sum").on(port))?;
+        let owed = &mut self.to_receive[port.index()];
+        let coming = |ahead: usize| owed.subtrees.get(owed.left.wrapping_sub(ahead)).map(|&index| index as usize);
+        coming(FORESEEN).into_iter().for_each(|index| prefetch_index(&self.subtrees, index));
+        let index = coming(1)
+            .filter(|&index| self.subtrees[index].root == root)
+            .ok_or(Violation::Unexpected("sum").on(port))?;
+        owed.left -= 1;
         let subtree = &mut self.subtrees[index];
         subtree.cost = subtree.cost + cost;
         subtree.demand = subtree.demand.saturating_add(demand);
@@ -117,7 +138,7 @@ impl Costs {
         subtree.awaited -= 1;
         self.outstanding -= 1;
         self.clock = self.clock.max(round);
-        let parent = self.trees[index].parent;
+        let parent = subtree.parent;
         if self.to_send.get(parent.index()).is_some_and(|unsent| unsent.start == index) && subtree.awaited == 0 {
             self.due.push(parent);
         }
@@ -135,9 +156,9 @@ impl Costs {
         let weight = sender.vertex.link(port).weight;
         let unsent = &mut self.to_send[port.index()];
         while unsent.start < unsent.end && self.subtrees[unsent.start].awaited == 0 {
-            let Subtree { cost, ready, demand, .. } = self.subtrees[unsent.start];
+            let Subtree { root, cost, ready, demand, .. } = self.subtrees[unsent.start];
             let cost = cost + weight.link_cost(demand, self.total_demand);
-            sender.send(port, ready, Tally::Sum { root: self.trees[unsent.start].root, demand, cost });
+            sender.send(port, ready, Tally::Sum { root, demand, cost });
             unsent.start += 1;
             self.outstanding -= 1;
         }
@@ -148,21 +169,24 @@ impl Costs {
     }
 
     pub fn roots(&self) -> u32 {
-        self.trees.len() as u32
+        self.subtrees.len() as u32
     }
 
     /// This node's own tree, if it is a root.
     pub fn candidate(&self, vertex: &Vertex) -> Option<Candidate> {
-        let own = self.subtrees.last().filter(|_| self.trees.last().is_some_and(|tree| tree.parent == NO_PARENT))?;
+        let own = self.subtrees.last().filter(|subtree| subtree.parent == NO_PARENT)?;
         Some(Candidate { cost: own.cost, root: vertex.id })
     }
 
     /// This node's place in the tree of `root`.
     pub fn family(&self, root: NodeId) -> Option<Family> {
-        let tree = self.trees.iter().find(|tree| tree.root == root)?;
+        let index = self.subtrees.iter().position(|subtree| subtree.root == root)?;
+        let parent = self.subtrees[index].parent;
+        let children =
+            (0..).map(Port).zip(&self.to_receive).filter(|(_, owed)| owed.subtrees.contains(&(index as u32)));
         Some(Family {
-            parent: Some(tree.parent).filter(|&parent| parent != NO_PARENT),
-            children: self.marks.children(tree.slot).filter(|&child| child != tree.parent).collect(),
+            parent: Some(parent).filter(|&parent| parent != NO_PARENT),
+            children: children.map(|(child, _)| child).filter(|&child| child != parent).collect(),
         })
     }
 }

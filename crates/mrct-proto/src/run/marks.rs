@@ -18,13 +18,12 @@ const FLAG_BITS: usize = 3;
 #[derive(Debug, Default)]
 pub(crate) struct Marks {
     bytes: Vec<u8>,
-    ports: u32,
     row_bytes: u32,
 }
 
 impl Marks {
     pub fn new(ports: usize) -> Self {
-        Self { bytes: Vec::new(), ports: ports as u32, row_bytes: (ports + FLAG_BITS).div_ceil(8) as u32 }
+        Self { bytes: Vec::new(), row_bytes: (ports + FLAG_BITS).div_ceil(8) as u32 }
     }
 
     /// Adds clear rows, if need be, so that `slot` has one.
@@ -58,10 +57,6 @@ impl Marks {
     pub fn is_child(&self, slot: u32, port: Port) -> bool {
         let bit = port.index() + FLAG_BITS;
         self.bytes[self.row(slot) + bit / 8] & 1 << (bit % 8) == 0
-    }
-
-    pub fn children(&self, slot: u32) -> impl Iterator<Item = Port> + '_ {
-        (0..self.ports).map(Port).filter(move |&port| self.is_child(slot, port))
     }
 
     #[inline]

@@ -125,7 +125,7 @@ impl Trees {
     }
 
     /// The slots by ascending priority.
-    pub fn ranking(&self) -> impl DoubleEndedIterator<Item = u32> + use<> {
+    pub fn ranking(&self) -> impl Iterator<Item = u32> + use<> {
         const SLOT_BITS: u32 = MAX_ROOTS.ilog2();
         let slot_of = |key: u64| key as u32 % MAX_ROOTS as u32;
         // Plain numbers sort several times as fast, so the top of the distance decides where it can.
