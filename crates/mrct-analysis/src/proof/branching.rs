@@ -83,7 +83,7 @@ impl Branching {
             current: (sum_of_distances < best.cost).then(|| Current {
                 bound: sum_of_distances,
                 roles: vec![Role::Free; links],
-                schedule: Schedule::new(true),
+                schedule: Schedule::new(true, terminals),
             }),
             best,
             sum_of_distances,
@@ -189,7 +189,7 @@ impl Branching {
         if let Some((start, _)) = start {
             workbench.prices = Arc::unwrap_or_clone(start);
         }
-        Some(Current { bound, roles, schedule: Schedule::new(false) })
+        Some(Current { bound, roles, schedule: Schedule::new(false, workbench.network.terminals.len()) })
     }
 
     fn bytes_of(roles: &[Role]) -> usize {

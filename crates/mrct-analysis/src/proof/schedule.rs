@@ -11,17 +11,20 @@ const PENALTY: f64 = 0.2;
 const RECENCY: f64 = 4.0;
 /// The multipliers follow so many times as fast as the average.
 const EAGERNESS: f64 = 60.0;
-/// Steps are counted from here. Earlier ones would be so wild that a large block took minutes to recover.
-const FIRST_STEP: f64 = 400.0;
-/// At the root, the prices against the tree's links start at this share of their pace, and gain it all in so many steps.
+/// A gentle start counts its steps from here, and so skips the first, wild ones. A branch has good prices to keep.
+const GENTLE_START: f64 = 400.0;
+/// Up to so many terminals, wild steps find good prices soonest. With more, recovering from them takes minutes.
+const MOST_FOR_WILD_START: usize = 100;
+/// At a large root, the prices against the tree's links start at this share of their pace, and gain it all in so many steps.
 const FIRST_PACE: f64 = 0.03;
 const WARM_UP: u32 = 1000;
-/// Steps between two looks at the progress, and before a branch's first.
+/// Steps between two looks at the progress, and before the first.
 const WINDOW: u32 = 100;
 const LEAST_STEPS: u32 = 300;
 
 pub(super) struct Schedule {
     is_root: bool,
+    is_large: bool,
     steps: u32,
     /// The best value of this branch, now and as the window began.
     best: f64,
@@ -30,17 +33,23 @@ pub(super) struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(is_root: bool) -> Self {
-        Self { is_root, steps: 0, best: f64::MIN, earlier: f64::MIN, is_stalled: false }
+    pub fn new(is_root: bool, terminals: usize) -> Self {
+        let is_large = terminals > MOST_FOR_WILD_START;
+        Self { is_root, is_large, steps: 0, best: f64::MIN, earlier: f64::MIN, is_stalled: false }
+    }
+
+    fn warms_up(&self) -> bool {
+        self.is_root && self.is_large
     }
 
     pub fn next(&self, typical_weight: f64) -> Move {
         let steps = f64::from(self.steps);
-        let recency = RECENCY / (FIRST_STEP + steps + RECENCY);
+        let age = steps + if self.is_root && !self.is_large { 0.0 } else { GENTLE_START };
+        let recency = RECENCY / (age + RECENCY);
         Move {
-            carry: (EAGERNESS * recency) as f32,
+            carry: (EAGERNESS * recency).min(1.0) as f32,
             penalty: (PENALTY * typical_weight) as f32,
-            pace: if self.is_root { (FIRST_PACE + steps / f64::from(WARM_UP)).min(1.0) as f32 } else { 1.0 },
+            pace: if self.warms_up() { (FIRST_PACE + steps / f64::from(WARM_UP)).min(1.0) as f32 } else { 1.0 },
             recency: recency as f32,
         }
     }
@@ -51,7 +60,8 @@ impl Schedule {
         (self.best, self.steps) = (self.best.max(value), self.steps.saturating_add(1));
         if self.steps.is_multiple_of(WINDOW) {
             // What the root gains, every branch inherits, so it is given longer.
-            let (least_steps, enough) = if self.is_root { (WARM_UP, 0.1) } else { (LEAST_STEPS, 0.5) };
+            let enough = if self.is_root { 0.1 } else { 0.5 };
+            let least_steps = if self.warms_up() { WARM_UP } else { LEAST_STEPS };
             self.is_stalled =
                 self.steps >= least_steps && self.best - self.earlier < enough * (goal - self.best).max(1.0);
             self.earlier = self.best;
