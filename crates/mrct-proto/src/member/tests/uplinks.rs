@@ -61,6 +61,7 @@ fn a_standby_takes_over_in_a_tenth_of_a_second_and_every_bridge_flushes_and_anno
     assert!(bench.open_uplinks().is_empty());
     bench.run(1);
     assert_eq!((bench.open_uplinks(), bench.flushed_since(&flushes)), (vec![3], vec![0, 1, 2, 3]));
+    assert!(bench.nodes.iter().zip(&announcements).all(|(node, before)| node.announcements() == before + 1));
     bench.run(1000);
     assert!(bench.nodes.iter().zip(announcements).all(|(node, before)| node.announcements() >= before + 2));
 }

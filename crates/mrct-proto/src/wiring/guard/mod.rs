@@ -84,7 +84,8 @@ impl Guard {
         // another way into the network.
         let is_guests = matches!(port.kind, PortKind::Guest | PortKind::InheritedGuest);
         if port.usage() != PortUse::Closed && (!is_guests || port.leads_to_switch()) {
-            self.handle_switch_change(key.port, port.leads_to_switch());
+            // A standby of our own has the hosts announced when it opens. One that an STP switch blocks does not.
+            self.handle_switch_change(key.port, port.stp.has_heard_switch());
         }
         if port.has_reported() {
             self.publish(key, UplinkNews::Gone);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-const GAP: Duration = Duration::from_millis(400);
+const GAP: Duration = Duration::from_millis(150);
 /// In the long run it is done only once in this time, though a quiet spell saves up for a burst.
 const LASTING_GAP: Duration = Duration::from_secs(2);
 const BURST: u32 = 20;
@@ -52,6 +52,6 @@ mod tests {
             (10 * seconds.start..10 * seconds.end).filter(ask_and_fire).count()
         };
         turns_in(0..100);
-        assert_eq!([turns_in(100..200), turns_in(300..304)], [50, 10]);
+        assert_eq!([turns_in(100..200), turns_in(300..302)], [50, 10]);
     }
 }
