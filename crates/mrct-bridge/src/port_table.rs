@@ -111,6 +111,11 @@ impl PortTable {
         self.bridge.is_some() && interface.master == self.bridge
     }
 
+    /// Whether the interface with this index is in the bridge.
+    pub fn has_port(&self, index: u32) -> bool {
+        self.interfaces.get(&index).is_some_and(|interface| self.is_port(interface))
+    }
+
     /// The interfaces that are in the bridge.
     pub fn ports(&self) -> impl Iterator<Item = &Interface> {
         self.interfaces.values().filter(|interface| self.is_port(interface))

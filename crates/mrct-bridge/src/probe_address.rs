@@ -28,8 +28,8 @@ impl ProbeAddress {
     }
 
     pub fn follow(&mut self, plan: &Plan, table: &PortTable, routing: &Routing) -> Result<(), BridgeError> {
-        let is_port = |port| table.interfaces.get(&port).is_some_and(|port| table.is_port(port));
-        self.tagged.retain(|&vlan, &mut port| table.filters_vlans() && is_port(port) && table.admits(port, vlan));
+        self.tagged
+            .retain(|&vlan, &mut port| table.filters_vlans() && table.has_port(port) && table.admits(port, vlan));
         let mut holders: BTreeMap<_, _> = self.tagged.iter().map(|(&vlan, &port)| (Some(vlan), port)).collect();
         holders.extend(wanted_holders(table));
         // A caller that gives no address has no probes to stop.

@@ -27,14 +27,18 @@ const FORWARD_BPDUS: u16 = 1;
 
 #[derive(Default)]
 pub(crate) struct States {
-    /// The ports that we have set to forwarding. The kernel's news of a port can be older than our last request, so
+    /// The ports that we have set to forwarding, or have left so. The kernel's news of a port can be older than our last request, so
     /// only this says for certain which ports we must close.
     opened: BTreeSet<u32>,
 }
 
 /// Each of the bridge's ports, with its settings.
-fn ports(table: &PortTable) -> Vec<(u32, PortSettings)> {
-    table.ports().filter_map(|port| Some((port.index, table.settings.get(&port.index)?.clone()))).collect()
+fn ports(table: &PortTable) -> impl Iterator<Item = (u32, &PortSettings)> {
+    table.ports().filter_map(|port| Some((port.index, table.settings.get(&port.index)?)))
+}
+
+fn states_of(table: &PortTable) -> Vec<(u32, u8)> {
+    ports(table).map(|(port, settings)| (port, settings.state)).collect()
 }
 
 /// Adds what the ports' marks and states say of an earlier node. If that node has left a filter, then the states were
@@ -81,9 +85,12 @@ impl States {
         open: &Openings,
     ) -> Result<(), BridgeError> {
         self.close(routing, table, sets, open)?;
-        for (port, settings) in ports(table) {
-            if is_open(port, sets, open) && ![DISABLED, FORWARDING].contains(&settings.state) {
-                self.opened.insert(port);
+        for (port, state) in states_of(table) {
+            if !is_open(port, sets, open) || state == DISABLED {
+                continue;
+            }
+            self.opened.insert(port);
+            if state != FORWARDING {
                 set_state(routing, table, port, FORWARDING)?;
             }
         }
@@ -105,13 +112,13 @@ impl States {
         sets: &PortSets,
         open: &Openings,
     ) -> Result<(), BridgeError> {
-        self.opened.retain(|port| table.interfaces.get(port).is_some_and(|port| table.is_port(port)));
-        for (port, settings) in ports(table) {
+        self.opened.retain(|&port| table.has_port(port));
+        for (port, state) in states_of(table) {
             if is_open(port, sets, open) {
                 continue;
             }
             let was_opened = self.opened.remove(&port);
-            if was_opened || ![DISABLED, BLOCKING].contains(&settings.state) {
+            if was_opened || ![DISABLED, BLOCKING].contains(&state) {
                 set_state(routing, table, port, BLOCKING)?;
             }
         }
@@ -145,7 +152,8 @@ fn set_state(routing: &Routing, table: &mut PortTable, port: u32, state: u8) -> 
 
 /// Gives each port its mark, and has it pass BPDUs on. That fails only if the port has just gone.
 fn mark(routing: &Routing, table: &mut PortTable, sets: &PortSets) {
-    for (port, mut settings) in ports(table) {
+    for (port, _) in states_of(table) {
+        let Some(settings) = table.settings.get_mut(&port) else { continue };
         let needs_mark = sets.known.contains(&port) && !sets.edges.contains(&port);
         if needs_mark != (settings.priority == MARK) {
             settings.priority = if needs_mark { MARK } else { USUAL_PRIORITY };
@@ -155,6 +163,5 @@ fn mark(routing: &Routing, table: &mut PortTable, sets: &PortSets) {
             *mask |= FORWARD_BPDUS;
             let _ = routing.set_port(port, IFLA_BRPORT_GROUP_FWD_MASK, &mask.to_ne_bytes());
         }
-        table.settings.insert(port, settings);
     }
 }

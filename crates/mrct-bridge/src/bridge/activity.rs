@@ -126,7 +126,7 @@ impl Bridge {
 
     /// Returns whether the port has gone from one state to another without us, and not for its carrier.
     fn follow_settings(&mut self, index: u32, settings: PortSettings) -> bool {
-        let is_ours = self.table.interfaces.get(&index).is_some_and(|port| self.table.is_port(port));
+        let is_ours = self.table.has_port(index);
         let state = settings.state;
         let former = self.table.settings.insert(index, settings);
         self.has_kernel_strayed |=
