@@ -298,6 +298,12 @@ impl Bridge {
             self.sockets.set_open(&wanted);
             self.open = wanted;
             self.set_ports()?;
+            // The bridge would go on sending a closed port's hosts' frames that way, and so drop them.
+            if path_changes == self.flushed_at {
+                for &port in before.difference(&after) {
+                    self.flush(port);
+                }
+            }
         } else if self.are_sets_stale || self.has_kernel_strayed || is_renewal_near {
             self.set_ports()?;
         }

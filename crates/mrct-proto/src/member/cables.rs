@@ -96,12 +96,16 @@ impl Cables {
         }
     }
 
-    pub fn poll(&mut self, now: Duration, prober: &Prober, sends_probes: bool, out: &mut Vec<Probe>) {
+    /// Returns whether every bridge must flush.
+    pub fn poll(&mut self, now: Duration, prober: &Prober, sends_probes: bool, out: &mut Vec<Probe>) -> bool {
+        let mut have_hosts_moved = false;
         for slot in &mut self.slots {
             if let Some(cable) = &mut slot.cable {
                 cable.poll(now, prober, sends_probes, out);
+                have_hosts_moved |= cable.take_hosts_moved();
             }
         }
+        have_hosts_moved
     }
 
     pub fn next_deadline(&self, prober: &Prober, sends_probes: bool) -> Option<Duration> {

@@ -4,7 +4,7 @@
 //! frames pass both ways, and that the holder of the link's key is at the far end now. A recording proves nothing,
 //! because it can only echo old probes.
 
-use std::time::Duration;
+use std::{mem, time::Duration};
 
 use super::{
     congestion::Congestion,
@@ -22,6 +22,8 @@ use crate::model::{MAX_CABLES, NodeId, PortId};
 /// A multicast probe of another link counts only once the like have come for this long. A guest can forge one, and a
 /// bridge under port states passes that on until its node has heard it and closed the guest's port.
 const LONGEST_LEAK: Duration = Duration::from_millis(100);
+/// A full cable often loses two probes in a row. By this time we have asked for many more, and one would have come.
+const SILENCE_WHEN_FULL: Duration = Duration::from_millis(1200);
 
 #[derive(Debug)]
 pub(crate) struct Cable {
@@ -64,6 +66,8 @@ pub(crate) struct Cable {
     stranger: Option<(CableFault, Duration)>,
     /// The port of another link that runs through the same switch and takes precedence, and until when that counts.
     shared_with: Option<(Origin, Duration)>,
+    /// Whether the cable was usable when [`Self::take_hosts_moved`] was last called.
+    was_usable: bool,
     /// When the present run of multicast probes from other links began, and when the last of them came.
     other_links_heard: Option<(Duration, Duration)>,
     /// An unlisted port's probe has reached us, and we have yet to tell that port that it leads into the network.
@@ -99,6 +103,7 @@ impl Cable {
             multicast_until: Duration::ZERO,
             stranger: None,
             shared_with: None,
+            was_usable: false,
             other_links_heard: None,
             owes_answer: false,
             answer_vlan: None,
@@ -146,10 +151,13 @@ impl Cable {
     /// An unlisted port's probe has come through the bridge at the far end. If that bridge's node is dead or does not
     /// guard, only we can tell the port that it leads into the network.
     fn handle_guard_probe(&mut self, now: Duration, prober: &Prober, probe: &ReceivedProbe) {
-        if self.peer_guards && self.heard.is_some_and(|(_, came)| now < came + SILENCE) {
+        let message = &probe.message;
+        // A needless answer would close a borrower, and a port that is closed already can wait a little for a true one.
+        let can_wait = self.congestion.is_full() && message.body == Body::Guard(GuardState::Closed);
+        let silence = if can_wait { SILENCE_WHEN_FULL } else { SILENCE };
+        if self.peer_guards && self.heard.is_some_and(|(_, came)| now < came + silence) {
             return;
         }
-        let message = &probe.message;
         // An answer is never answered, or two listed ports would go on for ever.
         if message.body != Body::Guard(GuardState::Listed) && message.network == prober.probing.network {
             self.owes_answer = true;
@@ -316,6 +324,14 @@ impl Cable {
     /// Whether the cable may carry the link, as of the last poll.
     pub fn is_usable(&self) -> bool {
         self.confirmed.is_some() && self.shared_with.is_none() && !self.peer_gives_way
+    }
+
+    /// Whether the cable has just been given up for leading to the wrong place. Frames may have gone that way until now,
+    /// and taught the bridges wrong directions.
+    pub fn take_hosts_moved(&mut self) -> bool {
+        let is_usable = self.is_usable();
+        let has_failed = mem::replace(&mut self.was_usable, is_usable) && !is_usable;
+        has_failed && matches!(self.stranger, Some((CableFault::Swapped(_), _)))
     }
 
     fn fault(&self) -> Option<CableFault> {

@@ -223,6 +223,11 @@ impl CablingSim {
                 self.flushed_at[node] = bridge.path_changes;
                 self.addresses.flush(node, |port| !bridge.unflushed_ports.contains(&PortId(port as u32)));
             }
+            // The daemon flushes each port that it closes.
+            if self.died[node].is_none() {
+                let closed: Vec<usize> = self.ports_of(node).filter(|&port| !self.is_open(port)).collect();
+                self.addresses.flush(node, |port| closed.contains(&port));
+            }
         }
         self.addresses.learn(&self.carrying_ports());
     }

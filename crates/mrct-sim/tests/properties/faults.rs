@@ -24,13 +24,22 @@ fn log(fault: String) {
     }
 }
 
+fn miswire(rng: &mut Rng) {
+    let nodes = rng.usize(2..7);
+    let vertices = vertices(&random_graph(rng, nodes, 1), refining(rng.u8(..3), 20), |_| 1);
+    run_miswiring(&vertices, rng.u32(1..25), rng, log).unwrap();
+}
+
 #[test]
 fn miswiring_makes_no_lasting_loop_and_cuts_nothing_off() {
-    for_seeds(seeds(2), |rng| {
-        let nodes = rng.usize(2..7);
-        let vertices = vertices(&random_graph(rng, nodes, 1), refining(rng.u8(..3), 20), |_| 1);
-        run_miswiring(&vertices, rng.u32(1..25), rng, log).unwrap();
-    });
+    for_seeds(seeds(2), miswire);
+}
+
+#[test]
+fn a_port_that_led_astray_is_flushed_and_a_full_cable_does_not_close_a_borrower() {
+    for seed in [1102, 1214] {
+        for_seeds(seed..seed + 1, miswire);
+    }
 }
 
 #[test]

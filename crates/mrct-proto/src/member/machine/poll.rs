@@ -79,7 +79,9 @@ impl StateMachine {
         let mut changes = Vec::new();
         for (&peer, neighbour) in &mut self.neighbours {
             let sends_probes = neighbour.sends_probes();
-            neighbour.cables.poll(now, &self.prober, sends_probes, &mut out.probes);
+            if neighbour.cables.poll(now, &self.prober, sends_probes, &mut out.probes) {
+                self.flushes.hosts_moved_here();
+            }
             if self.guard.is_sealed() && neighbour.choice().is_none() {
                 continue;
             }
