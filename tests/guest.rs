@@ -10,7 +10,7 @@ tests![the_units_and_the_safety_scenarios_hold_on_debian[Need::Time, Need::Machi
 const SCENARIOS: [&str; 4] = [
     "states/vlans-a-bond-and-a-tunnel",
     "states/trunks-on-filtering-bridges",
-    "states/swapped-cables",
+    "states/dead-node-between-two-switches",
     "nftables/flushed-ruleset",
 ];
 

@@ -15,9 +15,10 @@ SAMPLE = 0.01
 STORM_RATE = 5000
 
 
-def frames_heard() -> int:
+def frames_heard() -> list[int]:
+    """A count for each host."""
     rows = (line.split() for line in Path("/proc/net/dev").read_text().splitlines()[2:])
-    return max(int(row[2]) for row in rows if row[0][0] == "e" and row[0][1].isdigit())
+    return [int(row[2]) for row in rows if row[0][0] == "e" and row[0][1].isdigit()]
 
 
 @dataclass
@@ -30,12 +31,14 @@ class Weather:
 def watching(hosts: Hosts, limit: float) -> Iterator[Weather]:
     """Broadcasts all the while, and fails at the end if any storm lasted `limit` seconds or more."""
     weather = Weather()
-    heard, looked, began = frames_heard(), time.monotonic(), None
+    heard, looked, began = max(frames_heard()), time.monotonic(), None
 
     def look() -> None:
         nonlocal heard, looked, began
-        count, now = frames_heard(), time.monotonic()
-        if count - heard > STORM_RATE * (now - looked):
+        counts, now = frames_heard(), time.monotonic()
+        count = max(counts)
+        # The nodes may announce every host at once, and that is no storm.
+        if count - heard > STORM_RATE * (now - looked) + len(counts):
             weather.storms += began is None
             began = began or looked
             weather.longest = max(weather.longest, now - began)

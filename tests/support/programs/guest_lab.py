@@ -16,9 +16,10 @@ from pathlib import Path
 from labkit import port_control, scenarios, storms
 from labkit.fabric import LabError, ip, run
 
-# Under emulation a storm is far slower, and so must be the talk from which it is told.
+# Under emulation a storm is far slower, and so must be the talk from which it is told. But a port that a standby does
+# not hear still sends 500 probes a second.
 storms.SAMPLE = 0.1
-storms.STORM_RATE = 300
+storms.STORM_RATE = 800
 
 
 def clear_the_machine():
