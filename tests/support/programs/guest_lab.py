@@ -19,7 +19,7 @@ from labkit.fabric import LabError, ip, run
 # Under emulation a storm is far slower, and so must be the talk from which it is told. But a port that a standby does
 # not hear still sends 500 probes a second.
 storms.SAMPLE = 0.1
-storms.STORM_RATE = 800
+storms.STORM_RATE = 2000
 
 
 def clear_the_machine():
