@@ -24,6 +24,8 @@ use crate::model::{MAX_CABLES, NodeId, PortId};
 const LONGEST_LEAK: Duration = Duration::from_millis(100);
 /// A full cable often loses two probes in a row. By this time we have asked for many more, and one would have come.
 const SILENCE_WHEN_FULL: Duration = Duration::from_millis(1200);
+/// A discovered cable is weighed by its first round trips, so each end answers so many probes at once.
+const EAGER_ANSWERS: u8 = 5;
 
 #[derive(Debug)]
 pub(crate) struct Cable {
@@ -44,6 +46,13 @@ pub(crate) struct Cable {
     mtu_check: MtuCheck,
     /// When we sent the latest probe that the peer has echoed, unless that was too long ago.
     confirmed: Option<Duration>,
+
+    /// When the peer was last heard, and when the cable last proved to work. A discovered cable's handshake counts for both.
+    last_heard: Duration,
+    last_proved: Duration,
+    eager_answers: u8,
+    /// The latest round trip, without the time that it spent in the two hosts.
+    pub round_trip: Option<Duration>,
 
     /// The peer's latest probe and when it came, unless that was too long ago.
     heard: Option<(LinkBody, Duration)>,
@@ -91,6 +100,10 @@ impl Cable {
             sequence: 0,
             mtu_check: MtuCheck::default(),
             confirmed: None,
+            last_heard: Duration::ZERO,
+            last_proved: Duration::ZERO,
+            eager_answers: 0,
+            round_trip: None,
             heard: None,
             age_when_heard: Duration::ZERO,
             last_small: None,
@@ -109,6 +122,27 @@ impl Cable {
             answer_vlan: None,
             answer_timer: SendTimer::default(),
         }
+    }
+
+    /// A handshake has just found the cable.
+    pub fn begin_afresh(&mut self, now: Duration) {
+        self.last_heard = now;
+        self.last_proved = now;
+        self.eager_answers = EAGER_ANSWERS;
+    }
+
+    /// For how long the peer has not been heard.
+    pub fn silence(&self, now: Duration) -> Duration {
+        now.saturating_sub(self.last_heard)
+    }
+
+    /// Whether frames have not passed both ways for too long.
+    pub fn is_dead(&self, now: Duration, prober: &Prober) -> bool {
+        now >= self.confirmed.unwrap_or(self.last_proved) + prober.timeout()
+    }
+
+    pub fn probe_at_once(&mut self) {
+        self.timer.hurry();
     }
 
     pub fn handle_probe(&mut self, now: Duration, prober: &Prober, probe: &ReceivedProbe) {
@@ -142,7 +176,9 @@ impl Cable {
             self.peer_gives_way = probe.trailer.is_some_and(|trailer| trailer.gives_way);
             if let (Some(trailer), Some(sent)) = (probe.trailer, prober.time_sent(body.echo, now)) {
                 let in_hosts = Duration::from_micros(trailer.number.into()).saturating_add(probe.age);
-                self.congestion.handle_round_trip((now - sent).saturating_sub(in_hosts), self.traffic.is_busy(now));
+                let round_trip = (now - sent).saturating_sub(in_hosts);
+                self.congestion.handle_round_trip(round_trip, self.traffic.is_busy(now));
+                self.round_trip = Some(round_trip);
             }
             self.handle_peers_probe(now, prober, body);
         }
@@ -167,7 +203,7 @@ impl Cable {
         self.stranger = Some((CableFault::Swapped(message.origin.clone()), now + prober.timeout()));
     }
 
-    /// The link is down, so this port is closed and leads nowhere. Under port states the far end of a dead neighbour
+    /// The cable or its link is down, so this port is closed and leads nowhere. Under port states the far end of a dead neighbour
     /// stays open, and our answers would keep a switch behind it from ever using its other cable.
     pub fn withhold_answer(&mut self) {
         self.owes_answer = false;
@@ -199,6 +235,7 @@ impl Cable {
 
     fn handle_peers_probe(&mut self, now: Duration, prober: &Prober, body: LinkBody) {
         self.heard = Some((body, now));
+        self.last_heard = now;
         match body.sequence {
             Some(sequence) => self.count_losses(prober, sequence, body.sent),
             None => self.last_full = Some(body.sent),
@@ -206,10 +243,12 @@ impl Cable {
         let echoed = prober.time_sent(body.echo, now).filter(|&sent| now < sent + prober.timeout());
         // The cable comes up in a few round trips if each end answers at once, until both know that it works.
         let is_newly_confirmed = self.confirmed.is_none() && echoed.is_some();
-        if is_newly_confirmed || !body.is_confirmed {
+        if is_newly_confirmed || !body.is_confirmed || self.eager_answers > 0 {
             self.timer.hurry();
         }
+        self.eager_answers = self.eager_answers.saturating_sub(1);
         self.confirmed = self.confirmed.max(echoed);
+        self.last_proved = self.confirmed.unwrap_or(self.last_proved);
         let echoed_full = prober.time_sent(body.full_echo, now);
         if self.congestion.is_full() {
             self.mtu_check.excuse_loss(echoed_full);

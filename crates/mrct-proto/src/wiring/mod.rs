@@ -9,20 +9,25 @@ mod guard;
 mod health;
 mod loss;
 mod mtu;
+mod outsiders;
 mod probe;
 mod prober;
 mod send_timer;
+mod signed;
 mod traffic;
 mod trailer;
 
 pub(crate) use cable::Cable;
 pub use guard::{GUARD_LEASE, GuardedPort, PortUse};
-pub(crate) use guard::{Guard, PortKind, Report};
+pub(crate) use guard::{Guard, PortKind, Report, Resumption};
 pub use health::{CableFault, CableHealth};
-pub(crate) use probe::ReceivedProbe;
+pub(crate) use outsiders::Outsiders;
+pub(crate) use probe::{Body, GuardState, ReceivedProbe, Timestamp};
 pub use probe::{Envelope, LINK_PROBES, NEXT_NODE, Origin, Probe, guard_probes};
-pub(crate) use prober::Prober;
 pub use prober::Probing;
+pub(crate) use prober::{INTERVAL, Prober, SILENCE};
+pub(crate) use send_timer::SendTimer;
+pub(crate) use signed::{FRAMING_BYTES, Kind, Signed, sign};
 pub use traffic::{COUNTING_INTERVAL, FrameCounts};
 
 #[cfg(test)]

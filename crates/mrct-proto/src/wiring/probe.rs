@@ -1,26 +1,20 @@
 //! The format of a probe.
 //!
-//! After the Ethernet header come the magic `mrct`, a version byte, the length of the message in two bytes, the
-//! message, two authentication tags, the trailer, and any padding. The order of variants and fields is the wire format.
+//! It is a signed message, which the trailer and any padding follow. The order of variants and fields is the wire format.
 
 use std::{fmt, time::Duration};
 
-use blake2::{
-    Blake2sMac,
-    digest::{KeyInit, Mac, consts::U16},
-};
 use serde::{Deserialize, Serialize};
 
-use super::trailer::Trailer;
+use super::{
+    signed::{Kind, Signed, sign},
+    trailer::Trailer,
+};
 use crate::{
     model::{NodeId, NodePort, PortId},
     wire,
 };
 
-const MAGIC: &[u8; 5] = b"mrct\x01";
-const TAG_BYTES: usize = 16;
-/// There is one tag for a link's newest key and one for the key before it, so that keys can rotate without a gap.
-const TAGS: usize = 2;
 const MAX_NAME_BYTES: usize = 48;
 
 /// The address of the probes that must go no further than the next node. Each bridge holds it as one of its own, and so
@@ -55,7 +49,7 @@ pub struct Probe {
 
 impl Probe {
     /// Keeps the probe from passing through any bridge that has a node of today's release, alive or dead.
-    pub(super) fn for_next_node(self) -> Self {
+    pub(crate) fn for_next_node(self) -> Self {
         Self { destination: NEXT_NODE, ..self }
     }
 }
@@ -96,8 +90,12 @@ pub struct Origin {
 }
 
 impl Origin {
-    pub(super) fn key(&self) -> NodePort {
+    pub(crate) fn key(&self) -> NodePort {
         NodePort { node: self.node, port: self.port }
+    }
+
+    pub(crate) fn made_safe(self) -> Self {
+        Self { node_name: shortened(&self.node_name), port_name: shortened(&self.port_name), ..self }
     }
 }
 
@@ -180,11 +178,6 @@ pub(crate) struct ProbeMessage {
     pub body: Body,
 }
 
-fn authenticator(key: &[u8; 32], signed: &[u8]) -> Blake2sMac<U16> {
-    // The magic is signed too, which keeps this use of a link's key apart from its use in the handshake.
-    <Blake2sMac<U16> as KeyInit>::new(key.into()).chain_update(signed)
-}
-
 impl ProbeMessage {
     fn multicast_address(&self) -> [u8; 6] {
         match self.body {
@@ -195,15 +188,9 @@ impl ProbeMessage {
 
     /// Signs the message and pads the payload to `size`. A guard probe has no keys, so its tags are zero.
     pub fn into_probe(self, keys: &[[u8; 32]], trailer: Trailer, size: usize) -> Probe {
-        let mut payload = MAGIC.to_vec();
-        payload.extend((wire::encoded_len(&self) as u16).to_be_bytes());
-        wire::encode(&self, &mut payload);
-        let signed_bytes = payload.len();
-        for key in keys.iter().take(TAGS) {
-            let tag = authenticator(key, &payload[..signed_bytes]).finalize().into_bytes();
-            payload.extend(tag);
-        }
-        payload.resize(signed_bytes + TAGS * TAG_BYTES, 0);
+        let mut message = Vec::new();
+        wire::encode(&self, &mut message);
+        let mut payload = sign(Kind::Probe, &message, keys);
         trailer.encode(&mut payload);
         payload.resize(size.max(payload.len()), 0);
         Probe { port: self.origin.port, destination: self.multicast_address(), vlan: None, payload }
@@ -220,28 +207,21 @@ pub(crate) struct ReceivedProbe<'a> {
     pub is_port_presumed: bool,
     pub vlan: Option<u16>,
     pub age: Duration,
-    signed: &'a [u8],
-    tags: &'a [u8],
+    signed: Signed<'a>,
 }
 
 impl<'a> ReceivedProbe<'a> {
     pub fn parse(payload: &'a [u8]) -> Option<Self> {
-        let (length, rest) = payload.strip_prefix(MAGIC)?.split_first_chunk()?;
-        let (encoded, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
-        let mut message: ProbeMessage = wire::decode(encoded).ok()?;
-        message.origin.node_name = shortened(&message.origin.node_name);
-        message.origin.port_name = shortened(&message.origin.port_name);
-        let signed = &payload[..payload.len() - rest.len()];
-        let (tags, rest) = rest.split_at_checked(TAGS * TAG_BYTES)?;
+        let signed = Signed::parse(Kind::Probe, payload)?;
+        let message: ProbeMessage = wire::decode(signed.message).ok()?;
         Some(Self {
-            message,
-            trailer: Trailer::decode(rest),
+            message: ProbeMessage { origin: message.origin.made_safe(), ..message },
+            trailer: Trailer::decode(signed.rest),
             is_multicast: false,
             age: Duration::ZERO,
             vlan: None,
             is_port_presumed: false,
             signed,
-            tags,
         })
     }
 
@@ -260,8 +240,6 @@ impl<'a> ReceivedProbe<'a> {
 
     /// Whether either tag was made with any of these keys.
     pub fn is_signed_with(&self, keys: &[[u8; 32]]) -> bool {
-        let is_signed_with =
-            |key| self.tags.chunks(TAG_BYTES).any(|tag| authenticator(key, self.signed).verify_slice(tag).is_ok());
-        keys.iter().any(is_signed_with)
+        self.signed.is_signed_with(keys)
     }
 }

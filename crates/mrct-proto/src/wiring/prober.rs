@@ -9,9 +9,9 @@ use super::{
 use crate::model::{NodeId, PortId};
 
 /// The usual time between a port's probes. It is also about the longest that a new loop goes unnoticed.
-pub(super) const INTERVAL: Duration = Duration::from_millis(250);
+pub(crate) const INTERVAL: Duration = Duration::from_millis(250);
 /// A node whose probes have not come for this long may be dead, and its bridge may be forwarding without it.
-pub(super) const SILENCE: Duration = Duration::from_millis(600);
+pub(crate) const SILENCE: Duration = Duration::from_millis(600);
 
 /// How a node probes its ports.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -69,26 +69,28 @@ impl Prober {
         self.probing.dead_after.max(self.former_dead_after.unwrap_or_default().0)
     }
 
-    pub(super) fn message(&self, port: PortId, port_name: &str, body: Body) -> ProbeMessage {
-        let origin =
-            Origin { node: self.id, port, node_name: shortened(&self.probing.name), port_name: shortened(port_name) };
-        ProbeMessage { network: self.probing.network, origin, body }
+    pub fn origin(&self, port: PortId, port_name: &str) -> Origin {
+        Origin { node: self.id, port, node_name: shortened(&self.probing.name), port_name: shortened(port_name) }
     }
 
-    pub(super) fn trailer(&self) -> Trailer {
+    pub(super) fn message(&self, port: PortId, port_name: &str, body: Body) -> ProbeMessage {
+        ProbeMessage { network: self.probing.network, origin: self.origin(port, port_name), body }
+    }
+
+    pub fn trailer(&self) -> Trailer {
         Trailer { guards: self.probing.guards, ..Trailer::default() }
     }
 
-    pub(super) fn guard_probe(&self, port: PortId, port_name: &str, state: GuardState, trailer: Trailer) -> Probe {
+    pub fn guard_probe(&self, port: PortId, port_name: &str, state: GuardState, trailer: Trailer) -> Probe {
         self.message(port, port_name, Body::Guard(state)).into_probe(&[], trailer, 0)
     }
 
-    pub(super) fn timestamp(&self, now: Duration) -> Timestamp {
+    pub fn timestamp(&self, now: Duration) -> Timestamp {
         Timestamp { incarnation: self.probing.session, microseconds: now.as_micros() as u64 }
     }
 
     /// When we sent the probe that a neighbour has echoed, or `None` if this process cannot have sent it.
-    pub(super) fn time_sent(&self, echo: Option<Timestamp>, now: Duration) -> Option<Duration> {
+    pub fn time_sent(&self, echo: Option<Timestamp>, now: Duration) -> Option<Duration> {
         let echo = echo?;
         let is_ours = echo.incarnation == self.probing.session && echo.time() <= now;
         is_ours.then_some(echo.time())

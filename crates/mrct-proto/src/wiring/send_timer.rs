@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct SendTimer {
+pub(crate) struct SendTimer {
     due: Duration,
     not_before: Duration,
 }

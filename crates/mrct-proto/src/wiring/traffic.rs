@@ -54,6 +54,16 @@ impl Traffic {
         self.last.is_some()
     }
 
+    /// All the frames that have passed, as of the last reading.
+    pub fn total(&self) -> Option<u64> {
+        self.last.map(|counts| counts.received.wrapping_add(counts.sent))
+    }
+
+    /// Whether anything but probes came in between the last two readings.
+    pub fn hears_hosts(&self) -> bool {
+        self.recent.received > 0
+    }
+
     pub fn sends_flood(&self) -> bool {
         self.recent.sent >= FLOOD_FROM
     }

@@ -20,14 +20,23 @@ pub(crate) struct Trailer {
     pub is_borrowing: bool,
     /// The sending port gives way to another link that runs through the same switch.
     pub gives_way: bool,
+    /// The sending port is open and has heard no other, so its next probe may be a minute away.
+    pub is_quiet: bool,
     /// A guard probe has its serial number here. A link probe has the microseconds since the probe that it echoes came.
     pub number: u32,
 }
 
 impl Trailer {
     pub fn encode(self, payload: &mut Vec<u8>) {
-        let flags =
-            [self.guards, self.is_through_unguarded, self.is_exempt, self.is_sealed, self.is_borrowing, self.gives_way];
+        let flags = [
+            self.guards,
+            self.is_through_unguarded,
+            self.is_exempt,
+            self.is_sealed,
+            self.is_borrowing,
+            self.gives_way,
+            self.is_quiet,
+        ];
         payload.push(MARK);
         payload.push(flags.into_iter().zip(0..).map(|(is_set, bit)| u8::from(is_set) << bit).sum());
         payload.extend(self.number.to_be_bytes());
@@ -43,6 +52,7 @@ impl Trailer {
             is_sealed: is_set(3),
             is_borrowing: is_set(4),
             gives_way: is_set(5),
+            is_quiet: is_set(6),
             number: u32::from_be_bytes(*number),
         })
     }

@@ -22,8 +22,8 @@ use std::{
     time::Duration,
 };
 
-pub(crate) use self::port::PortKind;
 pub use self::port::{GUARD_LEASE, GuardedPort, PortUse};
+pub(crate) use self::port::{PortKind, Resumption};
 use self::{borrowing::Borrowing, bpdu::Paths, bulletin::Bulletin, pacer::Pacer};
 use super::{
     probe::{Probe, ReceivedProbe},
@@ -34,6 +34,8 @@ use crate::model::{Epoch, NodeId, NodePort, PortId, UplinkNews};
 
 /// The first announcement may find the tree still changing, and so not reach the switch.
 const ANNOUNCEMENTS: u8 = 2;
+/// Announcements for a change of the tree wait for this long, so that they follow the mend and do not delay it.
+const ANNOUNCEMENT_DELAY: Duration = Duration::from_millis(30);
 
 /// News to pass along the tree, to every neighbour but the one that it came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,6 +94,34 @@ impl Guard {
         }
     }
 
+    /// A port has found another node, and is no longer ours.
+    pub fn release(&mut self, port: PortId) {
+        self.ports.remove(&port);
+    }
+
+    /// A port that was released is ours again.
+    pub fn resume(&mut self, now: Duration, key: NodePort, name: &str, resumption: Resumption) {
+        self.ports.entry(key.port).or_insert_with(|| {
+            let mut port = GuardedPort::resume(now, key, resumption);
+            port.name = name.to_owned();
+            port.vlans.set_candidates(self.vlans_seen.clone());
+            port
+        });
+    }
+
+    /// A port that was released has lost its carrier, and others may take its place.
+    pub fn report_gone(&mut self, key: NodePort) {
+        self.publish(key, UplinkNews::Gone);
+    }
+
+    pub fn announce_soon(&mut self, now: Duration) {
+        self.announcing.ask_from(now + ANNOUNCEMENT_DELAY, ANNOUNCEMENTS);
+    }
+
+    pub fn port(&self, id: PortId) -> Option<&GuardedPort> {
+        self.ports.get(&id)
+    }
+
     pub fn ports(&self) -> impl Iterator<Item = (PortId, &GuardedPort)> {
         self.ports.iter().map(|(&id, port)| (id, port))
     }
@@ -107,11 +137,12 @@ impl Guard {
     }
 
     pub fn handle_probe(&mut self, now: Duration, prober: &Prober, id: PortId, probe: &ReceivedProbe) {
-        if let Some(port) = self.ports.get_mut(&id)
-            && probe.may_be_of(prober.probing.network)
-        {
+        let Some(port) = self.ports.get_mut(&id) else { return };
+        if probe.may_be_of(prober.probing.network) {
             port.handle_probe(now, prober, &self.bulletin, probe);
             self.vlans_seen.extend(probe.vlan);
+        } else if probe.message.network > prober.probing.network {
+            port.let_other_network_go_first(now, prober);
         }
     }
 

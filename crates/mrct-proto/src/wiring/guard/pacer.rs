@@ -21,6 +21,14 @@ impl Pacer {
         self.owed = self.owed.max(times);
     }
 
+    /// As [`Self::ask`], but a series that has not begun yet begins no sooner than `start`.
+    pub fn ask_from(&mut self, start: Duration, times: u8) {
+        if self.owed == 0 {
+            self.not_before = self.not_before.max(start);
+        }
+        self.ask(times);
+    }
+
     /// Returns whether to do it now.
     pub fn fire(&mut self, now: Duration) -> bool {
         if self.owed == 0 || now < self.not_before {

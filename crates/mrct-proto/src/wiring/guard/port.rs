@@ -44,6 +44,10 @@ const GUEST_LISTENING: Duration = Duration::from_millis(5);
 const TAKEOVER_LISTENING: Duration = Duration::from_millis(100);
 /// A loop brings frames in by each port that is on it. So a port by which none comes needs hardly any probes.
 const QUIET_INTERVAL: Duration = Duration::from_secs(60);
+/// A port whose designated neighbour has fallen silent waits this long for the tree to say that it is still open.
+const BEREFT_HOLD: Duration = Duration::from_secs(1);
+/// A port that leads to another network with a greater id waits at least this much longer than it otherwise would.
+const DEFERENCE: Duration = Duration::from_millis(500);
 
 /// What the guard lets an unlisted port do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,6 +76,16 @@ pub(crate) enum PortKind {
     Exempt,
 }
 
+/// How a port comes back to the guard, when it no longer has cables to other nodes.
+#[derive(Debug)]
+pub(crate) enum Resumption {
+    /// It was its segment's open port, and stays so.
+    Open,
+    Listening,
+    /// It no longer hears this port, which was the open one. The wire between them may come back to life at any time.
+    Bereft(Origin),
+}
+
 /// A port that the config does not list.
 #[derive(Debug)]
 pub struct GuardedPort {
@@ -92,6 +106,8 @@ pub struct GuardedPort {
     conflict_since: Option<Duration>,
     /// Until this time a port of another tree borrows this port's switch.
     lends_until: Option<Duration>,
+    /// How much longer the port waits before it opens, because another network guards the same wires.
+    deference: Duration,
 
     timer: SendTimer,
     /// Until this time the port probes as fast as it can, because a standby does not hear it.
@@ -124,6 +140,7 @@ impl GuardedPort {
             rivals: Rivals::default(),
             conflict_since: None,
             lends_until: None,
+            deference: Duration::ZERO,
             timer: SendTimer::default(),
             urged_until: now,
             owes_answer: false,
@@ -133,6 +150,40 @@ impl GuardedPort {
             traffic: Traffic::default(),
             next_report: None,
             have_hosts_moved: false,
+        }
+    }
+
+    pub(super) fn resume(now: Duration, key: NodePort, resumption: Resumption) -> Self {
+        let mut port = Self { is_shared: true, ..Self::new(now, key, PortKind::New) };
+        match resumption {
+            Resumption::Open => port.is_open = true,
+            Resumption::Listening => {}
+            Resumption::Bereft(origin) => {
+                let rival = Rival::new(now, origin, Claim::Open, BEREFT_HOLD);
+                port.rivals.insert(Rival { was_neighbour: true, last_heard: now.saturating_sub(SILENCE), ..rival });
+            }
+        }
+        port
+    }
+
+    /// Whether this is the port that the guard has opened on its wire, and that others there give way to.
+    pub(crate) fn holds_its_segment(&self) -> bool {
+        self.is_open && self.kind != PortKind::Exempt
+    }
+
+    /// Whether the port gives way to one that is open.
+    pub(crate) fn stands_by(&self) -> bool {
+        self.rivals.foremost().is_some_and(|rival| rival.claim != Claim::Waiting)
+    }
+
+    /// Two networks that are joined twice each see the other as a switch. If they opened their ports at the same moment
+    /// there would be a loop, and then each might close another cable. So the lesser waits, and then finds one switch
+    /// that stands still. Among more than two, chance sets the order.
+    pub(super) fn let_other_network_go_first(&mut self, now: Duration, prober: &Prober) {
+        if self.deference.is_zero() {
+            let seed = prober.probing.session.wrapping_add(self.key.port.0.into());
+            self.deference = DEFERENCE + fastrand::Rng::with_seed(seed).u32(..4) * INTERVAL;
+            self.listening_until = self.listening_until.max(now + self.deference);
         }
     }
 
@@ -203,7 +254,9 @@ impl GuardedPort {
     }
 
     pub(super) fn handle_counts(&mut self, now: Duration, counts: FrameCounts) {
-        if self.traffic.handle_counts(now, counts) && self.usage() == PortUse::Edge {
+        // A wire that passes frames only away from this port can be part of a loop too.
+        let may_be_on_loop = self.traffic.handle_counts(now, counts) || self.traffic.sends_flood();
+        if may_be_on_loop && self.usage() == PortUse::Edge {
             self.timer.hurry();
         }
     }
@@ -224,6 +277,7 @@ impl GuardedPort {
     /// Takes a probe from this network.
     pub(super) fn handle_probe(&mut self, now: Duration, prober: &Prober, bulletin: &Bulletin, probe: &ReceivedProbe) {
         self.traffic.count_probe();
+        self.rivals.handle_sign_of_life();
         let origin = &probe.message.origin;
         let trailer = probe.trailer.unwrap_or_default();
         if self.is_only_of_a_links_vlan(probe)
@@ -231,7 +285,9 @@ impl GuardedPort {
         {
             return;
         }
-        self.is_shared = true;
+        // Flushes have spared this port until now, and one may just have gone by for the loop that we are hearing of.
+        let was_spared = !mem::replace(&mut self.is_shared, true) && self.is_open;
+        self.have_hosts_moved |= was_spared && probe.message.body != Body::Guard(GuardState::Listening);
         self.last_heard = now;
         if let Some(vlan) = probe.vlan {
             self.vlans.handle_guard_probe(vlan);
@@ -245,11 +301,17 @@ impl GuardedPort {
             self.owes_answer = true;
             self.timer.hurry();
         }
+        // A rival that cannot hear us goes on probing rarely, while all that it sends reaches this port. But a closed port
+        // may have heard it only through a loop elsewhere, and will never hear what became of it.
+        let is_quiet = trailer.is_quiet && (self.is_open || self.rivals.is_quiet(origin.key()));
+        let rival = |claim, hold| {
+            let hold = if is_quiet { hold + QUIET_INTERVAL } else { hold };
+            let rival = Rival::new(now, origin.clone(), claim, hold + self.deference);
+            Rival { is_quiet, is_sealed: trailer.is_sealed, is_older: probe.trailer.is_none(), ..rival }
+        };
         match claim {
-            Some((claim, hold)) => {
-                let rival = Rival::new(now, origin.clone(), claim, hold);
-                self.give_way(Rival { is_sealed: trailer.is_sealed, is_older: probe.trailer.is_none(), ..rival });
-            }
+            Some((claim, hold)) => self.give_way(rival(claim, hold)),
+            None if is_quiet => self.rivals.keep_in_mind(rival(Claim::Open, HOLD)),
             None => self.forget_rival(now, origin.key()),
         }
     }
@@ -349,6 +411,13 @@ impl GuardedPort {
                 self.urged_until = now + 2 * REPETITION;
                 self.timer.hurry();
             }
+            // The rival is open and in our tree, so to open as well would make a loop as soon as the wire works again.
+            // Only if hosts speak on this side of the break is there anything to gain by that.
+            UplinkNews::Forwarding { .. } if self.rivals.open_mut(port).is_some_and(|rival| rival.was_neighbour) => {
+                let rival = self.rivals.open_mut(port)?;
+                rival.was_neighbour = !self.traffic.hears_hosts();
+                rival.until = rival.until.max(now + HOLD);
+            }
             UplinkNews::Forwarding { is_busy: true, is_flooding, .. } => {
                 let rival = self.rivals.open_mut(port)?;
                 if is_flooding {
@@ -428,11 +497,14 @@ impl GuardedPort {
             _ if now < self.urged_until => SendTimer::SHORTEST,
             GuardState::Listening if is_new_guest => SendTimer::SHORTEST,
             GuardState::Listening => LISTENING_INTERVAL,
-            GuardState::Open if self.traffic.is_counted() && !self.is_shared && !self.reflections.are_recent() => {
-                QUIET_INTERVAL
-            }
+            _ if self.is_quiet() => QUIET_INTERVAL,
             _ => INTERVAL,
         }
+    }
+
+    fn is_quiet(&self) -> bool {
+        let has_heard_nothing = !self.is_shared && !self.reflections.are_recent();
+        self.state() == GuardState::Open && self.traffic.is_counted() && has_heard_nothing
     }
 
     fn sends_probes(&self) -> bool {
@@ -463,6 +535,7 @@ impl GuardedPort {
                 is_exempt,
                 is_sealed,
                 is_borrowing: self.is_borrowing,
+                is_quiet: self.is_quiet(),
                 number: self.reflections.next_serial(),
                 ..prober.trailer()
             };

@@ -31,6 +31,10 @@ pub(super) struct Rival {
     pub is_sealed: bool,
     /// It is of release 2.
     pub is_older: bool,
+    /// It has heard no other port, and so probes rarely.
+    pub is_quiet: bool,
+    /// A discovered cable led to it, and nothing has been heard since that fell silent.
+    pub was_neighbour: bool,
 }
 
 impl Rival {
@@ -44,56 +48,84 @@ impl Rival {
             until: now + hold,
             is_sealed: false,
             is_older: false,
+            is_quiet: false,
+            was_neighbour: false,
         }
     }
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Rivals(BTreeMap<NodePort, Rival>);
+pub(super) struct Rivals {
+    rivals: BTreeMap<NodePort, Rival>,
+    /// An open port that should give way to ours, but has shown no sign of hearing it.
+    deaf: Option<Rival>,
+}
 
 impl Rivals {
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.rivals.is_empty()
+    }
+
+    pub fn is_quiet(&self, port: NodePort) -> bool {
+        self.rivals.get(&port).is_some_and(|rival| rival.is_quiet)
+    }
+
+    /// The port becomes a rival if ours closes before we hear from it again.
+    pub fn keep_in_mind(&mut self, deaf: Rival) {
+        self.deaf = Some(deaf);
     }
 
     pub fn insert(&mut self, mut rival: Rival) {
-        if let Some(former) = self.0.get(&rival.origin.key()).filter(|former| former.claim == rival.claim) {
-            rival.first_heard = former.first_heard;
-            rival.until = rival.until.max(former.until);
+        if let Some(deaf) = self.deaf.take() {
+            self.insert(deaf);
         }
-        self.0.insert(rival.origin.key(), rival);
-        if self.0.len() > MOST_RIVALS
-            && let Some((&first_to_end, _)) = self.0.iter().min_by_key(|(_, rival)| rival.until)
+        if let Some(former) = self.rivals.get(&rival.origin.key()).filter(|former| former.claim == rival.claim) {
+            rival.first_heard = former.first_heard;
+            if !former.is_quiet {
+                rival.until = rival.until.max(former.until);
+            }
+        }
+        self.rivals.insert(rival.origin.key(), rival);
+        if self.rivals.len() > MOST_RIVALS
+            && let Some((&first_to_end, _)) = self.rivals.iter().min_by_key(|(_, rival)| rival.until)
         {
-            self.0.remove(&first_to_end);
+            self.rivals.remove(&first_to_end);
         }
     }
 
     /// Returns whether the port was a rival.
     pub fn remove(&mut self, port: NodePort) -> bool {
-        self.0.remove(&port).is_some()
+        self.deaf.take_if(|deaf| deaf.origin.key() == port);
+        self.rivals.remove(&port).is_some()
+    }
+
+    /// The wire carries frames after all.
+    pub fn handle_sign_of_life(&mut self) {
+        for rival in self.rivals.values_mut() {
+            rival.was_neighbour = false;
+        }
     }
 
     pub fn expire(&mut self, now: Duration) {
-        self.0.retain(|_, rival| now < rival.until);
+        self.rivals.retain(|_, rival| now < rival.until);
     }
 
     pub fn next_expiry(&self) -> Option<Duration> {
-        self.0.values().map(|rival| rival.until).min()
+        self.rivals.values().map(|rival| rival.until).min()
     }
 
     pub fn foremost(&self) -> Option<&Rival> {
-        self.0.values().max_by_key(|rival| rival.claim)
+        self.rivals.values().max_by_key(|rival| rival.claim)
     }
 
     /// The rival of this name, if it is an unlisted port that forwards.
     pub fn open_mut(&mut self, port: NodePort) -> Option<&mut Rival> {
-        self.0.get_mut(&port).filter(|rival| rival.claim == Claim::Open)
+        self.rivals.get_mut(&port).filter(|rival| rival.claim == Claim::Open)
     }
 
     /// The one unlisted port that forwards, if all other rivals are only waiting.
     pub fn sole_open(&self) -> Option<&Rival> {
-        let mut others = self.0.values().filter(|rival| rival.claim != Claim::Waiting);
+        let mut others = self.rivals.values().filter(|rival| rival.claim != Claim::Waiting);
         others.next().filter(|first| first.claim == Claim::Open && others.next().is_none())
     }
 }
