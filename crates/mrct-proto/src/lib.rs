@@ -23,8 +23,8 @@ mod wiring;
 pub use compat::{Agent, Member};
 pub use compat::{PatchStep, TreeId};
 pub use member::{
-    Cabling, Damping, Greeting, HEAVIEST as HEAVIEST_MEASURED, LinkPlan, Loss, Misconduct, Output, PortRole, RoundTrip,
-    Served, StateMachine, TreeInstance,
+    Cabling, Damping, FoundNeighbour, Greeting, HEAVIEST as HEAVIEST_MEASURED, LinkPlan, Loss, Misconduct, NetworkKeys,
+    Output, PortCost, PortRole, RoundTrip, Served, StateMachine, TcpFrame, TreeInstance,
 };
 pub use model::{
     Basis, Batch, Choice, Effort, Epoch, Fault, Frame, Link, MAX_BATCH, MAX_CABLES, MAX_MESSAGE_BYTES, MAX_ROOTS,

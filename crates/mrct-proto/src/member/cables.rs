@@ -7,10 +7,10 @@ use std::time::Duration;
 
 use mrct_units::Weight;
 
-use super::{damping::Damping, plan::Cabling};
+use super::{damping::Damping, plan::Cabling, weigher::Weigher};
 use crate::{
     model::{Choice, MAX_CABLES, NodeId, PortId},
-    wiring::{Cable, CableFault, CableHealth, Probe, Prober},
+    wiring::{Cable, CableFault, CableHealth, Probe, Prober, SILENCE},
 };
 
 /// The place that the config gives to one cable.
@@ -20,6 +20,8 @@ struct Slot {
     cable: Option<Cable>,
     /// This keeps the link off a cable that flaps, for as long as there is another.
     damping: Damping,
+    /// A cable that was discovered has no weight in any config.
+    weigher: Option<Weigher>,
 }
 
 /// The cable with the least preference is chosen. The fields are compared in this order, and `false` comes first.
@@ -89,6 +91,24 @@ impl Cables {
         Some(slot.cable.get_or_insert_with(|| Cable::new(port, peer, index, self.config.keys.clone())))
     }
 
+    /// Gives a discovered cable the first free place. Returns `None` if there is none.
+    pub fn attach_found(&mut self, port: PortId, peer: NodeId, weigher: Weigher) -> Option<(u8, &mut Cable)> {
+        if self.slots.len() < MAX_CABLES && self.slots.iter().all(|slot| slot.cable.is_some()) {
+            self.slots.push(Slot::default());
+        }
+        let index = self.slots.iter().position(|slot| slot.cable.is_none())?;
+        self.slots[index].weigher = Some(weigher);
+        Some((index as u8, self.attach(index as u8, port, peer)?))
+    }
+
+    /// The port of the chosen cable. If that has fallen silent, it is the port of the cable that was heard last.
+    pub fn route(&self, now: Duration, chosen: Option<u8>) -> Option<PortId> {
+        let preference = |&(index, cable): &(u8, &Cable)| {
+            (cable.silence(now).max(SILENCE), !cable.is_usable(), Some(index) != chosen)
+        };
+        self.present().min_by_key(preference).map(|(_, cable)| cable.port)
+    }
+
     /// A cable's port is gone, and so is all that its probes had shown.
     pub fn detach(&mut self, index: u8) {
         if let Some(slot) = self.slots.get_mut(usize::from(index)) {
@@ -103,6 +123,9 @@ impl Cables {
             if let Some(cable) = &mut slot.cable {
                 cable.poll(now, prober, sends_probes, out);
                 have_hosts_moved |= cable.take_hosts_moved();
+                if let (Some(weigher), Some(round_trip)) = (&mut slot.weigher, cable.round_trip.take()) {
+                    weigher.handle_round_trip(now, round_trip, cable.traffic.total());
+                }
             }
         }
         have_hosts_moved
@@ -147,12 +170,17 @@ impl Cables {
                 index,
             }
         };
-        let best = self.present().filter(|(_, cable)| works(cable)).map(preference).min()?;
+        let is_weighed =
+            |index: u8| self.slots[usize::from(index)].weigher.is_none() || self.own_weight(index).is_some();
+        let best = self.present().filter(|&(index, cable)| works(cable) && is_weighed(index)).map(preference).min()?;
         Some(Choice { cable: best.index, weight: self.own_weight(best.index), is_degraded: best.is_degraded })
     }
 
-    /// The weight of a standby cable that has one of its own.
+    /// The weight of a cable that has one of its own, because it was discovered or stands by.
     fn own_weight(&self, index: u8) -> Option<Weight> {
+        if let Some(weigher) = &self.slots.get(usize::from(index))?.weigher {
+            return weigher.weight();
+        }
         let standby_index = usize::from(index).checked_sub(1)?;
         *self.config.standby.get(standby_index)?
     }

@@ -2,6 +2,7 @@
 
 mod cables;
 mod damping;
+mod discovery;
 mod flushes;
 mod instance;
 mod machine;
@@ -10,13 +11,16 @@ mod peer_terms;
 mod plan;
 mod round_trip;
 mod run_timer;
+mod weigher;
 
 pub use damping::Damping;
+pub use discovery::{FoundNeighbour, NetworkKeys, TcpFrame};
 pub use instance::{Misconduct, Served, TreeInstance};
 pub use machine::{Loss, Output, PortRole, StateMachine};
 pub use peer_terms::Greeting;
 pub use plan::{Cabling, LinkPlan};
 pub use round_trip::{HEAVIEST, RoundTrip};
+pub use weigher::PortCost;
 
 #[cfg(test)]
 mod tests;

@@ -36,6 +36,10 @@ pub enum Notice {
     /// News of an unlisted port, which the receiver passes on along its open links. It goes only to a neighbour whose
     /// greeting allows it.
     Uplink(NodePort, UplinkNews),
+    /// On a discovered link: the receiver may open its port towards this designated one of the sender, and no other.
+    Permit(Option<PortId>),
+    /// The sender has closed the port whose permit was withdrawn.
+    Closed,
 }
 
 /// A port anywhere in the network. Where two must be told apart, the lesser wins.

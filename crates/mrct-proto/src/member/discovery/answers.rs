@@ -1,0 +1,68 @@
+//! How a port that carries links answers the guard's probes, so that no other port opens beside it.
+
+use std::time::Duration;
+
+use crate::{
+    model::PortId,
+    wiring::{GuardState, INTERVAL, Probe, Prober, ReceivedProbe, SendTimer},
+};
+
+/// After any sign of a dead or foreign node on the segment, our answers are multicasts for this long. Each probe that needs one
+/// starts the time anew.
+const DOUBT: Duration = Duration::from_secs(150);
+/// An open port that is still open this long after our first answer cannot hear us.
+const DEAFNESS: Duration = Duration::from_millis(200);
+
+#[derive(Debug, Default)]
+pub(super) struct Answers {
+    /// Whether the answer that is owed must be a multicast, and its VLAN.
+    owed: Option<(bool, Option<u16>)>,
+    timer: SendTimer,
+    doubt_until: Duration,
+    /// When the present run of probes from an open port began, and when the last of them came.
+    conflict: Option<(Duration, Duration)>,
+}
+
+impl Answers {
+    /// A neighbour on the segment may be dead, and its bridge may be forwarding without it.
+    pub fn doubt(&mut self, now: Duration) {
+        self.doubt_until = now + DOUBT;
+    }
+
+    /// Takes a guard probe. Returns false if answers do not help, and this port must give way itself.
+    ///
+    /// A multicast probe may have come along the tree, and then the port by which it entered has answered already. If
+    /// every port sent its answer through the whole tree too, there would be a flood of them. So an answer goes only to the
+    /// next node, unless a dead one may lie in between or the prober is open.
+    pub fn handle_probe(&mut self, now: Duration, state: GuardState, probe: &ReceivedProbe) -> bool {
+        if state == GuardState::Listed {
+            return !probe.trailer.is_some_and(|trailer| trailer.is_exempt);
+        }
+        let must_go_far = probe.is_multicast && (state == GuardState::Open || now < self.doubt_until);
+        if must_go_far {
+            self.doubt(now);
+        }
+        self.owed = Some((must_go_far || self.owed.is_some_and(|(far, _)| far), probe.vlan));
+        self.timer.hurry();
+        state != GuardState::Open || !self.has_conflict_lasted(now)
+    }
+
+    fn has_conflict_lasted(&mut self, now: Duration) -> bool {
+        let began = match self.conflict {
+            Some((began, last)) if now < last + 2 * INTERVAL => began,
+            _ => now,
+        };
+        self.conflict = Some((began, now));
+        now >= began + DEAFNESS
+    }
+
+    pub fn poll(&mut self, now: Duration, prober: &Prober, port: PortId, name: &str) -> Option<Probe> {
+        let (must_go_far, vlan) = self.owed.take_if(|_| self.timer.fire(now, SendTimer::SHORTEST))?;
+        let answer = Probe { vlan, ..prober.guard_probe(port, name, GuardState::Listed, prober.trailer()) };
+        Some(if must_go_far { answer } else { answer.for_next_node() })
+    }
+
+    pub fn next_deadline(&self) -> Option<Duration> {
+        self.owed.map(|_| self.timer.due())
+    }
+}

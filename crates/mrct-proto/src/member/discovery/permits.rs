@@ -1,0 +1,52 @@
+//! Lets a link close at its designated end, although that end's port stays open.
+//!
+//! The tree is free of loops only if either end of a link can close it. So a member opens its port only with a permit
+//! from the designated end. That end gives one while the tree wants its side open, and withdraws it otherwise. Until the
+//! member has confirmed a withdrawal, we must take its port to be open.
+
+use std::collections::VecDeque;
+
+use crate::model::{Notice, PortId, Violation};
+
+/// The permits of one link, for as long as its connection lasts. A permit names the designated port.
+#[derive(Debug, Default)]
+pub(crate) struct Permits {
+    given: Option<PortId>,
+    /// For each of our notices that the peer has yet to confirm, the permit that it withdraws.
+    withdrawn: VecDeque<PortId>,
+    received: Option<PortId>,
+}
+
+impl Permits {
+    pub fn given(&self) -> Option<PortId> {
+        self.given
+    }
+
+    pub fn received(&self) -> Option<PortId> {
+        self.received
+    }
+
+    /// Whether the peer may have its port open towards this one of ours.
+    pub fn may_be_in_use(&self, port: PortId) -> bool {
+        self.given == Some(port) || self.withdrawn.contains(&port)
+    }
+
+    /// Returns the notice that tells the peer, if this is a change.
+    pub fn give(&mut self, port: Option<PortId>) -> Option<Notice> {
+        if self.given == port {
+            return None;
+        }
+        self.withdrawn.extend(self.given);
+        self.given = port;
+        Some(Notice::Permit(port))
+    }
+
+    /// Returns the confirmation to send once the ports are set, if a permit has been withdrawn.
+    pub fn handle_permit(&mut self, port: Option<PortId>) -> Option<Notice> {
+        std::mem::replace(&mut self.received, port).map(|_| Notice::Closed)
+    }
+
+    pub fn handle_confirmation(&mut self) -> Result<(), Violation> {
+        self.withdrawn.pop_front().map(drop).ok_or(Violation::Unexpected("notice"))
+    }
+}

@@ -1,0 +1,68 @@
+//! The neighbours that discovery has found, and those that it has lost lately.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use crate::model::NodeId;
+
+/// A neighbour without a cable is reported as down for this long, which gives an alert time to fire.
+const MEMORY: Duration = Duration::from_secs(600);
+/// Each restart of a neighbour leaves an id behind, so we keep only so many.
+const MOST_LOST: usize = 64;
+
+/// A neighbour that discovery has found.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FoundNeighbour {
+    /// What it calls itself.
+    pub name: String,
+    /// The port of each of its cables, in their order. A cable that is lost keeps its place until another takes that.
+    pub ports: Vec<String>,
+    lost_at: Option<Duration>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Roster {
+    pub neighbours: BTreeMap<NodeId, FoundNeighbour>,
+    /// Counts the changes that the caller must follow.
+    pub revision: u64,
+}
+
+impl Roster {
+    pub fn record_cable(&mut self, peer: NodeId, name: &str, index: u8, port: &str) {
+        let new = || FoundNeighbour { name: String::new(), ports: Vec::new(), lost_at: None };
+        let neighbour = self.neighbours.entry(peer).or_insert_with(new);
+        neighbour.name = name.to_owned();
+        neighbour.lost_at = None;
+        neighbour.ports.resize(neighbour.ports.len().max(usize::from(index) + 1), String::new());
+        neighbour.ports[usize::from(index)] = port.to_owned();
+        self.revision += 1;
+    }
+
+    pub fn record_loss(&mut self, now: Duration, peer: NodeId) {
+        if let Some(neighbour) = self.neighbours.get_mut(&peer) {
+            neighbour.lost_at = Some(now);
+        }
+    }
+
+    /// A node draws a new id at each start. So a lost neighbour is back if one of its name is on one of its ports.
+    fn is_back(&self, lost: &FoundNeighbour) -> bool {
+        let mut present = self.neighbours.values().filter(|it| it.lost_at.is_none() && it.name == lost.name);
+        present.any(|it| it.ports.iter().any(|port| lost.ports.contains(port)))
+    }
+
+    /// Returns the lost neighbours that are forgotten now.
+    pub fn forget(&mut self, now: Duration) -> Vec<NodeId> {
+        let mut lost: Vec<_> = self.neighbours.iter().filter_map(|(&id, it)| Some((it.lost_at?, id))).collect();
+        lost.sort_unstable();
+        let surplus = lost.len().saturating_sub(MOST_LOST);
+        let mut forgotten = Vec::new();
+        for (place, (lost_at, id)) in lost.into_iter().enumerate() {
+            if place < surplus || now >= lost_at + MEMORY || self.is_back(&self.neighbours[&id]) {
+                self.neighbours.remove(&id);
+                self.revision += 1;
+                forgotten.push(id);
+            }
+        }
+        forgotten
+    }
+}
