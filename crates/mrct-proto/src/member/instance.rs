@@ -390,7 +390,8 @@ impl TreeInstance {
         self.settings
     }
 
-    pub(super) fn id(&self) -> NodeId {
+    /// The node's id.
+    pub fn id(&self) -> NodeId {
         self.id
     }
 

@@ -116,6 +116,7 @@ impl StateMachine {
                 self.handle_uplink_news(now, peer, port, news);
                 Ok(())
             }
+            Notice::Permit(_) | Notice::Closed if self.discovery.is_on() => self.handle_permit_notice(peer, notice),
             _ => self.handle_link_notice(now, peer, notice),
         };
         self.conclude(now, handled)

@@ -3,8 +3,12 @@
 //! Its state is in `state`. The other files each hold the calls by which it hears of one kind of thing.
 
 mod connections;
+mod discovery;
+mod hellos;
+mod permits;
 mod poll;
 mod ports;
+mod segments;
 mod state;
 mod uplinks;
 

@@ -36,13 +36,19 @@ impl StateMachine {
         self.announce_terms(now);
         out.notices.append(&mut self.notices);
         self.prober.poll(now);
+        self.outsiders.expire(now);
+        self.expire_cables(now);
         // The guard comes first, because the cables wait for it to lift a seal.
         let guard_probes = self.poll_guard(now);
+        self.poll_segments(now, &mut out.probes);
         self.poll_cables(now, out);
         out.probes.extend(guard_probes);
         out.hang_ups.append(&mut self.hang_ups);
         let polled = self.poll_run(now, out);
-        self.send_moves(out);
+        if self.settle_permits(&mut out.notices) {
+            self.send_moves(out);
+        }
+        self.announce_new_paths(now);
         self.send_flushes(out);
         self.send_uplink_news(now, &mut out.notices);
         self.end_holds(now);
@@ -71,9 +77,13 @@ impl StateMachine {
         }
     }
 
+    fn has_cables(&self) -> bool {
+        !self.listed.is_empty() || self.discovery.is_on()
+    }
+
     fn poll_cables(&mut self, now: Duration, out: &mut Output) {
         // A node without a bridge may have thousands of links, and should not visit them on every poll.
-        if self.listed.is_empty() {
+        if !self.has_cables() {
             return;
         }
         let mut changes = Vec::new();
@@ -158,6 +168,7 @@ impl StateMachine {
             self.next_end_of_hold(),
             self.duplicate.map(|(_, until)| until),
             self.next_cable_deadline(),
+            self.next_segment_deadline(),
             self.guard.next_deadline(),
         ];
         deadlines.into_iter().flatten().min()
@@ -177,7 +188,7 @@ impl StateMachine {
     }
 
     fn next_cable_deadline(&self) -> Option<Duration> {
-        if self.listed.is_empty() {
+        if !self.has_cables() {
             return None;
         }
         let deadline = |neighbour: &Neighbour| neighbour.cables.next_deadline(&self.prober, neighbour.sends_probes());

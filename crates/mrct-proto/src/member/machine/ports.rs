@@ -39,6 +39,9 @@ impl StateMachine {
 
     /// A port is in the bridge and has carrier, or has a new name or MTU. To change its role, take it down first.
     pub fn handle_port_up(&mut self, now: Duration, port: PortId, role: PortRole, name: &str, mtu: u32) {
+        if self.update_segment(port, name, mtu) {
+            return;
+        }
         let kind = match role {
             PortRole::Listed(peer, index) => return self.attach_cable(port, peer, index, name, mtu),
             PortRole::Unlisted => PortKind::New,
@@ -62,6 +65,8 @@ impl StateMachine {
     /// returns, so we forget all that we knew of it.
     pub fn handle_port_down(&mut self, now: Duration, port: PortId) {
         self.guard.handle_port_down(NodePort { node: self.prober.id, port });
+        self.outsiders.forget(port);
+        self.remove_segment(now, port);
         let Some((peer, index)) = self.listed.remove(&port) else { return };
         let Some(neighbour) = self.neighbours.get_mut(&peer) else { return };
         neighbour.cables.detach(index);
@@ -79,15 +84,24 @@ impl StateMachine {
     /// safe.
     pub fn handle_probe_in(&mut self, now: Duration, port: PortId, envelope: Envelope, payload: &[u8]) {
         let envelope = Envelope { vlan: envelope.vlan.filter(|vlan| VLANS.contains(vlan)), ..envelope };
-        let Some(probe) = ReceivedProbe::parse(payload).and_then(|probe| probe.within(envelope)) else { return };
+        let Some(probe) = ReceivedProbe::parse(payload).and_then(|probe| probe.within(envelope)) else {
+            return self.handle_hello(now, port, envelope, payload);
+        };
+        if !probe.is_port_presumed && !probe.may_be_of(self.prober.probing.network) {
+            self.handle_outsider(now, port, &probe);
+        }
+        if self.handle_segment_probe(now, port, &probe) {
+            return;
+        }
         let Some(&(peer, index)) = self.listed.get(&port) else {
             return self.guard.handle_probe(now, &self.prober, port, &probe);
         };
         let Some(neighbour) = self.neighbours.get_mut(&peer) else { return };
-        let is_known_to_be_down = neighbour.sends_probes() && neighbour.choice().is_none();
+        let sends_probes = neighbour.sends_probes();
+        let is_link_down = neighbour.choice().is_none();
         if let Some(cable) = neighbour.cables.get_mut(index) {
             cable.handle_probe(now, &self.prober, &probe);
-            if is_known_to_be_down {
+            if sends_probes && (is_link_down || !cable.is_usable()) {
                 cable.withhold_answer();
             }
         }
@@ -97,6 +111,11 @@ impl StateMachine {
     /// their probes, and keeps a full cable from being taken for a faulty one.
     pub fn handle_frame_counts(&mut self, now: Duration, port: PortId, counts: FrameCounts) {
         self.guard.handle_counts(now, port, counts);
+        for peer in self.segment_peers(port) {
+            if let Some(cable) = self.segment_cable_mut(port, peer) {
+                cable.traffic.handle_counts(now, counts);
+            }
+        }
         if let Some(&(peer, index)) = self.listed.get(&port)
             && let Some(cable) = self.neighbours.get_mut(&peer).and_then(|neighbour| neighbour.cables.get_mut(index))
         {
@@ -132,9 +151,12 @@ impl StateMachine {
         self.neighbours.get(&peer).is_some_and(Neighbour::has_port)
     }
 
-    /// The listed ports that carry traffic. There is at most one for each open link.
+    /// The links' ports that are open. A config gives each open link at most one. Among discovered ports, those that are
+    /// designated are open too, whether or not the tree uses their links.
     pub fn open_ports(&self) -> impl Iterator<Item = PortId> {
-        self.instance.open_links().iter().filter_map(|&peer| self.open_port(peer))
+        let listed = self.instance.open_links().iter().filter(|_| !self.discovery.is_on());
+        let discovered = self.discovery.open.iter().copied();
+        listed.filter_map(|&peer| self.open_port(peer)).chain(discovered)
     }
 
     /// The port that carries one link's traffic, if the link is open.

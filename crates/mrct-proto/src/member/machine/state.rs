@@ -7,6 +7,7 @@ use std::{
 
 use crate::{
     member::{
+        discovery::Discovery,
         flushes::Flushes,
         instance::{Misconduct, TreeInstance},
         neighbour::{LinkChange, Neighbour},
@@ -14,7 +15,7 @@ use crate::{
         run_timer::RunTimer,
     },
     model::{Choice, Epoch, Link, NodeId, Notice, PortId, Settings, Stage, Terms},
-    wiring::{Guard, Prober, Probing},
+    wiring::{Guard, Outsiders, Prober, Probing},
 };
 
 /// Why a link went down.
@@ -39,6 +40,8 @@ pub struct StateMachine {
     pub(super) neighbours: BTreeMap<NodeId, Neighbour>,
     pub(super) prober: Prober,
     pub(super) guard: Guard,
+    pub(super) discovery: Discovery,
+    pub(super) outsiders: Outsiders,
     pub(super) flushes: Flushes,
     /// For each listed port that has carrier, its link's peer and its place among that link's cables.
     pub(super) listed: BTreeMap<PortId, (NodeId, u8)>,
@@ -58,6 +61,8 @@ pub struct StateMachine {
     pub(super) other_path_changes: u64,
     /// The epoch in which the guard last repeated its news.
     pub(super) reported_in: Epoch,
+    /// The epoch, its stage and the count of path changes, when the hosts were last announced for any of those.
+    pub(super) announced_in: (Epoch, Option<Stage>, u64),
     pub(super) last_poll: Duration,
 }
 
@@ -70,9 +75,12 @@ impl StateMachine {
             timer: RunTimer::new(instance.epoch(), now),
             prober: Prober::new(instance.id(), Probing::new(instance.id().to_string(), incarnation)),
             reported_in: instance.epoch(),
+            announced_in: (instance.epoch(), None, 0),
             instance,
             neighbours: BTreeMap::new(),
             guard: Guard::default(),
+            discovery: Discovery::default(),
+            outsiders: Outsiders::default(),
             flushes: Flushes::default(),
             listed: BTreeMap::new(),
             held: BTreeSet::new(),
@@ -234,6 +242,7 @@ impl StateMachine {
     fn take_down(&mut self, now: Duration, peer: NodeId) {
         // These notices were meant for the connection that has ended, and must not go out on the next one.
         self.notices.retain(|&(other, _)| other != peer);
+        self.discovery.handle_disconnection(peer);
         if self.instance.open_links().contains(&peer) {
             self.timer.give_head_start(now);
         }

@@ -14,6 +14,9 @@ impl StateMachine {
     pub(super) fn handle_uplink_news(&mut self, now: Duration, peer: NodeId, port: NodePort, news: UplinkNews) {
         if self.instance.open_links().contains(&peer) {
             self.guard.handle_news(now, self.prober.id, Report { from: Some(peer), port, news });
+            if news == UplinkNews::Gone {
+                self.handle_gone(now, port);
+            }
         }
     }
 
@@ -38,6 +41,14 @@ impl StateMachine {
             None => !neighbour.is_ready() && (is_alone || neighbour.sends_probes()),
         };
         self.prober.probing.guards && self.neighbours.values().all(can_keep)
+    }
+
+    /// Any discovered link may run through a switch, which must learn the new way to each host when the tree changes.
+    pub(super) fn announce_new_paths(&mut self, now: Duration) {
+        let paths = (self.instance.epoch(), self.instance.stage(), self.path_changes());
+        if std::mem::replace(&mut self.announced_in, paths) != paths && self.link_ports().next().is_some() {
+            self.guard.announce_soon(now);
+        }
     }
 
     pub(super) fn send_uplink_news(&mut self, now: Duration, notices: &mut Vec<(NodeId, Notice)>) {

@@ -1,0 +1,90 @@
+//! Decides which of the ports that have discovered cables are open, and exchanges the permits for that.
+
+use std::collections::BTreeSet;
+
+use super::state::StateMachine;
+use crate::{
+    member::{
+        discovery::{Role, Segment},
+        instance::Misconduct,
+    },
+    model::{NodeId, Notice, PortId},
+};
+
+/// What a designated port must do about members that may still be open, although the tree has closed their links.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Withdrawal {
+    /// There is no such member.
+    None,
+    /// It is the only member that may be open, so to close our own port closes its link.
+    ClosesPort,
+    /// It is joined to other members whatever our port does. So we act as if its link were still open: we open nothing
+    /// new, and say nothing of the tree, until it has confirmed.
+    HoldsTree,
+}
+
+impl StateMachine {
+    pub(super) fn handle_permit_notice(&mut self, peer: NodeId, notice: Notice) -> Result<(), Misconduct> {
+        if self.peer_terms(peer).is_none() {
+            return Ok(());
+        }
+        let permits = self.discovery.permits.entry(peer).or_default();
+        if let Notice::Permit(port) = notice {
+            self.notices.extend(permits.handle_permit(port).map(|confirmation| (peer, confirmation)));
+            return Ok(());
+        }
+        // Our port may have stayed open for other members, and learned this one's hosts until now.
+        self.other_path_changes += 1;
+        permits.handle_confirmation().map_err(|violation| Misconduct { peer, violation })
+    }
+
+    fn withdrawal(&self, port: PortId, segment: &Segment) -> Withdrawal {
+        let open_members = || segment.peers.keys().copied().filter(|&peer| self.discovery.may_be_open(port, peer));
+        if open_members().all(|peer| self.open_port(peer) == Some(port)) {
+            Withdrawal::None
+        } else if open_members().count() == 1 {
+            Withdrawal::ClosesPort
+        } else {
+            Withdrawal::HoldsTree
+        }
+    }
+
+    /// Brings the open ports and the permits in line with the tree. Returns whether the tree's moves may be sent.
+    pub(super) fn settle_permits(&mut self, out: &mut Vec<(NodeId, Notice)>) -> bool {
+        let segments = || self.discovery.segments.iter().map(|(&port, segment)| (port, segment));
+        let is_held = segments().any(|(port, segment)| self.withdrawal(port, segment) == Withdrawal::HoldsTree);
+        let mut open = BTreeSet::new();
+        // The designated ports on which a new permit may be given.
+        let mut free = BTreeSet::new();
+        for (port, segment) in segments() {
+            let withdrawal = self.withdrawal(port, segment);
+            let is_open = match segment.role {
+                Role::Designated => withdrawal != Withdrawal::ClosesPort,
+                Role::Member => self.is_permitted(port, segment) && (!is_held || self.discovery.open.contains(&port)),
+                Role::Guarded | Role::Verifying => false,
+            };
+            if is_open {
+                open.insert(port);
+            }
+            if segment.role == Role::Designated && withdrawal == Withdrawal::None && !is_held {
+                free.insert(port);
+            }
+        }
+        self.discovery.open = open;
+        for peer in self.discovery.roster.neighbours.keys().copied().collect::<Vec<_>>() {
+            let wanted = self.open_port(peer);
+            let permits = self.discovery.permits.entry(peer).or_default();
+            let permit = wanted.filter(|port| free.contains(port) || permits.given() == Some(*port));
+            out.extend(permits.give(permit).map(|notice| (peer, notice)));
+        }
+        !is_held
+    }
+
+    /// Whether both ends of a member's cable want it open.
+    fn is_permitted(&self, port: PortId, segment: &Segment) -> bool {
+        segment.peers.iter().any(|(peer, designated)| {
+            let permit = self.discovery.permits.get(peer).and_then(|permits| permits.received());
+            permit == Some(designated.far.port) && self.open_port(*peer) == Some(port)
+        })
+    }
+}
