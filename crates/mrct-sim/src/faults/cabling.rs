@@ -2,13 +2,14 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
+    mem,
     time::Duration,
 };
 
 use fastrand::Rng;
 use mrct_proto::{
-    COUNTING_INTERVAL, Cabling, Envelope, FrameCounts, GUARD_LEASE, Misconduct, NodeId, PortId, PortRole, PortUse,
-    Probe, Probing, Vertex, guard_probes,
+    COUNTING_INTERVAL, Cabling, Envelope, FrameCounts, GUARD_LEASE, Misconduct, NetworkKeys, NodeId, PortCost, PortId,
+    PortRole, PortUse, Probe, Probing, Vertex, guard_probes,
 };
 
 use super::{
@@ -22,6 +23,8 @@ const PROBE_LEASE: Duration = Duration::from_millis(600);
 const QUEUE_DELAY: Duration = Duration::from_millis(20);
 /// The frames that a storm or a full wire brings between two readings of a counter.
 const MANY_FRAMES: u64 = 100;
+/// The ports take these speeds by turns, in megabits a second.
+const SPEEDS: [u32; 5] = [1000, 1000, 10_000, 10_000, 100];
 
 /// What a wire does to the frames on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,6 +57,8 @@ pub(super) struct CablingSim {
     /// By node, whether it drives its ports by their STP states. They then have no leases, and its bridge always
     /// forwards multicast probes.
     uses_states: Vec<bool>,
+    /// By node, the network whose key it has. It is empty unless the nodes discover their links.
+    pub networks: Vec<u8>,
     in_flight: Vec<(usize, Probe)>,
     /// The probes that wait in the queue of a full wire, each with the time at which it leaves that.
     queued: VecDeque<(Duration, usize, Probe)>,
@@ -64,12 +69,14 @@ pub(super) struct CablingSim {
     addresses: AddressTables,
     /// Each node's count of path changes when its bridge last flushed.
     flushed_at: Vec<u64>,
+    announced_at: Vec<u64>,
 }
 
 impl CablingSim {
-    /// Lays one or two cables for each link, and starts every node.
-    pub fn new(vertices: &[Vertex], rng: &mut Rng) -> Self {
-        let world = World::new(vertices);
+    /// Lays one or two cables for each link, and starts every node. With `networks` the nodes are not told of the links.
+    pub fn new(vertices: &[Vertex], networks: Vec<u8>, rng: &mut Rng) -> Self {
+        let discovers = !networks.is_empty();
+        let world = if discovers { World::for_discovery(vertices) } else { World::new(vertices) };
         let died = vec![None; vertices.len()];
         // A third of the networks use only nftables, a third only port states, and the others both.
         let share_of_states = rng.u8(..3);
@@ -79,6 +86,7 @@ impl CablingSim {
             ports: Vec::new(),
             wires: Vec::new(),
             died,
+            networks,
             in_flight: Vec::new(),
             queued: VecDeque::new(),
             received: BTreeMap::new(),
@@ -86,14 +94,15 @@ impl CablingSim {
             incarnations: 0,
             addresses: AddressTables::new(vertices.len()),
             flushed_at: vec![0; vertices.len()],
+            announced_at: vec![0; vertices.len()],
         };
         sim.world.use_ports();
         for vertex in vertices {
             for peer in vertex.links().iter().map(|link| link.peer).filter(|&peer| vertex.id < peer) {
                 for cable in 0..1 + u8::from(rng.u8(..4) == 0) {
                     let wire = Some(sim.new_wire());
-                    let end =
-                        |near: NodeId, far| Port { node: near.0 as usize, role: PortRole::Listed(far, cable), wire };
+                    let role = |far| if discovers { PortRole::Unlisted } else { PortRole::Listed(far, cable) };
+                    let end = |near: NodeId, far| Port { node: near.0 as usize, role: role(far), wire };
                     sim.ports.extend([end(vertex.id, peer), end(peer, vertex.id)]);
                 }
             }
@@ -102,6 +111,14 @@ impl CablingSim {
             sim.start(node);
         }
         sim
+    }
+
+    pub fn discovers(&self) -> bool {
+        !self.networks.is_empty()
+    }
+
+    fn network_of(&self, node: usize) -> u8 {
+        self.networks.get(node).copied().unwrap_or(0)
     }
 
     pub fn new_wire(&mut self) -> usize {
@@ -127,10 +144,10 @@ impl CablingSim {
         let ports: Vec<_> = self.ports_of(node).map(|port| (port, self.usage(port) == Some(PortUse::Edge))).collect();
         self.addresses.flush(node, |_| true);
         self.flushed_at[node] = 0;
+        self.announced_at[node] = 0;
         self.world.restart(node);
         self.died[node] = None;
         self.incarnations += 1;
-        let now = self.world.now();
         // A link's last cable comes last, and so settles how many it has.
         for &(port, _) in &ports {
             if let PortRole::Listed(peer, cable) = self.ports[port].role {
@@ -141,25 +158,46 @@ impl CablingSim {
                 self.world.lay_cables(node, peer, cabling);
             }
         }
-        let machine = self.world.machine_mut(node);
         let mut probing = Probing::new(node.to_string(), self.incarnations);
         probing.guards = true;
-        machine.set_probing(probing);
-        for (port, was_edge) in ports.into_iter().filter(|&(port, _)| self.ports[port].wire.is_some()) {
-            let role = if was_edge { PortRole::Edge } else { self.ports[port].role };
-            machine.handle_port_up(now, PortId(port as u32), role, "", 1500);
+        probing.network = self.network_of(node).into();
+        self.world.machine_mut(node).set_probing(probing);
+        if let Some(&network) = self.networks.get(node) {
+            self.world.machine_mut(node).discover(NetworkKeys::new([[network; 32]]));
         }
+        for (port, was_edge) in ports {
+            if self.ports[port].wire.is_some() {
+                self.bring_up(port, if was_edge { PortRole::Edge } else { self.ports[port].role });
+            }
+        }
+    }
+
+    fn bring_up(&mut self, port: usize, role: PortRole) {
+        let now = self.world.now();
+        let discovers = self.discovers();
+        let machine = self.world.machine_mut(self.ports[port].node);
+        machine.handle_port_up(now, PortId(port as u32), role, "", 1500);
+        if discovers {
+            machine.allow_links(PortId(port as u32), 1500, PortCost::Speed(SPEEDS[port % SPEEDS.len()]));
+        }
+    }
+
+    /// Ends a discovering node's process by a signal.
+    pub fn stop(&mut self, node: usize, rng: &mut Rng) -> Result<(), Misconduct> {
+        self.world.stop(node)?;
+        self.send_probes(rng);
+        self.kill(node);
+        Ok(())
     }
 
     /// Moves a running node's port to another wire, or to none, with a loss of carrier.
     pub fn plug(&mut self, port: usize, wire: Option<usize>) {
-        let now = self.world.now();
         let Port { node, role, .. } = self.ports[port];
         self.world.lose_carrier(node, PortId(port as u32));
         // The kernel flushes a port that loses its carrier.
         self.addresses.flush(node, |flushed| flushed == port);
         if wire.is_some() {
-            self.world.machine_mut(node).handle_port_up(now, PortId(port as u32), role, "", 1500);
+            self.bring_up(port, role);
         }
         self.ports[port].wire = wire;
         self.in_flight.retain(|&(to, _)| to != port);
@@ -215,6 +253,13 @@ impl CablingSim {
         ports
     }
 
+    /// The open ports that running nodes have discovered cables on.
+    pub fn discovered_ports(&self) -> Vec<OpenPort> {
+        let mut ports = self.carrying_ports();
+        ports.retain(|port| self.died[port.node].is_none() && self.usage(port.port).is_none());
+        ports
+    }
+
     /// Has the bridges flush as their nodes have told them to, and then learn along every path that is open.
     pub fn learn_addresses(&mut self) {
         for node in 0..self.died.len() {
@@ -229,7 +274,23 @@ impl CablingSim {
                 self.addresses.flush(node, |port| closed.contains(&port));
             }
         }
-        self.addresses.learn(&self.carrying_ports());
+        let ports = self.two_way_ports();
+        self.addresses.learn(&ports);
+        // One network must keep its own bridges right by flushing. Another's it can reach only by announcements.
+        for node in 0..self.died.len() {
+            let announcements = self.world.bridge(node).announcements;
+            let has_outsiders = self.networks.iter().any(|&network| network != self.network_of(node));
+            if mem::replace(&mut self.announced_at[node], announcements) != announcements && has_outsiders {
+                self.addresses.announce(node, &ports);
+            }
+        }
+    }
+
+    /// The address tables know only wires that carry frames both ways.
+    fn two_way_ports(&self) -> Vec<OpenPort> {
+        let mut ports = self.carrying_ports();
+        ports.retain(|port| !self.discovers() || !matches!(self.wires[port.wire], Quality::OneWay(_)));
+        ports
     }
 
     pub fn carrying_ports(&self) -> Vec<OpenPort> {
@@ -239,7 +300,7 @@ impl CablingSim {
     }
 
     pub fn stale_address(&self) -> Option<StaleAddress> {
-        self.addresses.stale_address(&self.carrying_ports())
+        self.addresses.stale_address(&self.two_way_ports())
     }
 
     fn is_full(&self, wire: usize) -> bool {
@@ -265,12 +326,20 @@ impl CablingSim {
                 self.in_flight.push((to, probe.clone()));
             }
             let passes_guard_probes = self.uses_states[node] || self.has_lease_ended(node, PROBE_LEASE);
-            if probe.destination == guard_probes(0) && passes_guard_probes && self.is_open(to) {
+            let is_own_networks = probe.destination == guard_probes(self.network_of(node).into());
+            let is_guard_probe = probe.destination[..2] == guard_probes(0)[..2];
+            if is_guard_probe && (passes_guard_probes || !is_own_networks) && self.is_open(to) {
                 let onward: Vec<usize> = self.ports_of(node).filter(|&port| self.is_open(port)).collect();
                 for port in onward {
                     self.carry(port, probe, crossed, rng);
                 }
             }
+        }
+    }
+
+    fn send_probes(&mut self, rng: &mut Rng) {
+        for probe in self.world.take_probes() {
+            self.carry(probe.port.0 as usize, &probe, &mut BTreeSet::new(), rng);
         }
     }
 
@@ -313,10 +382,15 @@ impl CablingSim {
 
     /// Makes one thing happen at the present time. Returns false if nothing can.
     pub fn act(&mut self, rng: &mut Rng) -> Result<bool, Misconduct> {
+        if self.discovers() {
+            let works = |&wire: &usize| !matches!(self.wires[wire], Quality::Silent | Quality::OneWay(_));
+            self.world.follow_routes(|port, node| {
+                let wire = self.ports[port.0 as usize].wire.filter(works);
+                wire.is_some() && self.ports.iter().any(|far| far.node == node && far.wire == wire)
+            });
+        }
         if (self.in_flight.is_empty() || rng.bool()) && self.world.act(rng)? {
-            for probe in self.world.take_probes() {
-                self.carry(probe.port.0 as usize, &probe, &mut BTreeSet::new(), rng);
-            }
+            self.send_probes(rng);
             return Ok(true);
         }
         let Some(&(port, _)) = rng.choice(&self.in_flight) else { return Ok(false) };

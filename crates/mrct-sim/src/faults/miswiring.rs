@@ -1,51 +1,16 @@
-//! A random series of faults in the cabling, and what must hold during and after it.
+//! A random series of faults in the cabling of a network that has configs, and what must hold after it.
 
-use std::{collections::BTreeSet, time::Duration};
+use std::collections::BTreeSet;
 
 use disjoint::DisjointSet;
 use fastrand::Rng;
-use mrct_proto::{Misconduct, PortId, PortRole, Vertex};
+use mrct_proto::{PortId, PortRole, Vertex};
 
 use super::{
     cabling::{CablingSim, Port, Quality},
-    learning::{self, OpenPort, StaleAddress},
+    learning::{self, OpenPort},
+    trial::{MiswiringError, Trial},
 };
-
-const LONGEST_LOOP: Duration = Duration::from_secs(1);
-/// Beyond the longest hold, and the time in which a lossy cable is forgiven.
-const SETTLING: Duration = Duration::from_secs(40);
-
-/// Networks of the size that this is for need only some thousands of events to agree.
-const MOST_EVENTS_AT_ONCE: u32 = 200_000;
-
-/// How a miswired network failed.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum MiswiringError {
-    /// An honest node was taken for a liar.
-    #[error(transparent)]
-    Misconduct(#[from] Misconduct),
-    /// A storm would have lasted.
-    #[error("a loop lasted from {0:?} for a second")]
-    Loop(Duration),
-    /// The network settled, but not as it should.
-    #[error("{0}")]
-    Unsettled(&'static str),
-    /// The ports of the configured links made a loop by themselves, which they must not even for an instant.
-    #[error("the listed ports formed a loop at {0:?}")]
-    ListedLoop(Duration),
-    /// The nodes kept busy without end, while no time passed.
-    #[error("the nodes did not fall silent at {0:?}")]
-    Restless(Duration),
-    /// The network settled, but unicast would not have worked.
-    #[error(transparent)]
-    StaleAddress(#[from] StaleAddress),
-}
-
-struct Trial {
-    sim: CablingSim,
-    loop_began: Option<Duration>,
-}
 
 /// Starts the vertices as bridges, inflicts `faults` stray and swapped cables, switches, guests,
 /// bad and full wires, kills and restarts, and lets the network settle. `log` hears of each fault.
@@ -59,65 +24,14 @@ pub fn run_miswiring(
     rng: &mut Rng,
     mut log: impl FnMut(String),
 ) -> Result<(), MiswiringError> {
-    let mut trial = Trial { sim: CablingSim::new(vertices, rng), loop_began: None };
+    let mut trial = Trial::new(CablingSim::new(vertices, Vec::new(), rng), has_listed_loop);
     for _ in 0..faults {
-        trial.run(Duration::from_millis(rng.u64(..1 << 13) >> rng.u32(0..9)), rng)?;
+        trial.pause(rng)?;
         let fault = inflict(&mut trial.sim, rng);
         trial.sim.learn_addresses();
         log(format!("at {:?}: {fault}", trial.sim.world.now()));
     }
-    for node in 0..vertices.len() {
-        if trial.sim.died[node].is_some() {
-            trial.sim.start(node);
-        }
-    }
-    trial.run(SETTLING, rng)?;
-    check_settled(&trial.sim).map_err(MiswiringError::Unsettled)?;
-    match trial.sim.stale_address() {
-        Some(stale) => Err(stale.into()),
-        None => Ok(()),
-    }
-}
-
-impl Trial {
-    fn run(&mut self, time: Duration, rng: &mut Rng) -> Result<(), MiswiringError> {
-        let end = self.sim.world.now() + time;
-        loop {
-            self.run_instant(rng)?;
-            let now = self.sim.world.now();
-            self.loop_began = has_loop(&self.sim).then(|| self.loop_began.unwrap_or(now));
-            if let Some(began) = self.loop_began.filter(|&began| now >= began + LONGEST_LOOP) {
-                return Err(MiswiringError::Loop(began));
-            }
-            if now >= end {
-                return Ok(());
-            }
-            let next = self.sim.next_deadline().clamp(now, end);
-            self.sim.world.pass_time(next - now);
-            self.sim.catch_up();
-        }
-    }
-
-    /// Makes all happen that can at the present time, and checks the ports after each event.
-    fn run_instant(&mut self, rng: &mut Rng) -> Result<(), MiswiringError> {
-        let now = self.sim.world.now();
-        for _ in 0..MOST_EVENTS_AT_ONCE {
-            if self.sim.world.take_bridges_changed() {
-                self.sim.learn_addresses();
-                if has_listed_loop(&self.sim) {
-                    return Err(MiswiringError::ListedLoop(now));
-                }
-            }
-            if !self.sim.act(rng)? {
-                return Ok(());
-            }
-        }
-        Err(MiswiringError::Restless(now))
-    }
-}
-
-fn has_loop(sim: &CablingSim) -> bool {
-    learning::has_loop(sim.died.len(), sim.wires.len(), sim.carrying_ports())
+    trial.finish(check_settled, rng)
 }
 
 /// A stray cable can make a loop until a probe finds it, but the cables that the nodes have chosen never may.
@@ -227,9 +141,6 @@ fn cable_ends(sim: &CablingSim, wire: usize) -> Option<[usize; 2]> {
 
 fn check_settled(sim: &CablingSim) -> Result<(), &'static str> {
     let nodes = sim.died.len();
-    if has_loop(sim) {
-        return Err("a loop is left");
-    }
     let is_degraded = |wire: usize| matches!(sim.wires[wire], Quality::Lossy | Quality::SmallMtu);
     for takes_degraded in [false, true] {
         let is_sound = |wire: usize| matches!(sim.wires[wire], Quality::Sound | Quality::Full);

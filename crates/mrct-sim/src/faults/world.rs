@@ -7,8 +7,8 @@ use std::{collections::VecDeque, num::NonZeroU32, time::Duration};
 use disjoint::DisjointSet;
 use fastrand::Rng;
 use mrct_proto::{
-    Cabling, Epoch, Frame, Greeting, Link, LinkPlan, Loss, Misconduct, NodeId, Notice, Output, PortId, Probe, Settings,
-    StateMachine, Terms, TreeInstance, Vertex, wire,
+    Cabling, Epoch, Frame, Greeting, Link, LinkPlan, Loss, Misconduct, NodeId, Notice, Output, PortId, PortUse, Probe,
+    Settings, StateMachine, Terms, TreeInstance, Vertex, wire,
 };
 use mrct_units::Weight;
 
@@ -27,6 +27,8 @@ pub struct World {
     incident: Vec<Vec<(usize, usize)>>,
     /// The links have cables and ports of their own, which the caller simulates. Otherwise a link is its own port.
     has_ports: bool,
+    /// The nodes find their own links, and a cable here is only the connection that two of them may have.
+    discovers: bool,
     /// Those that the nodes have sent.
     probes: Vec<Probe>,
     addresses: AddressTables,
@@ -61,6 +63,8 @@ struct Cable {
     /// By side, what was said in the last handshake.
     greeted: [Terms; 2],
     cut: bool,
+    /// Nothing passes for now, not even the news that the connection has ended.
+    stalled: bool,
     /// Counts the connections made over it.
     connection: u64,
     connected: bool,
@@ -92,6 +96,20 @@ fn id(node: usize) -> NodeId {
 impl World {
     /// Every node started and no connection made yet.
     pub fn new(vertices: &[Vertex]) -> Self {
+        Self::with_links(vertices, false)
+    }
+
+    /// As [`Self::new`], but the nodes know no links, and any two of them may connect.
+    pub(super) fn for_discovery(vertices: &[Vertex]) -> Self {
+        let to_all = |vertex: &Vertex| {
+            let others = vertices.iter().filter(|other| other.id != vertex.id);
+            let links = others.map(|other| Link { peer: other.id, weight: Weight(0), delay: NonZeroU32::MIN });
+            Vertex::new(vertex.id, vertex.demand, vertex.settings, links.collect())
+        };
+        Self::with_links(&vertices.iter().map(to_all).collect::<Vec<_>>(), true)
+    }
+
+    fn with_links(vertices: &[Vertex], discovers: bool) -> Self {
         let host = |vertex: &Vertex| Host::new(vertex.id, vertex.demand, vertex.settings, 0, Duration::ZERO);
         let mut world = Self {
             now: Duration::ZERO,
@@ -99,6 +117,7 @@ impl World {
             cables: Vec::new(),
             incident: vec![Vec::new(); vertices.len()],
             has_ports: false,
+            discovers,
             probes: Vec::new(),
             have_bridges_changed: false,
             addresses: AddressTables::new(vertices.len()),
@@ -116,6 +135,7 @@ impl World {
                     weight,
                     greeted: [Terms::new(None, delay); 2],
                     cut: false,
+                    stalled: false,
                     connection: 0,
                     connected: false,
                     believed: [None; 2],
@@ -285,8 +305,32 @@ impl World {
         for &(cable, side) in &self.incident[node] {
             self.cables[cable].believed[side] = None;
             let cable = &self.cables[cable];
-            self.hosts[node].machine.add_link(self.now, id(cable.ends[1 - side]), cable.plan(side));
+            if !self.discovers {
+                self.hosts[node].machine.add_link(self.now, id(cable.ends[1 - side]), cable.plan(side));
+            }
         }
+    }
+
+    /// A discovered link's connection runs through ports. It stalls unless `leads_to` holds for the port that
+    /// each end uses, and the node at the other end.
+    pub(super) fn follow_routes(&mut self, leads_to: impl Fn(PortId, usize) -> bool) {
+        for cable in &mut self.cables {
+            let [a, b] = cable.ends;
+            let passes = |from: usize, to| {
+                self.hosts[from].alive && self.hosts[from].machine.route(id(to)).is_some_and(|port| leads_to(port, to))
+            };
+            cable.stalled = !passes(a, b) || !passes(b, a);
+        }
+    }
+
+    /// A discovering node exits as it does on a signal.
+    pub(super) fn stop(&mut self, node: usize) -> Result<(), Misconduct> {
+        let now = self.now;
+        self.machine_mut(node).leave_segments(now);
+        self.poll(node)?;
+        self.kill(node);
+        self.hosts[node].bridge.guarded_ports.retain(|&(_, usage)| usage == PortUse::Edge);
+        Ok(())
     }
 
     pub(super) fn lay_cables(&mut self, node: usize, peer: NodeId, cabling: Cabling) {
@@ -302,6 +346,10 @@ impl World {
 
     /// What each side would say in a handshake, or `None` if two rigid ones differ.
     fn handshake(&self, cable: &Cable) -> Option<[Terms; 2]> {
+        if self.discovers {
+            let [a, b] = cable.ends;
+            return Some([self.machine(a).own_terms(id(b))?, self.machine(b).own_terms(id(a))?]);
+        }
         let own = [0, 1].map(|side| {
             let mut terms = Terms::new(cable.plans[side].0, cable.plans[side].1);
             terms.settings = self.hosts[cable.ends[side]].settings;
@@ -338,7 +386,7 @@ impl World {
         let is_due = |host: &Host| host.unpolled || host.deadline.is_some_and(|due| due <= self.now);
         let polls = (0..self.hosts.len()).filter(|&node| self.is_running(node) && is_due(&self.hosts[node]));
         let mut events: Vec<Event> = polls.map(Event::Poll).collect();
-        for (index, cable) in self.cables.iter().enumerate() {
+        for (index, cable) in self.cables.iter().enumerate().filter(|(_, cable)| !cable.stalled) {
             if !cable.connected && !cable.cut && self.admits(cable) {
                 events.push(Event::Connect(index));
             }

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use mrct_analysis::best_shortest_path_tree;
 use mrct_proto::{NodeId, Outcome, Stage, TreeInstance};
-use mrct_sim::faults::{World, run_miswiring, run_rollout, run_schedule};
+use mrct_sim::faults::{World, run_discovery, run_miswiring, run_rollout, run_schedule};
 use mrct_topology::{Graph, Link, Node};
 use mrct_units::{SCALE, Weight};
 
@@ -40,6 +40,15 @@ fn a_port_that_led_astray_is_flushed_and_a_full_cable_does_not_close_a_borrower(
     for seed in [1102, 1214] {
         for_seeds(seed..seed + 1, miswire);
     }
+}
+
+#[test]
+fn discovery_makes_no_lasting_loop_and_cuts_nothing_off() {
+    for_seeds(seeds(4), |rng| {
+        let nodes = rng.usize(2..7);
+        let vertices = vertices(&random_graph(rng, nodes, 1), refining(rng.u8(..3), 20), |_| 1);
+        run_discovery(&vertices, rng.u32(0..25), rng, log).unwrap();
+    });
 }
 
 #[test]
