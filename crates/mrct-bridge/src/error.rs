@@ -6,6 +6,12 @@ use std::io;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum BridgeError {
+    /// No interface has the name.
+    #[error("there is no bridge {0}; make it first, as with: ip link add {0} type bridge")]
+    NoBridge(String),
+    /// The kernel refused to change a setting of this bridge.
+    #[error("cannot change the settings of bridge {0}: {1}")]
+    Setting(String, io::Error),
     /// Another kind of interface has the name.
     #[error("{0} is not a bridge")]
     NotABridge(String),

@@ -21,13 +21,15 @@ const IFLA_PARENT_DEV_NAME: u16 = 56;
 pub(crate) const IFLA_INFO_KIND: u16 = 1;
 pub(crate) const IFLA_INFO_DATA: u16 = 2;
 const IFLA_INFO_SLAVE_DATA: u16 = 5;
-const IFLA_BR_STP_STATE: u16 = 5;
+pub(crate) const IFLA_BR_STP_STATE: u16 = 5;
 const IFLA_BR_VLAN_FILTERING: u16 = 7;
 const IFLA_BR_NF_CALL_IPTABLES: u16 = 36;
 const IFLA_BR_NF_CALL_IP6TABLES: u16 = 37;
 pub(crate) const IFLA_BR_MULTI_BOOLOPT: u16 = 46;
+pub(crate) const IFLA_BR_STP_MODE: u16 = 50;
 pub(crate) const NO_LINK_LOCAL_LEARNING: u32 = 1;
 pub(crate) const IFLA_BRPORT_MULTICAST_ROUTER: u16 = 25;
+pub(crate) const LEARNED_ROUTER: u8 = 1;
 pub(crate) const PERMANENT_ROUTER: u8 = 2;
 const IFLA_VLAN_ID: u16 = 1;
 const IFLA_VXLAN_GROUP: u16 = 2;
@@ -37,7 +39,7 @@ const IFLA_GENEVE_REMOTE: u16 = 2;
 const IFLA_GENEVE_REMOTE6: u16 = 7;
 const IFLA_GRE_REMOTE: u16 = 7;
 const IFLA_IPTUN_REMOTE: u16 = 3;
-const IFF_UP: u32 = 0x1;
+pub(crate) const IFF_UP: u32 = 0x1;
 const IFF_LOWER_UP: u32 = 0x1_0000;
 
 /// Who sets the states of a bridge's ports. These are the values 0, 1 and 2 of `stp_state`.

@@ -15,6 +15,7 @@ const VLAN_ID_MASK: u16 = 0x0fff;
 const HEADER_BYTES: usize = 14;
 /// All of a probe beyond this is padding, which the kernel need not copy to us.
 const KEPT_BYTES: usize = 512;
+pub(crate) const KEPT_PAYLOAD_BYTES: usize = KEPT_BYTES - HEADER_BYTES;
 const LEAST_FRAME_BYTES: usize = 60;
 // These socket options are from linux/if_packet.h.
 const PACKET_AUXDATA: libc::c_int = 8;
@@ -118,6 +119,20 @@ fn time_of(data: &[u8]) -> Option<SystemTime> {
         .checked_add(seconds.checked_add(Duration::from_nanos(usize::from_ne_bytes(nanoseconds) as u64))?)
 }
 
+#[allow(unsafe_code)]
+fn link_address(interface: u32, protocol: u16) -> SockAddr {
+    let mut storage = SockAddrStorage::zeroed();
+    // SAFETY: the storage is large enough and aligned for any socket address, all zeros is a valid `sockaddr_ll`, and
+    // the length is that of one.
+    unsafe {
+        let address = storage.view_as::<libc::sockaddr_ll>();
+        address.sll_family = libc::AF_PACKET as u16;
+        address.sll_protocol = protocol.to_be();
+        address.sll_ifindex = interface.cast_signed();
+        SockAddr::new(storage, size_of::<libc::sockaddr_ll>() as libc::socklen_t)
+    }
+}
+
 pub(crate) struct PacketSocket(Socket);
 
 impl PacketSocket {
@@ -167,19 +182,13 @@ impl PacketSocket {
         if outcome == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
     }
 
-    #[allow(unsafe_code)]
     fn bind(&self, interface: u32, protocol: u16) -> io::Result<()> {
-        let mut storage = SockAddrStorage::zeroed();
-        // SAFETY: the storage is large enough and aligned for any socket address, all zeros is a valid `sockaddr_ll`,
-        // and the length is that of one.
-        let address = unsafe {
-            let address = storage.view_as::<libc::sockaddr_ll>();
-            address.sll_family = libc::AF_PACKET as u16;
-            address.sll_protocol = protocol.to_be();
-            address.sll_ifindex = interface.cast_signed();
-            SockAddr::new(storage, size_of::<libc::sockaddr_ll>() as libc::socklen_t)
-        };
-        self.0.bind(&address)
+        self.0.bind(&link_address(interface, protocol))
+    }
+
+    /// For a socket that is not bound.
+    pub fn send_through(&self, port: u32, frame: &Frame) -> io::Result<()> {
+        self.0.send_to(&frame.encode(), &link_address(port, frame.ethertype)).map(drop)
     }
 
     pub fn send(&self, frame: &Frame) -> io::Result<()> {

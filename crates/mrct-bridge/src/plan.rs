@@ -32,6 +32,8 @@ pub struct Plan {
     pub allows_switchdev: bool,
     /// The file for the list of closed ports, by which they stay closed through a reboot.
     pub ledger: Option<PathBuf>,
+    /// Whether to ask the kernel for port states whenever the bridge turns up with STP off.
+    pub prefers_states: bool,
     /// Whether to log each change and make none.
     pub dry_run: bool,
 }

@@ -143,11 +143,54 @@ impl Routing {
     /// port.
     pub fn stop_link_local_learning(&self, bridge: u32) -> io::Result<()> {
         let bit = interface::NO_LINK_LOCAL_LEARNING.to_ne_bytes();
-        let option = Attributes::default().bytes(interface::IFLA_BR_MULTI_BOOLOPT, &[bit, bit].concat());
+        self.set_bridge(bridge, interface::IFLA_BR_MULTI_BOOLOPT, &[bit, bit].concat())
+    }
+
+    fn set_bridge(&self, bridge: u32, option: u16, value: &[u8]) -> io::Result<()> {
+        let option = Attributes::default().bytes(option, value);
         let info =
             Attributes::default().text(interface::IFLA_INFO_KIND, "bridge").nest(interface::IFLA_INFO_DATA, option);
         let attributes = Attributes::default().nest(interface::IFLA_LINKINFO, info);
         self.0.request(&message(RTM_NEWLINK, REQUEST | ACK, &link_header(AF_UNSPEC, bridge), &attributes)).map(drop)
+    }
+
+    pub fn set_stp(&self, bridge: u32, is_on: bool) -> io::Result<()> {
+        self.set_bridge(bridge, interface::IFLA_BR_STP_STATE, &u32::from(is_on).to_ne_bytes())
+    }
+
+    /// Chooses whether STP, once it is turned on, is left to user space without a question to `/sbin/bridge-stp`. A kernel
+    /// that does not know this option ignores it.
+    pub fn set_user_stp_mode(&self, bridge: u32, is_user: bool) -> io::Result<()> {
+        self.set_bridge(bridge, interface::IFLA_BR_STP_MODE, &u32::from(is_user).to_ne_bytes())
+    }
+
+    pub fn set_up(&self, index: u32, is_up: bool) -> io::Result<()> {
+        let flags = if is_up { interface::IFF_UP } else { 0 };
+        let header = [0, index, flags, interface::IFF_UP].map(u32::to_ne_bytes);
+        self.0.request(&message(RTM_NEWLINK, REQUEST | ACK, header.as_flattened(), &Attributes::default())).map(drop)
+    }
+
+    /// Undoes the settings that stay when a node exits. Each may well be undone already, so no failure matters.
+    pub fn forget_settings<'a>(&self, bridge: u32, probes: [u8; 6], ports: impl Iterator<Item = &'a Interface>) {
+        let mask = interface::NO_LINK_LOCAL_LEARNING.to_ne_bytes();
+        let _ = self.set_bridge(bridge, interface::IFLA_BR_MULTI_BOOLOPT, &[[0; 4], mask].concat());
+        let entry = Attributes::default().bytes(NDA_LLADDR, &probes);
+        let delete = |holder, flags| {
+            self.0.request(&message(
+                RTM_DELNEIGH,
+                REQUEST | ACK,
+                &neighbour_header(holder, NUD_PERMANENT, flags),
+                &entry,
+            ))
+        };
+        let _ = delete(bridge, NTF_SELF);
+        for port in ports {
+            let _ = delete(port.index, NTF_MASTER);
+            if port.is_multicast_router {
+                let _ =
+                    self.set_port(port.index, interface::IFLA_BRPORT_MULTICAST_ROUTER, &[interface::LEARNED_ROUTER]);
+            }
+        }
     }
 
     /// Has a port carry all multicast, whatever snooping has learned.

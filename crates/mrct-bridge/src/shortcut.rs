@@ -85,7 +85,10 @@ impl Shortcut {
         if has_fallen_silent {
             self.suspend(now);
         }
-        if self.suspended_until.is_some_and(|until| now < until) {
+        // Hosts that are cloned from one image may have the same addresses, which then tell nothing of the port.
+        let sources: Vec<_> = self.neighbours.values().filter_map(|neighbour| neighbour.source).collect();
+        let has_twins = BTreeSet::from_iter(&sources).len() < sources.len();
+        if has_twins || self.suspended_until.is_some_and(|until| now < until) {
             return BTreeSet::new();
         }
         self.neighbours
@@ -123,6 +126,14 @@ mod tests {
         shortcut.set_open_listed(&[8].into());
         assert!(shortcut.spared_ports(now).is_empty());
         assert!(sparing_port_7(now).spared_ports(now + SILENCE).is_empty());
+    }
+
+    #[test]
+    fn no_port_is_spared_while_two_neighbours_have_one_address() {
+        let now = Instant::now();
+        let mut shortcut = sparing_port_7(now);
+        shortcut.handle_on_port(now, 8, NEIGHBOUR);
+        assert!(shortcut.spared_ports(now).is_empty());
     }
 
     #[test]

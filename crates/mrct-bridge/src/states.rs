@@ -69,9 +69,16 @@ pub(crate) fn release(routing: &Routing, table: &PortTable) {
         if let Some(mask) = settings.group_forward_mask.filter(|mask| mask & FORWARD_BPDUS != 0) {
             let _ = routing.set_port(port, IFLA_BRPORT_GROUP_FWD_MASK, &(mask & !FORWARD_BPDUS).to_ne_bytes());
         }
-        if settings.state == BLOCKING && !table.has_port_states() {
-            let _ = routing.set_port(port, IFLA_BRPORT_STATE, &[FORWARDING]);
-        }
+    }
+    if !table.has_port_states() {
+        open_all(routing, table);
+    }
+}
+
+/// Opens the ports that the kernel has left blocked, on a bridge whose STP is off.
+pub(crate) fn open_all(routing: &Routing, table: &PortTable) {
+    for (port, _) in ports(table).filter(|(_, settings)| settings.state == BLOCKING) {
+        let _ = routing.set_port(port, IFLA_BRPORT_STATE, &[FORWARDING]);
     }
 }
 

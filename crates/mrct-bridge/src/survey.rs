@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::{counters, port_table::PortTable, routing::Routing, vlans::VlanSet};
+use wildmatch::WildMatch;
+
+use crate::{counters, port_table::PortTable, routing::Routing, speed, vlans::VlanSet};
 
 /// The file of counters has every interface of the host. Where few of them are our ports, we ask for each port instead.
 const MOST_INTERFACES_A_PORT: usize = 8;
@@ -22,6 +24,22 @@ impl Survey<'_> {
         }
         let indexes: BTreeMap<&str, u32> = self.table.ports().map(|port| (port.name.as_str(), port.index)).collect();
         counters::read(|name| indexes.get(name).copied())
+    }
+
+    /// A port's speed in megabits a second, or what it should count as if its driver cannot be believed.
+    pub fn speed(&self, port: u32) -> Option<u32> {
+        self.table.interfaces.get(&port).map(speed::megabits_a_second)
+    }
+
+    /// A port's present name.
+    pub fn name(&self, port: u32) -> Option<&str> {
+        self.table.interfaces.get(&port).map(|port| port.name.as_str())
+    }
+
+    /// Whether a port has a name or an altname that fits a pattern, as in [`crate::Plan::unguarded`].
+    pub fn is_called(&self, port: u32, pattern: &str) -> bool {
+        let pattern = WildMatch::new(pattern);
+        self.table.interfaces.get(&port).is_some_and(|port| port.names().any(|name| pattern.matches(name)))
     }
 
     /// Whether a port leads to a virtual machine or a container of this host, and not straight into another bridge.
@@ -47,11 +65,12 @@ impl Survey<'_> {
         Some(settings.vlans.iter().filter(is_tagged).collect())
     }
 
-    /// Each listed port that lacks VLANs which another listed port has, with those VLANs in words such as `10, 20-29`.
-    pub fn missing_vlans(&self) -> Vec<(String, String)> {
+    /// Each of the links' ports that lacks VLANs which another of them has, with those VLANs in words such as
+    /// `10, 20-29`. The links' ports are the listed ones, and these.
+    pub fn missing_vlans(&self, discovered: impl Iterator<Item = u32>) -> Vec<(String, String)> {
         let mut ports = Vec::new();
-        for port in self.table.listed_interfaces().filter(|port| self.table.filters_vlans() && self.table.is_port(port))
-        {
+        let of_links = self.table.listed_interfaces().chain(discovered.filter_map(|it| self.table.interfaces.get(&it)));
+        for port in of_links.filter(|port| self.table.filters_vlans() && self.table.is_port(port)) {
             ports.extend(self.table.settings.get(&port.index).map(|settings| (&port.name, &settings.vlans)));
         }
         if ports.windows(2).all(|pair| pair[0].1 == pair[1].1) {

@@ -5,6 +5,7 @@ use std::{
     collections::BTreeSet,
     io, mem,
     os::fd::{AsFd, BorrowedFd},
+    sync::Arc,
     time::{Duration, Instant},
 };
 
@@ -17,9 +18,12 @@ use crate::{
     control::{Control, Orders, PortControl, check_mstpd},
     error::BridgeError,
     firewall::FirewallWatch,
+    handover::ask_for_port_states,
+    interface::{Interface, Stp},
+    lane::Lane,
     monitor::Monitor,
     other_daemons::Claim,
-    packet_socket::Frame,
+    packet_socket::{Frame, PacketSocket},
     plan::{Openings, Plan},
     port::{Absence, Port, Role},
     port_sets::PortSets,
@@ -33,6 +37,8 @@ use crate::{
 /// How often we look whether the bypass is still there.
 const BYPASS_CHECK: Duration = Duration::from_millis(300);
 const ETHERNET_MTU: u32 = 1500;
+/// A network manager may turn STP off again after it has made the bridge. If it insists, it has its way.
+const REQUESTS_FOR_STATES: u32 = 3;
 
 /// A bridge under our control. Its descriptor is readable when [`Self::read`] has news.
 /// Dropping it closes every port but the edge ports.
@@ -60,6 +66,10 @@ pub struct Bridge {
     renewed: Instant,
     /// The caller's count of path changes when the learned addresses were last flushed.
     flushed_at: u64,
+    /// The socket of every [`Lane`], once there has been one.
+    lane_socket: Option<Arc<PacketSocket>>,
+    /// The bridge for which we have asked for port states, and how many more times we may.
+    state_requests: (u32, u32),
     _claim: Option<Claim>,
 }
 
@@ -97,6 +107,8 @@ impl Bridge {
             open: Openings { edges, ..Openings::default() },
             renewed: Instant::now(),
             flushed_at: 0,
+            lane_socket: None,
+            state_requests: (0, 0),
             _claim: claim,
         };
         bridge.install()?;
@@ -217,6 +229,7 @@ impl Bridge {
         if self.plan.dry_run {
             return Ok(());
         }
+        self.prefer_port_states();
         if let Some(bridge) = self.table.bridge() {
             self.sockets.follow_bridge(bridge.index);
         }
@@ -231,6 +244,38 @@ impl Bridge {
         }
         self.carry_all_multicast(self.table.listed.values().copied().collect());
         self.probe_address.follow(&self.plan, &self.table, &self.routing)
+    }
+
+    /// The kernel's news of the answer then moves us from nftables to port states, as if the operator had asked.
+    fn prefer_port_states(&mut self) {
+        let is_wanted = |bridge: &&Interface| self.plan.prefers_states && bridge.stp == Stp::Off;
+        let Some(bridge) = self.table.bridge().filter(is_wanted).map(|bridge| bridge.index) else { return };
+        let left = if self.state_requests.0 == bridge { self.state_requests.1 } else { REQUESTS_FOR_STATES };
+        // Our table may not have heard of the last request yet.
+        if left > 0 && self.routing.interface(bridge).is_some_and(|bridge| bridge.stp == Stp::Off) {
+            let is_granted = ask_for_port_states(&self.routing, bridge).unwrap_or(false);
+            self.state_requests = (bridge, if is_granted { left - 1 } else { 0 });
+        }
+    }
+
+    /// Has these guarded ports stay closed by name while no node runs, through a reboot too, until the guard opens one
+    /// as an edge port.
+    pub fn remember(&mut self, ports: impl Iterator<Item = u32>) {
+        for port in ports.filter(|_| self.plan.ledger.is_some()) {
+            if !self.table.retired.values().any(|&retired| retired == Some(port)) {
+                self.table.retire(port);
+                self.are_sets_stale = true;
+            }
+        }
+    }
+
+    /// A way for another task to send through a port.
+    pub fn lane(&mut self, port: u32) -> Option<Lane> {
+        let source = source_for(self.table.interfaces.get(&port)?.address);
+        if self.lane_socket.is_none() {
+            self.lane_socket = PacketSocket::open().ok().map(Arc::new);
+        }
+        Some(Lane { socket: self.lane_socket.clone()?, port, source })
     }
 
     /// Makes these ports multicast router ports. IGMP snooping would otherwise keep a group to the old tree's ports
@@ -294,7 +339,7 @@ impl Bridge {
             self.log("closing ports", before.difference(&after));
             self.log("opening ports", after.difference(&before));
             self.are_sets_stale |= wanted.edges != self.open.edges;
-            self.carry_all_multicast(wanted.shared.difference(&self.open.shared).copied().collect());
+            self.carry_all_multicast(wanted.shared.union(&wanted.listed).copied().collect());
             self.sockets.set_open(&wanted);
             self.open = wanted;
             self.set_ports()?;
