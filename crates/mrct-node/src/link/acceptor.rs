@@ -11,7 +11,7 @@ use std::{
 
 use mrct_proto::NodeId;
 use tokio::{
-    net::{TcpListener, TcpStream},
+    net::TcpListener,
     sync::{mpsc, watch},
     time::timeout,
 };
@@ -22,7 +22,10 @@ use super::{
     handshake::{self, Call},
     packet::Preamble,
 };
-use crate::admission::{self, Admission};
+use crate::{
+    admission::{self, Admission},
+    port_tcp::PortStream,
+};
 
 /// Unproved connections allowed beyond one for each link.
 const STRANGERS: usize = 128;
@@ -44,20 +47,38 @@ pub(crate) struct Directory {
     pub links: BTreeMap<NodeId, Entry>,
 }
 
+/// Where calls come from.
+pub(crate) enum Listener {
+    Host(TcpListener),
+    Ports(mpsc::Receiver<PortStream>),
+}
+
+impl Listener {
+    /// Returns the next connection and where it is from, or `None` if there will be no more.
+    async fn accept(&mut self) -> Option<(Result<Channel, LinkError>, String)> {
+        match self {
+            Self::Host(listener) => {
+                let (stream, from) = admission::accept(|| listener.accept()).await;
+                Some((Channel::new(stream), from.to_string()))
+            }
+            Self::Ports(streams) => Some((Ok(Channel::through_port(streams.recv().await?)), "a port".to_owned())),
+        }
+    }
+}
+
 pub(crate) async fn listen(
-    listener: TcpListener,
+    mut listener: Listener,
     directory: watch::Receiver<Arc<Directory>>,
     rejected: Arc<AtomicU64>,
 ) {
     let mut admission = Admission::new();
-    loop {
-        let (stream, from) = admission::accept(|| listener.accept()).await;
+    while let Some((channel, from)) = listener.accept().await {
         let directory = directory.borrow().clone();
         let counter = rejected.clone();
         let limit = STRANGERS + directory.links.len();
         let task = async move {
             let mut claimed = None;
-            let Err(cause) = timeout(directory.patience, admit(stream, &directory, &mut claimed))
+            let Err(cause) = timeout(directory.patience, admit(channel, &directory, &mut claimed))
                 .await
                 .unwrap_or(Err(LinkError::SlowHandshake))
             else {
@@ -82,11 +103,11 @@ pub(crate) async fn listen(
 }
 
 async fn admit<'a>(
-    stream: TcpStream,
+    channel: Result<Channel, LinkError>,
     directory: &'a Directory,
     claimed: &mut Option<&'a Entry>,
 ) -> Result<(), LinkError> {
-    let mut channel = Channel::new(stream)?;
+    let mut channel = channel?;
     let prologue = channel.reader.frame().await?;
     let theirs = Preamble::decode(&prologue);
     let caller = theirs.as_ref().ok().filter(|theirs| theirs.to == directory.id && theirs.from > directory.id);

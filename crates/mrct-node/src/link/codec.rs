@@ -1,7 +1,7 @@
 //! Frames on a TCP stream: a two-byte length, then a packet, encrypted once keys are agreed.
 
 use std::{
-    net::{IpAddr, SocketAddr},
+    net::{IpAddr, Ipv4Addr, SocketAddr},
     sync::Arc,
 };
 
@@ -10,15 +10,13 @@ use futures_util::StreamExt;
 use mrct_proto::wire;
 use snow::StatelessTransportState;
 use tokio::{
-    io::AsyncWriteExt,
-    net::{
-        TcpStream,
-        tcp::{OwnedReadHalf, OwnedWriteHalf},
-    },
+    io::{AsyncRead, AsyncWrite, AsyncWriteExt},
+    net::TcpStream,
 };
 use tokio_util::codec::{Encoder, FramedRead, LengthDelimitedCodec};
 
 use super::{LinkError, Packet};
+use crate::port_tcp::PortStream;
 
 const TAG_BYTES: usize = 16;
 pub(super) const MAX_FRAME: usize = wire::MAX_FRAME_BYTES + TAG_BYTES;
@@ -39,13 +37,16 @@ impl Cipher {
     }
 }
 
+type ReadHalf = Box<dyn AsyncRead + Send + Sync + Unpin>;
+type WriteHalf = Box<dyn AsyncWrite + Send + Sync + Unpin>;
+
 pub(super) struct Reader {
-    frames: FramedRead<OwnedReadHalf, LengthDelimitedCodec>,
+    frames: FramedRead<ReadHalf, LengthDelimitedCodec>,
     cipher: Option<Cipher>,
 }
 
 pub(super) struct Writer {
-    socket: OwnedWriteHalf,
+    socket: WriteHalf,
     framing: LengthDelimitedCodec,
     pending: BytesMut,
     cipher: Option<Cipher>,
@@ -63,17 +64,26 @@ impl Channel {
     pub(super) fn new(stream: TcpStream) -> Result<Self, LinkError> {
         stream.set_nodelay(true)?;
         let far_socket = stream.peer_addr()?;
-        let peer = far_socket.ip().to_canonical();
-        let (read, socket) = stream.into_split();
-        Ok(Self {
-            peer,
+        let (read, write) = stream.into_split();
+        Ok(Self::of_halves(Box::new(read), Box::new(write), far_socket))
+    }
+
+    /// A connection through a port has no address that would mean anything to the host.
+    pub(super) fn through_port(stream: PortStream) -> Self {
+        let (read, write) = tokio::io::split(stream);
+        Self::of_halves(Box::new(read), Box::new(write), (Ipv4Addr::UNSPECIFIED, 0).into())
+    }
+
+    fn of_halves(read: ReadHalf, socket: WriteHalf, far_socket: SocketAddr) -> Self {
+        Self {
+            peer: far_socket.ip().to_canonical(),
             far_socket,
             reader: Reader {
                 frames: FramedRead::with_capacity(read, framing(MAX_HANDSHAKE_FRAME), 2048),
                 cipher: None,
             },
             writer: Writer { socket, framing: framing(MAX_FRAME), pending: BytesMut::new(), cipher: None },
-        })
+        }
     }
 
     pub(super) fn encrypt_with(&mut self, keys: StatelessTransportState) {

@@ -20,7 +20,7 @@ use super::{
     packet::{Preamble, Update, agree},
     session::ORIGIN,
 };
-use crate::Key;
+use crate::{Key, port_tcp::Endpoint};
 
 const NOISE: &str = "Noise_NNpsk0_25519_ChaChaPoly_BLAKE2s";
 /// Pings for a measured link's first weight.
@@ -98,7 +98,20 @@ pub(super) fn check_path(path: &Path, address: SocketAddr) -> Result<(), LinkErr
     }
 }
 
-async fn connect(path: &Path, addresses: &[SocketAddr]) -> Result<TcpStream, LinkError> {
+/// Where to dial.
+pub(super) enum Destination<'a> {
+    Addresses(&'a [SocketAddr]),
+    Ports(&'a Endpoint),
+}
+
+async fn connect(path: &Path, destination: &Destination<'_>) -> Result<Channel, LinkError> {
+    match destination {
+        Destination::Addresses(addresses) => Channel::new(connect_to_any(path, addresses).await?),
+        Destination::Ports(endpoint) => Ok(Channel::through_port(endpoint.connect().await?)),
+    }
+}
+
+async fn connect_to_any(path: &Path, addresses: &[SocketAddr]) -> Result<TcpStream, LinkError> {
     let mut attempts = Vec::new();
     let mut refusal = None;
     for &candidate in addresses {
@@ -124,12 +137,12 @@ async fn connect(path: &Path, addresses: &[SocketAddr]) -> Result<TcpStream, Lin
 
 /// Tries the newest key and then the one before, and calls a node of release 1 again on its own terms.
 /// Returns the link's weight too.
-pub(super) async fn dial(setup: &Setup, addresses: &[SocketAddr]) -> Result<(Call, Weight), LinkError> {
+pub(super) async fn dial(setup: &Setup, destination: Destination<'_>) -> Result<(Call, Weight), LinkError> {
     let mut keys = &setup.keys[..];
     let mut hello = setup.hello;
     loop {
         let attempt = async {
-            let mut call = call(&setup.path, addresses, keys.first(), hello).await?;
+            let mut call = call(&setup.path, &destination, keys.first(), hello).await?;
             let fitting = call.ours.towards(&call.theirs)?;
             if fitting != call.ours {
                 return Ok(Err(fitting));
@@ -148,8 +161,8 @@ pub(super) async fn dial(setup: &Setup, addresses: &[SocketAddr]) -> Result<(Cal
     }
 }
 
-async fn call(path: &Path, addresses: &[SocketAddr], key: Option<&Key>, ours: Hello) -> Result<Call, LinkError> {
-    let mut channel = Channel::new(connect(path, addresses).await?)?;
+async fn call(path: &Path, destination: &Destination<'_>, key: Option<&Key>, ours: Hello) -> Result<Call, LinkError> {
+    let mut channel = connect(path, destination).await?;
     let preamble = Preamble { from: path.id, to: path.peer, keyed: path.is_keyed, known: true }.encode();
     let mut exchange = key.map(|key| Exchange::new(key, &preamble, true)).transpose()?;
     channel.writer.queue(preamble)?;

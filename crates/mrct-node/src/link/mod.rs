@@ -15,7 +15,7 @@ mod session;
 mod setup;
 mod task;
 
-pub(crate) use acceptor::{Directory, Entry, listen};
+pub(crate) use acceptor::{Directory, Entry, Listener, listen};
 pub(crate) use error::{Farewell, LinkError};
 pub use fuzzing::exercise_decoders;
 pub(crate) use packet::{Hello, Packet};

@@ -16,12 +16,12 @@ use super::{
     Entry, LinkError, Packet, Setup,
     acceptor::Caller,
     duplicates,
-    handshake::{self, Call},
+    handshake::{self, Call, Destination},
     reporter::{Intake, Reporter},
     resolver::Resolver,
     session::{ORIGIN, Session},
 };
-use crate::{compat::Ability, event::LinkEvent};
+use crate::{compat::Ability, event::LinkEvent, port_tcp::Endpoint};
 
 const FIRST_RETRY: Duration = Duration::from_millis(10);
 const LAST_RETRY: Duration = Duration::from_secs(1);
@@ -39,14 +39,16 @@ pub(crate) struct LinkTask {
 }
 
 impl LinkTask {
-    pub fn spawn(setup: Setup, serial: u64, intake: Intake) -> Self {
+    /// A discovered link has an endpoint, and dials through that.
+    pub fn spawn(setup: Setup, endpoint: Option<Endpoint>, serial: u64, intake: Intake) -> Self {
         LazyLock::force(&ORIGIN);
         let setup = Arc::new(setup);
         let (caller_sender, callers) = mpsc::channel(2);
         let (restart_sender, restarts) = watch::channel(());
         let (setup_sender, setups) = watch::channel(setup.clone());
         let reporter = Reporter { intake, peer: setup.path.peer, serial };
-        let connector = Connector { setups, reporter, callers, restarts, waiting: None, resolver: Resolver::default() };
+        let connector =
+            Connector { setups, endpoint, reporter, callers, restarts, waiting: None, resolver: Resolver::default() };
         Self {
             entry: Entry { setup, callers: caller_sender },
             serial,
@@ -72,6 +74,7 @@ impl LinkTask {
 
 struct Connector {
     setups: watch::Receiver<Arc<Setup>>,
+    endpoint: Option<Endpoint>,
     resolver: Resolver,
     reporter: Reporter,
     callers: mpsc::Receiver<Box<Caller>>,
@@ -125,8 +128,11 @@ impl Connector {
                 let _ = timeout(pause, self.setups.changed()).await;
             }
             self.reporter.ask(LinkEvent::WouldDial).await?;
+            if let Some(endpoint) = &self.endpoint {
+                return handshake::dial(&setup(), Destination::Ports(endpoint)).await;
+            }
             let addresses = self.resolver.addresses(address).await?;
-            return handshake::dial(&setup(), &addresses).await;
+            return handshake::dial(&setup(), Destination::Addresses(&addresses)).await;
         }
         let caller = match self.waiting.take() {
             Some(caller) => caller,
