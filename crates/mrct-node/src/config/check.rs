@@ -10,8 +10,8 @@ use super::{
     weight::LinkWeight,
 };
 
-const LONGEST_NAME: usize = 15;
-const LONGEST_ALTNAME: usize = 127;
+pub(super) const LONGEST_NAME: usize = 15;
+pub(super) const LONGEST_ALTNAME: usize = 127;
 
 fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Result<(), String> {
     if holds { Ok(()) } else { Err(otherwise()) }
@@ -106,7 +106,7 @@ fn check_link(config: &NodeConfig, link: &NeighbourConfig) -> Result<(), String>
     }
 }
 
-fn check_address(field: &str, address: &str) -> Result<(), String> {
+pub(super) fn check_address(field: &str, address: &str) -> Result<(), String> {
     let is_host_name = |host: &str| {
         !host.is_empty()
             && host.len() < 254
@@ -122,7 +122,7 @@ fn check_address(field: &str, address: &str) -> Result<(), String> {
     })
 }
 
-fn check_interface(field: &str, name: &str, longest: usize) -> Result<(), String> {
+pub(super) fn check_interface(field: &str, name: &str, longest: usize) -> Result<(), String> {
     let is_valid = (1..=longest).contains(&name.len())
         && name.bytes().all(|byte| byte.is_ascii_graphic() && !b"/:".contains(&byte));
     require(is_valid, || {

@@ -18,6 +18,14 @@ impl ConfigError {
     pub(crate) fn new(path: &Path, cause: impl std::fmt::Display) -> Self {
         Self(format!("{}: {cause}", path.display()))
     }
+
+    pub(crate) fn at_line(path: &Path, line: usize, cause: impl std::fmt::Display) -> Self {
+        Self(format!("{}, line {line}: {cause}", path.display()))
+    }
+
+    pub(crate) fn of_flags(cause: String) -> Self {
+        Self(cause)
+    }
 }
 
 pub(super) fn read(path: &Path) -> Result<String, ConfigError> {
@@ -45,7 +53,7 @@ pub(super) fn parse<T: DeserializeOwned>(path: &Path, text: &str) -> Result<T, C
     let locate = |cause: toml::de::Error| {
         let line =
             1 + text.bytes().take(cause.span().map_or(0, |span| span.start)).filter(|&byte| byte == b'\n').count();
-        ConfigError(format!("{}, line {line}: {}", path.display(), cause.message().trim()))
+        ConfigError::at_line(path, line, cause.message().trim())
     };
     let parsed = toml::from_str(text);
     // The version comes first, because a later format's new fields would be a misleading complaint.

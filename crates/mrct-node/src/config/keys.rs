@@ -53,7 +53,7 @@ struct KeyFile {
 
 /// A file that is mounted by itself and read-only is a container's secret. Nobody can know which user the
 /// container will be, so all may read it, and the host guards it by its directory.
-fn is_exposed(path: &Path) -> bool {
+pub(crate) fn is_exposed(path: &Path) -> bool {
     let Ok(file) = path.metadata() else { return false };
     let is_mounted = path.parent().and_then(|parent| parent.metadata().ok()).is_some_and(|it| it.dev() != file.dev());
     let is_read_only = statvfs(path).is_ok_and(|mount| mount.f_flag.contains(StatVfsMountFlags::RDONLY));

@@ -1,17 +1,23 @@
 //! A node's TOML config. It names the node's own links and nothing else of the network.
 
 mod check;
+mod discovery;
 mod file;
 mod keys;
 mod network;
+mod network_key;
 mod schema;
 mod weight;
 
 use std::path::Path;
 
+pub(crate) use discovery::Membership;
+pub use discovery::{DiscoveryConfig, DiscoverySettings};
 pub use file::{ConfigError, FORMAT};
+pub(crate) use keys::is_exposed;
 pub use keys::{Key, KeyRing, Keys};
 pub use network::NetworkId;
+pub use network_key::{NetworkKey, NetworkKeyFile};
 pub use schema::{CableConfig, NeighbourConfig, NodeConfig, RunConfig, Timers};
 pub(crate) use schema::{is_default, yes};
 pub use weight::LinkWeight;
