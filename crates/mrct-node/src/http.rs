@@ -3,7 +3,6 @@
 use std::{
     io,
     os::unix::net,
-    path::Path,
     sync::Arc,
     time::{Duration, SystemTime},
 };
@@ -16,19 +15,17 @@ use tokio::{
 };
 
 use crate::{
-    NodeConfig,
     admission::{self, Admission},
     event::Event,
     metrics,
-    query::{socket_by_identity, socket_by_path},
 };
 
 const PATIENCE: Duration = Duration::from_secs(3);
 const MAX_CLIENTS: usize = 32;
 const MAX_REQUEST_BYTES: usize = 8192;
 
-pub(crate) fn serve_locally(path: &Path, config: &NodeConfig, events: &mpsc::Sender<Event>) {
-    for address in [socket_by_path(path), socket_by_identity(config)] {
+pub(crate) fn serve_locally(addresses: Vec<io::Result<net::SocketAddr>>, events: &mpsc::Sender<Event>) {
+    for address in addresses {
         let bound = address.and_then(|address| net::UnixListener::bind_addr(&address));
         match bound.and_then(|listener| listener.set_nonblocking(true).and_then(|()| UnixListener::from_std(listener)))
         {

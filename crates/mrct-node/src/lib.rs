@@ -14,6 +14,7 @@ mod hook;
 mod http;
 mod link;
 mod metrics;
+mod port_tcp;
 mod query;
 mod service;
 mod status;
@@ -21,10 +22,13 @@ mod survey;
 
 pub use compat::{Config, LinkConfig, LinkStatus, Status, query_status, run};
 pub use config::{
-    CableConfig, ConfigError, FORMAT, Key, KeyRing, Keys, LinkWeight, NeighbourConfig, NetworkId, NodeConfig,
-    RunConfig, Timers,
+    CableConfig, ConfigError, DiscoveryConfig, DiscoverySettings, FORMAT, Key, KeyRing, Keys, LinkWeight,
+    NeighbourConfig, NetworkId, NetworkKey, NetworkKeyFile, NodeConfig, RunConfig, Timers,
 };
-pub use daemon::{NodeError, RecordedPorts, RunOptions, check_config, close_ports, close_recorded_ports, run_node};
+pub use daemon::{
+    BridgeHandover, NodeError, RecordedPorts, RunOptions, check_config, close_bridge, close_ports,
+    close_recorded_ports, leave_bridge, run_discovering_node, run_node,
+};
 pub use link::exercise_decoders;
-pub use query::{QueryError, query_node, query_tree};
+pub use query::{Locator, QueryError, query_node, query_tree};
 pub use status::{CableStatus, Counters, LinkState, NeighbourStatus, NodeStatus, PortControl, PortStatus, State};

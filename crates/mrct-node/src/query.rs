@@ -3,12 +3,13 @@
 //! The sockets are abstract, so they need no writable directory and leave nothing behind.
 
 use std::{
+    fs,
     io::{self, Read, Write},
     os::{
         linux::net::SocketAddrExt,
         unix::{ffi::OsStrExt, net},
     },
-    path::Path,
+    path::{Path, PathBuf},
     time::Duration,
 };
 
@@ -35,6 +36,22 @@ pub(crate) fn socket_by_identity(config: &NodeConfig) -> io::Result<net::SocketA
     socket_named(format!("{}#{}", config.listen, config.id).as_bytes())
 }
 
+pub(crate) fn socket_by_bridge(bridge: &str) -> io::Result<net::SocketAddr> {
+    socket_named(format!("bridge {bridge}").as_bytes())
+}
+
+/// The sockets that the nodes of this network namespace have by their identity. Those of every release end in `#` and an id.
+fn listening_nodes() -> Vec<net::SocketAddr> {
+    const LISTENING: &str = "00010000";
+    let table = fs::read("/proc/self/net/unix").unwrap_or_default();
+    let read = |line: &str| {
+        let (columns, name) = line.split_once(" @mrct:")?;
+        name.rsplit_once('#')?.1.parse::<u32>().ok()?;
+        socket_named(name.as_bytes()).ok().filter(|_| columns.split_whitespace().nth(3) == Some(LISTENING))
+    };
+    String::from_utf8_lossy(&table).lines().filter_map(read).collect()
+}
+
 /// Why a node's status could not be had.
 #[derive(Debug, thiserror::Error)]
 pub enum QueryError {
@@ -49,26 +66,65 @@ pub enum QueryError {
     NoAnswer(#[from] io::Error),
 }
 
+/// Which of this host's nodes is meant.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Locator {
+    /// The one that runs from this config.
+    Config(PathBuf),
+    /// The one that drives this bridge.
+    Bridge(String),
+    /// The one that listens on this socket.
+    Socket(net::SocketAddr),
+}
+
+impl Locator {
+    /// Every node in this network namespace.
+    pub fn all() -> Vec<Self> {
+        listening_nodes().into_iter().map(Self::Socket).collect()
+    }
+
+    /// Asks the node for its status.
+    pub fn status(&self) -> Result<NodeStatus, QueryError> {
+        get(self.connect()?, "/status", PATIENCE)
+    }
+
+    /// Has the node gather the status of each node in its tree. Those that answer in time come in order of id.
+    pub fn tree(&self) -> Result<Vec<NodeStatus>, QueryError> {
+        get(self.connect()?, "/tree", PATIENCE + 2 * survey::PATIENCE)
+    }
+
+    fn connect(&self) -> Result<net::UnixStream, QueryError> {
+        let first = match self {
+            Self::Config(path) => socket_by_path(path),
+            Self::Bridge(bridge) => socket_by_bridge(bridge),
+            Self::Socket(address) => Ok(address.clone()),
+        };
+        match (first.and_then(|address| connect(&address)), self) {
+            (Err(cause), Self::Config(path)) if cause.kind() != io::ErrorKind::WouldBlock => {
+                let config = NodeConfig::load(path)?;
+                let stream = socket_by_identity(&config).and_then(|address| connect(&address));
+                stream.map_err(|_| QueryError::NotRunning(config.own_name()))
+            }
+            (Err(cause), Self::Bridge(bridge)) if cause.kind() != io::ErrorKind::WouldBlock => {
+                Err(QueryError::NotRunning(format!("of bridge {bridge}")))
+            }
+            (connected, _) => Ok(connected?),
+        }
+    }
+}
+
 /// Asks the node that runs from the config at `path`.
 pub fn query_node(path: &Path) -> Result<NodeStatus, QueryError> {
-    get(path, "/status", PATIENCE)
+    Locator::Config(path.to_owned()).status()
 }
 
-/// Has that node gather the status of each node in its tree. Those that answer in time come in order of id.
+/// As [`Locator::tree`], for that node.
 pub fn query_tree(path: &Path) -> Result<Vec<NodeStatus>, QueryError> {
-    get(path, "/tree", PATIENCE + 2 * survey::PATIENCE)
+    Locator::Config(path.to_owned()).tree()
 }
 
-fn get<T: DeserializeOwned>(path: &Path, route: &str, patience: Duration) -> Result<T, QueryError> {
-    let mut stream = match socket_by_path(path).and_then(|address| connect(&address)) {
-        Err(cause) if cause.kind() != io::ErrorKind::WouldBlock => {
-            let config = NodeConfig::load(path)?;
-            socket_by_identity(&config)
-                .and_then(|address| connect(&address))
-                .map_err(|_| QueryError::NotRunning(config.own_name()))?
-        }
-        connected => connected?,
-    };
+fn get<T: DeserializeOwned>(mut stream: net::UnixStream, route: &str, patience: Duration) -> Result<T, QueryError> {
     stream.set_read_timeout(Some(patience))?;
     stream.write_all(format!("GET {route} HTTP/1.0\r\n\r\n").as_bytes())?;
     let mut response = String::new();

@@ -66,6 +66,12 @@ pub struct NodeStatus {
     /// How it closes its bridge's ports; null without a bridge.
     #[serde(default)]
     pub port_control: Option<PortControl>,
+    /// The bridge that it drives.
+    #[serde(default)]
+    pub bridge: Option<String>,
+    /// It has no config, and finds its own links.
+    #[serde(default)]
+    pub discovers: bool,
     /// Those of the warnings that mean lost traffic.
     #[serde(default)]
     pub faults: Vec<String>,
@@ -80,6 +86,12 @@ pub enum PortControl {
     States,
     /// By an nftables table.
     Nftables,
+}
+
+impl From<mrct_bridge::PortControl> for PortControl {
+    fn from(control: mrct_bridge::PortControl) -> Self {
+        if control == mrct_bridge::PortControl::States { Self::States } else { Self::Nftables }
+    }
 }
 
 impl fmt::Display for PortControl {

@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::sockets::check_exposure;
-use crate::{ConfigError, KeyRing, NodeConfig};
+use crate::{ConfigError, DiscoveryConfig, KeyRing, NodeConfig, config::Membership};
 
 /// Reads the config at `path` and its keys, and makes every check that a node would make of them as it starts.
 pub fn check_config(path: &Path) -> Result<(), ConfigError> {
@@ -19,26 +19,53 @@ pub fn check_config(path: &Path) -> Result<(), ConfigError> {
     Ok(())
 }
 
+/// Where a node's config comes from.
+pub(super) enum Source {
+    File { path: PathBuf, listening_on: SocketAddr, runs_once: bool },
+    Discovery(DiscoveryConfig),
+}
+
+/// The keys that go with a config.
+pub(super) enum Secrets {
+    ByLink(KeyRing),
+    Network(Membership),
+}
+
 pub(super) struct ConfigFile {
-    path: PathBuf,
+    source: Source,
     pub in_force: NodeConfig,
     /// Why the file on disk is not the one in force.
     pub error: Option<String>,
-    listening_on: SocketAddr,
-    runs_once: bool,
 }
 
 impl ConfigFile {
-    pub fn new(path: &Path, in_force: NodeConfig, listening_on: SocketAddr, runs_once: bool) -> Self {
-        Self { path: path.to_owned(), in_force, error: None, listening_on, runs_once }
+    pub fn new(source: Source, in_force: NodeConfig) -> Self {
+        Self { source, in_force, error: None }
     }
 
     /// Reads the config and its keys again, and checks that a running node can take them on.
-    pub fn read_again(&self) -> Result<(NodeConfig, KeyRing), ConfigError> {
-        let config = NodeConfig::load(&self.path)?;
-        let keys = KeyRing::of(&config, &self.path)?;
+    pub fn read_again(&self) -> Result<(NodeConfig, Secrets), ConfigError> {
+        match &self.source {
+            Source::File { path, listening_on, runs_once } => {
+                let config = NodeConfig::load(path)?;
+                let keys = KeyRing::of(&config, path)?;
+                self.check_change(path, &config, ("a node that runs once", *runs_once))?;
+                check_exposure(&config, path, *listening_on)?;
+                Ok((config, Secrets::ByLink(keys)))
+            }
+            Source::Discovery(discovery) => {
+                let (config, membership) = discovery.load(self.in_force.id)?;
+                let other_network = ("to another network's key", config.network != self.in_force.network);
+                self.check_change(&discovery.key_file, &config, other_network)?;
+                Ok((config, Secrets::Network(membership)))
+            }
+        }
+    }
+
+    /// Refuses the changes that take a restart. `own` is one that only this source has, and whether it has been made.
+    fn check_change(&self, path: &Path, config: &NodeConfig, own: (&str, bool)) -> Result<(), ConfigError> {
         let needs_restart = [
-            ("a node that runs once", self.runs_once),
+            own,
             ("id", config.id != self.in_force.id),
             ("listen", config.listen != self.in_force.listen),
             ("http", config.http != self.in_force.http),
@@ -46,10 +73,9 @@ impl ConfigFile {
         ];
         for (what, has_changed) in needs_restart {
             if has_changed {
-                return Err(ConfigError::new(&self.path, format!("changing {what} takes a restart")));
+                return Err(ConfigError::new(path, format!("changing {what} takes a restart")));
             }
         }
-        check_exposure(&config, &self.path, self.listening_on)?;
-        Ok((config, keys))
+        Ok(())
     }
 }

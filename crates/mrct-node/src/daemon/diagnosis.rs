@@ -24,7 +24,10 @@ impl LinkDiagnosis<'_> {
     /// Why a cable cannot be used, or `None` if it can.
     fn fault_of(&self, port: &str, health: &CableHealth) -> Option<String> {
         let fault = health.fault.as_ref()?;
-        match self.bridge.and_then(|bridge| bridge.absence(port)) {
+        if self.neighbour.is_found && *fault == CableFault::NoPort {
+            return Some(format!("port {port} no longer leads to it"));
+        }
+        match self.bridge.filter(|_| !self.neighbour.is_found).and_then(|bridge| bridge.absence(port)) {
             Some(absence) => Some(absence.to_string()),
             None => Some(format!("port {port} {fault}")),
         }
@@ -127,8 +130,8 @@ fn degradation(health: &CableHealth) -> Option<String> {
     (!causes.is_empty()).then(|| format!("degraded: {}", causes.join(", and ")))
 }
 
-/// The unlisted ports that are closed, or that have heard another port of the network.
-pub(super) fn port_statuses(machine: &StateMachine, bridge: &Bridge) -> Vec<PortStatus> {
+/// The unlisted ports that are closed, or that have heard another port of this network or of another.
+pub(super) fn port_statuses(machine: &StateMachine, bridge: &Bridge, discovers: bool) -> Vec<PortStatus> {
     let mut statuses = Vec::new();
     for (_, port) in machine.guarded_ports() {
         let (state, detail) = match (port.usage(), port.rival()) {
@@ -145,7 +148,18 @@ pub(super) fn port_statuses(machine: &StateMachine, bridge: &Bridge) -> Vec<Port
         };
         statuses.push(PortStatus { port: port.name().to_owned(), state, detail });
     }
-    for name in bridge.retired() {
+    for (port, outsider) in machine.outsiders().filter(|_| discovers) {
+        let Some(name) = bridge.survey().name(port.0).map(str::to_owned) else { continue };
+        let note = format!("it hears {outsider}, which has another key and counts as an outside switch");
+        let is_open = machine.open_ports().any(|open| open == port) || machine.link_ports().all(|other| other != port);
+        match statuses.iter_mut().find(|status| status.port == name) {
+            Some(status) => status.detail += &format!("; {note}"),
+            None if is_open => statuses.push(PortStatus { port: name, state: LinkState::Forwarding, detail: note }),
+            None => statuses.push(PortStatus { port: name, state: LinkState::Blocked, detail: note }),
+        }
+    }
+    // A discovering node retires the very ports that its links use.
+    for name in bridge.retired().filter(|_| !discovers) {
         if statuses.iter().all(|status| status.port != name) {
             let detail = "it was closed as a link's port, or by the guard; to release it, add it to unguarded_ports";
             statuses.push(PortStatus { port: name.to_owned(), state: LinkState::Blocked, detail: detail.to_owned() });
@@ -155,7 +169,7 @@ pub(super) fn port_statuses(machine: &StateMachine, bridge: &Bridge) -> Vec<Port
 }
 
 /// The ways in which the bridge is less safe than it could be, or may not carry all traffic.
-pub(super) fn bridge_warnings(config: &NodeConfig, bridge: &Bridge) -> Vec<String> {
+pub(super) fn bridge_warnings(config: &NodeConfig, machine: &StateMachine, bridge: &Bridge) -> Vec<String> {
     let mut warnings = Vec::new();
     if config.guard.is_none() {
         let remedy = "set guard = true, or false to keep it off";
@@ -168,7 +182,7 @@ pub(super) fn bridge_warnings(config: &NodeConfig, bridge: &Bridge) -> Vec<Strin
     for port in bridge.offloaded() {
         warnings.push(format!("port {port} belongs to a switch chip, and is left open whatever it leads to"));
     }
-    for (port, vlans) in bridge.survey().missing_vlans() {
+    for (port, vlans) in bridge.survey().missing_vlans(machine.link_ports().map(|port| port.0)) {
         warnings
             .push(format!("port {port} lacks VLAN {vlans}, which another listed port has; the tree may cut that off"));
     }

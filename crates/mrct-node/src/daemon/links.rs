@@ -13,21 +13,28 @@ use std::{
 use mrct_bridge::Bridge;
 use mrct_proto::{Cabling, LinkPlan, NodeId, RoundTrip, Terms};
 use tokio::{
-    net::TcpListener,
     sync::{mpsc, watch},
     task::JoinHandle,
 };
 
 use super::{error::NodeError, neighbour::Neighbour, protocol::Protocol};
 use crate::{
-    KeyRing, LinkWeight, NeighbourConfig, NodeConfig,
+    Key, KeyRing, LinkWeight, NeighbourConfig, NodeConfig,
     compat::Ability,
     event::{Event, LinkEvent},
-    link::{self, Directory, Farewell, Hello, Intake, LinkError, LinkTask, Path, Setup},
+    link::{self, Directory, Farewell, Hello, Intake, LinkError, LinkTask, Listener, Path, Setup},
+    port_tcp::Endpoint,
 };
 
 /// A duplicate that is refused calls again every second, so one that has been quiet for this long is gone.
 const DUPLICATE_MEMORY: Duration = Duration::from_secs(5);
+
+/// A link that discovery has found.
+pub(super) struct Found {
+    pub config: NeighbourConfig,
+    pub keys: Vec<Key>,
+    pub endpoint: Endpoint,
+}
 
 pub(super) struct Links {
     neighbours: BTreeMap<NodeId, Neighbour>,
@@ -55,7 +62,7 @@ impl Links {
     }
 
     /// Starts to take calls. The config must have been applied first, or the earliest callers would be turned away.
-    pub fn listen(&self, listener: TcpListener) {
+    pub fn listen(&self, listener: Listener) {
         tokio::spawn(link::listen(listener, self.directory.subscribe(), self.rejected.clone()));
     }
 
@@ -86,27 +93,77 @@ impl Links {
         for link in &config.links {
             let setup = setup_of(config, link, keys, can_probe, self.runs_once);
             let plan = plan_of(link, &setup);
-            let neighbour = match former.remove(&link.peer) {
-                Some(mut kept) if kept.task.entry.setup.path == setup.path => {
-                    kept.task.revise(setup);
-                    kept.config = link.clone();
-                    protocol.machine.revise_link(link.peer, plan);
-                    kept
-                }
-                outdated => {
-                    if let Some(outdated) = outdated {
-                        outdated.dismiss(Farewell::Reconfigured);
-                    }
-                    protocol.machine.add_link(now, link.peer, plan);
-                    self.tasks_spawned += 1;
-                    let task = LinkTask::spawn(setup, self.tasks_spawned, self.intake.clone());
-                    Neighbour::new(link.clone(), task, self.runs_once)
-                }
-            };
-            self.neighbours.insert(link.peer, neighbour);
+            if self.keep_or_spawn(former.remove(&link.peer), link.clone(), setup, None) {
+                protocol.machine.revise_link(link.peer, plan);
+            } else {
+                protocol.machine.add_link(now, link.peer, plan);
+            }
         }
-        for (peer, removed) in former {
+        for &peer in former.keys() {
             protocol.machine.remove_link(now, peer);
+        }
+        self.finish_change(config, former);
+    }
+
+    /// Follows the links that the state machine has found for itself.
+    pub fn apply_findings(&mut self, protocol: &Protocol, config: &NodeConfig, found: Vec<Found>) {
+        let mut former = mem::take(&mut self.neighbours);
+        for Found { config: link, keys, endpoint } in found {
+            let Some(terms) = protocol.machine.own_terms(link.peer) else { continue };
+            let path = Path {
+                id: config.id,
+                peer: link.peer,
+                address: (link.peer < config.id).then(|| "the far end".to_owned()),
+                is_keyed: true,
+                loopback_only: false,
+                bridge: None,
+                ports: Vec::new(),
+                probes: true,
+            };
+            let abilities = [Ability::Adapts, Ability::UplinkNews, Ability::Probes];
+            let setup = Setup {
+                path,
+                keys,
+                hello: Hello::new(terms, config.timers.dead_after, abilities),
+                timers: config.timers,
+            };
+            self.keep_or_spawn(former.remove(&link.peer), link, setup, Some(endpoint));
+        }
+        self.finish_change(config, former);
+    }
+
+    /// Returns whether the link's former task could be kept.
+    fn keep_or_spawn(
+        &mut self,
+        former: Option<Neighbour>,
+        link: NeighbourConfig,
+        setup: Setup,
+        endpoint: Option<Endpoint>,
+    ) -> bool {
+        let peer = link.peer;
+        match former {
+            Some(mut kept) if kept.task.entry.setup.path == setup.path => {
+                kept.task.revise(setup);
+                kept.config = link;
+                self.neighbours.insert(peer, kept);
+                true
+            }
+            outdated => {
+                if let Some(outdated) = outdated {
+                    outdated.dismiss(Farewell::Reconfigured);
+                }
+                self.tasks_spawned += 1;
+                let is_found = endpoint.is_some();
+                let task = LinkTask::spawn(setup, endpoint, self.tasks_spawned, self.intake.clone());
+                self.neighbours.insert(peer, Neighbour::new(link, task, self.runs_once, is_found));
+                false
+            }
+        }
+    }
+
+    /// Ends the links that are no longer wanted, and tells the listener of the others.
+    fn finish_change(&self, config: &NodeConfig, unwanted: BTreeMap<NodeId, Neighbour>) {
+        for removed in unwanted.into_values() {
             removed.dismiss(Farewell::Reconfigured);
         }
         let links = self.neighbours.iter().map(|(&peer, neighbour)| (peer, neighbour.task.entry.clone())).collect();
@@ -177,7 +234,9 @@ impl Links {
     pub fn release_dialers(&mut self, protocol: &Protocol) {
         for peer in mem::take(&mut self.dialers) {
             let Some(neighbour) = self.neighbours.get_mut(&peer) else { continue };
-            match neighbour.admit(protocol, None) {
+            // Until a discovered cable has carried probes both ways, the far end may not expect our call.
+            let is_expected = !neighbour.is_found || protocol.machine.cables(peer).any(|cable| cable.fault.is_none());
+            match if is_expected { neighbour.admit(protocol, None) } else { Err(LinkError::NoPort) } {
                 Ok(()) => {
                     if let Some(leave) = neighbour.would_dial.take() {
                         let _ = leave.send(());

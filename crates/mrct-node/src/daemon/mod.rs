@@ -5,6 +5,8 @@
 mod config;
 mod diagnosis;
 mod error;
+mod finder;
+mod handover;
 mod links;
 mod neighbour;
 mod ports;
@@ -18,6 +20,7 @@ mod surveyor;
 
 pub use config::check_config;
 pub use error::NodeError;
+pub use handover::{BridgeHandover, close_bridge, leave_bridge};
 pub use ports::{RecordedPorts, close_ports, close_recorded_ports};
 pub use serve::RunOptions;
-pub use startup::run_node;
+pub use startup::{run_discovering_node, run_node};

@@ -22,6 +22,8 @@ pub(super) struct Neighbour {
     pub task: LinkTask,
     /// Whether the peer was rigid on its last connection.
     pub is_rigid: bool,
+    /// Discovery has found the link, and no config names it.
+    pub is_found: bool,
     /// Why the link is not connected.
     pub detail: String,
     pub failures: u64,
@@ -39,11 +41,12 @@ pub(super) struct Neighbour {
 }
 
 impl Neighbour {
-    pub fn new(config: NeighbourConfig, task: LinkTask, runs_once: bool) -> Self {
+    pub fn new(config: NeighbourConfig, task: LinkTask, runs_once: bool, is_found: bool) -> Self {
         Self {
             config,
             task,
             is_rigid: false,
+            is_found,
             detail: "not connected yet".to_owned(),
             failures: 0,
             duplicate_warning: None,

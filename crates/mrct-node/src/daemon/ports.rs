@@ -10,19 +10,20 @@ use std::{
 
 use mrct_bridge::{Activity, Bridge, Openings, Plan, Role};
 use mrct_proto::{
-    COUNTING_INTERVAL, Envelope, FrameCounts, GUARD_LEASE, LINK_PROBES, NodeId, PortId, PortRole, PortUse, Probe,
-    Probing, StateMachine, guard_probes,
+    COUNTING_INTERVAL, Envelope, FrameCounts, GUARD_LEASE, LINK_PROBES, NodeId, PortCost, PortId, PortRole, PortUse,
+    Probe, Probing, StateMachine, TcpFrame, guard_probes,
 };
 use tokio::io::{Interest, unix::AsyncFd};
 
 use super::{
     error::{NodeError, system},
+    finder::{Finder, LinkRule},
     protocol::Protocol,
 };
-use crate::{ConfigError, NodeConfig, service};
+use crate::{ConfigError, NodeConfig, port_tcp::PortNetwork, service};
 
 /// What the config asks of the bridge, or `None` if it names no bridge.
-fn plan_of(config: &NodeConfig) -> Option<Plan> {
+pub(super) fn plan_of(config: &NodeConfig) -> Option<Plan> {
     let mut plan = Plan::default();
     plan.bridge = config.bridge.clone()?;
     plan.listed = config.links.iter().flat_map(|link| link.ports()).cloned().collect();
@@ -75,12 +76,11 @@ pub(super) struct Ports {
     pub bridge: Bridge,
     /// This becomes readable when the bridge has news.
     readiness: AsyncFd<OwnedFd>,
-    /// The last read has found news, and so did the one before it.
-    is_flooded: bool,
-    has_read_since_rest: bool,
+    /// How many reads in a row have found news.
+    reads_since_rest: u32,
     incarnation: u64,
-    /// The ports that the state machine knows, each with its tenure and its role.
-    known: BTreeMap<PortId, (u64, PortRole)>,
+    /// The ports that the state machine knows, each with its tenure, its role and its rule.
+    known: BTreeMap<PortId, (u64, PortRole, LinkRule)>,
     /// The unlisted ports that we have logged as closed for a loop.
     logged_loops: BTreeSet<PortId>,
     /// When the ports' counters are next to be read.
@@ -95,56 +95,54 @@ fn watch(bridge: &Bridge) -> io::Result<AsyncFd<OwnedFd>> {
 }
 
 impl Ports {
-    /// Takes control of the config's bridge, if it names one.
-    pub fn open(
-        config: &NodeConfig,
-        incarnation: u64,
-        dry_run: bool,
-        runs_once: bool,
-    ) -> Result<Option<Self>, NodeError> {
-        let Some(mut plan) = plan_of(config) else { return Ok(None) };
-        plan.dry_run = dry_run;
-        // A single run ends too soon for probes to tell it anything.
-        plan.probes = !runs_once;
+    /// Takes control of a bridge.
+    pub fn open(plan: Plan, incarnation: u64) -> Result<Self, NodeError> {
         let bridge = Bridge::open(plan)?;
         let readiness = watch(&bridge).map_err(system("watch the bridge"))?;
-        Ok(Some(Self {
+        Ok(Self {
             bridge,
             readiness,
-            is_flooded: false,
-            has_read_since_rest: false,
+            reads_since_rest: 0,
             incarnation,
             known: BTreeMap::new(),
             logged_loops: BTreeSet::new(),
             counting_due: Duration::ZERO,
             announced_at: 0,
-        }))
+        })
     }
 
     /// Takes on a new config for the same bridge. If that is refused, the old one stays.
     pub fn reconfigure(&mut self, config: &NodeConfig) -> Result<(), NodeError> {
         if let Some(mut plan) = plan_of(config) {
             plan.dry_run = self.bridge.plan().dry_run;
+            plan.prefers_states = self.bridge.plan().prefers_states;
             self.bridge.reconfigure(plan)?;
         }
         Ok(())
     }
 
-    /// Waits until the bridge has news.
-    pub async fn activity(&mut self) -> Result<Activity, NodeError> {
-        // A port that is flooded always has news, and the links' tasks must have their turn all the same.
-        if mem::take(&mut self.is_flooded) {
-            tokio::task::yield_now().await;
-        }
+    /// Waits until the bridge has news for the state machine. The packets of discovered links go straight to `network`.
+    pub async fn activity(&mut self, network: Option<&PortNetwork>) -> Result<Activity, NodeError> {
         loop {
+            // A port that is flooded always has news, and the links' tasks must have their turn all the same.
+            if self.reads_since_rest > 1 {
+                tokio::task::yield_now().await;
+            }
             let mut ready = self.readiness.readable().await.map_err(system("watch the bridge"))?;
-            let activity = self.bridge.read()?;
-            if !activity.is_drained {
-                self.is_flooded = mem::replace(&mut self.has_read_since_rest, true);
+            let mut activity = self.bridge.read()?;
+            if activity.is_drained {
+                ready.clear_ready();
+                self.reads_since_rest = 0;
+                continue;
+            }
+            self.reads_since_rest = self.reads_since_rest.saturating_add(1);
+            let Some(network) = network else { return Ok(activity) };
+            let arrivals = activity.arrivals.len();
+            activity.arrivals.retain(|it| TcpFrame::parse(&it.payload).map(|frame| network.receive(&frame)).is_none());
+            let has_other_news = activity.ports_changed || activity.bpdus.len() + activity.tagged_broadcasts.len() > 0;
+            if arrivals == 0 || !activity.arrivals.is_empty() || has_other_news {
                 return Ok(activity);
             }
-            ready.clear_ready();
-            self.has_read_since_rest = false;
         }
     }
 
@@ -159,7 +157,7 @@ impl Ports {
 
     /// Tells the state machine how the ports differ from what it knows. Returns the links that had lost all their
     /// ports, and now have one.
-    pub fn follow(&mut self, protocol: &mut Protocol, config: &NodeConfig) -> Vec<NodeId> {
+    pub fn follow(&mut self, protocol: &mut Protocol, config: &NodeConfig, finder: Option<&Finder>) -> Vec<NodeId> {
         let now = protocol.now();
         let machine = &mut protocol.machine;
         machine.set_probing(self.probing(config));
@@ -173,11 +171,13 @@ impl Ports {
                 _ => Some(PortRole::Unlisted),
             };
             if let Some(role) = role {
-                live.push((port, role));
+                let finder = finder.filter(|_| role == PortRole::Unlisted);
+                let rule = finder.map_or(LinkRule::Never, |finder| finder.rule_for(&self.bridge, port.index));
+                live.push((port, role, rule));
             }
         }
         let known: BTreeMap<_, _> =
-            live.iter().map(|(port, role)| (PortId(port.index), (port.tenure, *role))).collect();
+            live.iter().map(|(port, role, rule)| (PortId(port.index), (port.tenure, *role, *rule))).collect();
         // A port with a new tenure has lost its carrier in between, so it goes down before it comes up again.
         for (&id, former) in &self.known {
             if known.get(&id) != Some(former) {
@@ -186,12 +186,16 @@ impl Ports {
         }
         let mut portless: Vec<NodeId> = config.links.iter().map(|link| link.peer).collect();
         portless.retain(|&peer| !machine.has_port(peer));
-        for (port, mut role) in live {
+        for (port, mut role, rule) in live {
             let id = PortId(port.index);
-            if role == PortRole::Unlisted && self.known.get(&id) != known.get(&id) {
+            let is_new = self.known.get(&id) != known.get(&id);
+            if role == PortRole::Unlisted && is_new {
                 role = self.first_role(port.index);
             }
             machine.handle_port_up(now, id, role, &port.name, port.mtu);
+            if is_new && let Some(cost) = self.cost_of(port.index, rule) {
+                machine.allow_links(id, port.mtu, cost);
+            }
             // A port tries its VLANs only while it listens, and a host may have hundreds of open ones with thousands each.
             let may_listen = role == PortRole::Unlisted && !self.bridge.is_edge(port.index);
             if may_listen && let Some(vlans) = self.bridge.survey().tagged_vlans(port.index) {
@@ -203,10 +207,18 @@ impl Ports {
         portless
     }
 
+    fn cost_of(&self, port: u32, rule: LinkRule) -> Option<PortCost> {
+        match rule {
+            LinkRule::Never => None,
+            LinkRule::Measured => self.bridge.survey().speed(port).map(PortCost::Speed),
+            LinkRule::Fixed(weight) => Some(PortCost::Fixed(weight)),
+        }
+    }
+
     /// The role of an unlisted port that has just come under the guard.
     fn first_role(&self, port: u32) -> PortRole {
         // An edge port that an earlier node left open goes on forwarding, and so does one that was exempt until now.
-        let was_exempt = |&(_, role): &(u64, PortRole)| role == PortRole::Unguarded;
+        let was_exempt = |&(_, role, _): &(u64, PortRole, LinkRule)| role == PortRole::Unguarded;
         let is_open = self.bridge.is_edge(port) && self.known.get(&PortId(port)).is_none_or(was_exempt);
         match (is_open, self.bridge.survey().leads_to_guest(port)) {
             (true, true) => PortRole::GuestEdge,
@@ -260,6 +272,7 @@ impl Ports {
     /// Gives up the ports whose place another could take, so that it does so at once.
     pub fn resign(protocol: &mut Protocol) {
         let now = protocol.now();
+        protocol.machine.leave_segments(now);
         let shared = protocol.machine.guarded_ports().filter(|(_, port)| port.usage() == PortUse::Shared);
         for port in shared.map(|(id, _)| id).collect::<Vec<_>>() {
             protocol.machine.handle_port_down(now, port);

@@ -7,7 +7,7 @@ use super::{
     state::NodeState,
 };
 use crate::{
-    Counters, NodeStatus, PortControl, State,
+    Counters, NodeStatus, State,
     hook::{Call, Hook},
     link::disagreement,
     service,
@@ -74,15 +74,14 @@ pub(super) fn status_of(node: &NodeState) -> NodeStatus {
         links: links.iter().map(|neighbour| LinkDiagnosis { neighbour, protocol, bridge }.status()).collect(),
         counters: Counters { connections_rejected: links.connections_rejected(), ..protocol.counters },
         guard: bridge.map(|bridge| bridge.plan().guards),
-        ports: bridge.map(|bridge| port_statuses(&protocol.machine, bridge)).unwrap_or_default(),
+        ports: bridge.map(|bridge| port_statuses(&protocol.machine, bridge, node.finder.is_some())).unwrap_or_default(),
         warnings,
         disagreements: disagreements(node),
         duplicate_id,
+        bridge: config.bridge.clone(),
+        discovers: node.finder.is_some(),
         faults: bridge.map(bridge_faults).unwrap_or_default(),
-        port_control: bridge.map(|bridge| match bridge.port_control() {
-            mrct_bridge::PortControl::States => PortControl::States,
-            _ => PortControl::Nftables,
-        }),
+        port_control: bridge.map(|bridge| bridge.port_control().into()),
     }
 }
 

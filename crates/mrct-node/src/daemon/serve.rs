@@ -50,9 +50,9 @@ pub(super) struct Daemon {
 }
 
 /// Waits until the bridge has news, which is for ever if there is no bridge.
-async fn activity_of(ports: Option<&mut Ports>) -> Result<Activity, NodeError> {
-    match ports {
-        Some(ports) => ports.activity().await,
+async fn activity_of(node: &mut NodeState) -> Result<Activity, NodeError> {
+    match &mut node.ports {
+        Some(ports) => ports.activity(node.finder.as_ref().map(|finder| &finder.network)).await,
         None => pending().await,
     }
 }
@@ -97,7 +97,7 @@ impl Daemon {
         let arrived = async {
             tokio::select! {
                 _ = events.recv_many(batch, usize::MAX) => None,
-                activity = activity_of(self.node.ports.as_mut()) => Some(activity),
+                activity = activity_of(&mut self.node) => Some(activity),
             }
         };
         match deadline {
@@ -166,7 +166,11 @@ impl Daemon {
             let _ = self.node.poll(&mut Output::default());
         }
         drop(self.node.ports);
-        let goodbyes = self.node.links.dismiss(farewell);
+        let mut goodbyes = self.node.links.dismiss(farewell);
+        if self.node.finder.is_some() {
+            // The hellos have said it, and without the ports no answer could come.
+            goodbyes.clear();
+        }
         let parted = async {
             futures_util::future::join_all(goodbyes).await;
             self.hook.finish().await;

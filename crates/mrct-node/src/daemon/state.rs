@@ -4,14 +4,15 @@ use mrct_bridge::{Activity, Bridge};
 use mrct_proto::{NodeId, Output};
 
 use super::{
-    config::ConfigFile,
+    config::{ConfigFile, Secrets},
     diagnosis::{LinkDiagnosis, bridge_warnings},
     error::NodeError,
+    finder::Finder,
     links::Links,
     ports::Ports,
     protocol::Protocol,
 };
-use crate::{KeyRing, event::LinkEvent, link::Packet, service};
+use crate::{event::LinkEvent, link::Packet, service};
 
 pub(super) struct NodeState {
     pub config: ConfigFile,
@@ -19,6 +20,8 @@ pub(super) struct NodeState {
     pub links: Links,
     /// A node without a bridge has no ports.
     pub ports: Option<Ports>,
+    /// A node with a config finds nothing.
+    pub finder: Option<Finder>,
 }
 
 impl NodeState {
@@ -27,10 +30,14 @@ impl NodeState {
     }
 
     /// Brings the links and the state machine in line with the config in force, which the bridge has already.
-    pub fn apply_config(&mut self, keys: &KeyRing) {
+    pub fn apply_config(&mut self, secrets: Secrets) {
         let config = &self.config.in_force;
         let can_probe = self.bridge().is_some_and(|bridge| bridge.plan().probes);
-        self.links.apply_config(&mut self.protocol, config, keys, can_probe);
+        match (secrets, &mut self.finder) {
+            (Secrets::ByLink(keys), _) => self.links.apply_config(&mut self.protocol, config, &keys, can_probe),
+            (Secrets::Network(membership), Some(finder)) => finder.apply(membership, &mut self.protocol.machine),
+            (Secrets::Network(_), None) => {}
+        }
         let now = self.protocol.now();
         self.protocol.machine.reconfigure(now, config.effective_demand(), config.run.settings(), config.run.round_time);
         self.follow_ports();
@@ -40,7 +47,9 @@ impl NodeState {
     }
 
     pub fn bridge_warnings(&self) -> Vec<String> {
-        self.bridge().map(|bridge| bridge_warnings(&self.config.in_force, bridge)).unwrap_or_default()
+        self.bridge()
+            .map(|bridge| bridge_warnings(&self.config.in_force, &self.protocol.machine, bridge))
+            .unwrap_or_default()
     }
 
     /// Puts the config on disk into force. If anything is wrong with it, the old one stays.
@@ -60,12 +69,12 @@ impl NodeState {
     }
 
     fn try_reload(&mut self) -> Result<(), NodeError> {
-        let (config, keys) = self.config.read_again()?;
+        let (config, secrets) = self.config.read_again()?;
         if let Some(ports) = &mut self.ports {
             ports.reconfigure(&config)?;
         }
         self.config.in_force = config;
-        self.apply_config(&keys);
+        self.apply_config(secrets);
         self.explain_reload();
         Ok(())
     }
@@ -76,7 +85,7 @@ impl NodeState {
 
     fn follow_ports(&mut self) {
         if let Some(ports) = &mut self.ports {
-            for peer in ports.follow(&mut self.protocol, &self.config.in_force) {
+            for peer in ports.follow(&mut self.protocol, &self.config.in_force, self.finder.as_ref()) {
                 self.links.redial(peer);
             }
         }
@@ -110,6 +119,7 @@ impl NodeState {
         for peer in output.hang_ups.drain(..) {
             self.hang_up(peer)?;
         }
+        self.follow_findings();
         let mut has_lost_a_link = polled.is_err();
         for (peer, notice) in output.notices.drain(..) {
             if let Some(neighbour) = self.links.get_mut(peer) {
@@ -131,6 +141,15 @@ impl NodeState {
         // New terms begin their epoch only in the poll that announces them.
         self.explain_reload();
         Ok(has_lost_a_link)
+    }
+
+    fn follow_findings(&mut self) {
+        let (Some(finder), Some(ports)) = (&mut self.finder, &mut self.ports) else { return };
+        if let Some(found) = finder.take_findings(&self.protocol.machine) {
+            self.links.apply_findings(&self.protocol, &self.config.in_force, found);
+        }
+        finder.follow_routes(&self.protocol.machine, &mut ports.bridge);
+        Finder::record_ports(&self.protocol.machine, &mut ports.bridge);
     }
 
     /// Ends the connection of a link that the state machine has given up.
