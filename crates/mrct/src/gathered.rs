@@ -1,5 +1,7 @@
 //! Results made from the statuses of running nodes.
 
+use std::collections::BTreeMap;
+
 use mrct_node::{LinkState, NodeStatus, State};
 use mrct_proto::NodeId;
 use mrct_topology::{Graph, Link, Node};
@@ -8,6 +10,26 @@ use crate::{
     assemble::{Agreed, assemble},
     terminal::failure::{Failure, Result},
 };
+
+/// Hosts that are cloned from one image have one name. Each such name gets its node's id, as in `debian#1a2b3c4d`.
+pub fn with_distinct_names(mut statuses: Vec<NodeStatus>) -> Vec<NodeStatus> {
+    let mut bearers = BTreeMap::<String, usize>::new();
+    for status in &statuses {
+        *bearers.entry(status.node.clone()).or_default() += 1;
+    }
+    let make_distinct = |name: &mut String, id: NodeId| {
+        if bearers.get(name).is_some_and(|&count| count > 1) {
+            *name += &format!("#{:08x}", id.0);
+        }
+    };
+    for status in &mut statuses {
+        make_distinct(&mut status.node, status.id);
+        for link in &mut status.links {
+            make_distinct(&mut link.peer, link.id);
+        }
+    }
+    statuses
+}
 
 /// Each connected part's graph and tree. The statuses are in order of id, and have at least got to `state`.
 pub fn parts(statuses: &[NodeStatus], state: State, prune: bool) -> Result<Vec<(Graph, Agreed)>> {

@@ -9,7 +9,7 @@ use std::{
 };
 
 use mrct_analysis::result::named;
-use mrct_node::{LinkState, NodeStatus, QueryError, State, query_node, query_tree};
+use mrct_node::{LinkState, Locator, NodeStatus, QueryError, State};
 
 use crate::{
     gathered,
@@ -17,7 +17,7 @@ use crate::{
     terminal::{
         console::{self, table},
         failure::{Failure, Result},
-        tree,
+        graph, tree,
     },
 };
 
@@ -26,17 +26,25 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(250);
 const SURVEYS: usize = 8;
 
 /// Ask a running node what it holds
+///
+/// Without --config or --bridge it asks the only node in this network namespace, or lists them if there
+/// are several.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
-  mrct status --config /etc/mrct/nodes/3.toml --watch
+  mrct status --watch
+  mrct status --bridge br0 --graph --json > live.json
   mrct status --config 3.toml --json | jq .tree_neighbours
   mrct status --config 3.toml --tree --report tree.html")]
 #[command(mut_arg("output", |arg| arg.requires("tree")), mut_arg("report", |arg| arg.requires("tree")))]
 pub struct Args {
     /// The config that the node runs from
     #[arg(long, short, value_name = "F")]
-    config: PathBuf,
+    config: Option<PathBuf>,
+
+    /// The bridge that the node drives
+    #[arg(long, value_name = "NAME", conflicts_with = "config")]
+    bridge: Option<String>,
 
     /// Print one line of JSON
     #[arg(long)]
@@ -59,18 +67,31 @@ pub struct Args {
     #[arg(long, conflicts_with_all = ["watch", "check"])]
     tree: bool,
 
+    /// Have the node gather all nodes and links that are up, in or out of the tree. With --json, print a
+    /// topology file
+    #[arg(long, conflicts_with_all = ["watch", "check", "tree"])]
+    graph: bool,
+
     #[command(flatten)]
     outputs: Outputs,
 }
 
 pub fn execute(args: &Args) -> Result<()> {
+    let node = match (&args.config, &args.bridge) {
+        (Some(path), _) => Locator::Config(path.clone()),
+        (None, Some(bridge)) => Locator::Bridge(bridge.clone()),
+        (None, None) => only_node()?,
+    };
     if args.watch {
-        return watch(args);
+        return watch(args, node);
     }
     if args.tree {
-        return show_tree(args);
+        return show_tree(args, &node);
     }
-    let status = query_node(&args.config).map_err(failure)?;
+    if args.graph {
+        return show_graph(args, &node);
+    }
+    let status = node.status().map_err(failure)?;
     match status.complaints(args.strict) {
         _ if !args.check => show(&status, args.json),
         complaints if complaints.is_empty() => console::print(&format!("{}\n", status.state)),
@@ -78,15 +99,52 @@ pub fn execute(args: &Args) -> Result<()> {
     }
 }
 
-fn show_tree(args: &Args) -> Result<()> {
-    args.outputs.check(&args.config)?;
+fn only_node() -> Result<Locator> {
+    let mut nodes = Locator::all();
+    if nodes.len() <= 1 {
+        return nodes.pop().ok_or_else(|| Failure::run("no node is running in this network namespace"));
+    }
+    let mut rows = Vec::new();
+    for status in nodes.iter().map(Locator::status) {
+        rows.push(match status {
+            Ok(status) => vec![status.bridge.unwrap_or("-".to_owned()), status.node, status.state.to_string()],
+            Err(_) => ["?", "?", "does not answer"].map(String::from).into(),
+        });
+    }
+    rows.sort();
+    rows.insert(0, ["bridge", "node", "state"].map(String::from).into());
+    let advice = "choose one with --bridge or --config";
+    Err(Failure::Input(format!("{} nodes are running here; {advice}\n{}", nodes.len(), table(&rows, "lll"))))
+}
+
+fn survey(node: &Locator) -> Result<Vec<NodeStatus>> {
+    node.tree().map(gathered::with_distinct_names).map_err(failure)
+}
+
+fn show_graph(args: &Args, node: &Locator) -> Result<()> {
+    let mut statuses = survey(node)?;
+    // While the tree changes, a survey may not reach every node.
+    for _ in 1..SURVEYS {
+        if is_changing(&statuses) {
+            statuses = survey(node)?;
+        }
+    }
+    check_answers(&statuses)?;
+    console::print(&if args.json { console::to_json(&graph::node_link(&statuses))? } else { graph::render(&statuses) })
+}
+
+fn is_changing(statuses: &[NodeStatus]) -> bool {
+    statuses.iter().any(|it| it.state != State::Agreed || it.epoch != statuses[0].epoch)
+}
+
+fn show_tree(args: &Args, node: &Locator) -> Result<()> {
+    args.outputs.check(&args.config.clone().unwrap_or_default())?;
     let needs_result = args.json || !args.outputs.output.is_empty() || args.outputs.report.is_some();
     let mut attempts = 1..SURVEYS;
     let (statuses, parts) = loop {
-        let statuses = query_tree(&args.config).map_err(failure)?;
+        let statuses = survey(node)?;
         let silence = check_answers(&statuses);
-        let is_changing = statuses.iter().any(|it| it.state != State::Agreed || it.epoch != statuses[0].epoch);
-        if !(needs_result && is_changing && attempts.next().is_some()) {
+        if !(needs_result && is_changing(&statuses) && attempts.next().is_some()) {
             let parts = silence
                 .and_then(|()| needs_result.then(|| gathered::parts(&statuses, State::Refining, false)).transpose());
             break (statuses, parts);
@@ -120,13 +178,17 @@ fn failure(cause: QueryError) -> Failure {
     if matches!(cause, QueryError::Config(_)) { Failure::input(cause) } else { Failure::run(cause) }
 }
 
-fn watch(args: &Args) -> Result<()> {
+fn watch(args: &Args, mut node: Locator) -> Result<()> {
     let mut last = None;
     loop {
-        let answer = match query_node(&args.config) {
+        let answer = match node.status() {
             Err(cause @ QueryError::Config(_)) if last.is_none() => return Err(failure(cause)),
             answer => answer.map_err(|cause| cause.to_string()),
         };
+        // A node that finds its own links has a new id after a restart, but the same bridge.
+        if let (Locator::Socket(_), Ok(NodeStatus { bridge: Some(bridge), .. })) = (&node, &answer) {
+            node = Locator::Bridge(bridge.clone());
+        }
         let essence = Some(answer.clone().map(|mut status| {
             status.epoch_age_seconds = 0.0;
             status.counters = Default::default();
@@ -163,10 +225,9 @@ fn show(status: &NodeStatus, json: bool) -> Result<()> {
     ];
     if let Some(summary) = status.tree.as_ref().map(|tree| tree.summary) {
         let bound = summary.lower_bound.map_or(String::new(), |bound| format!(" (lower bound {bound})"));
-        facts.push((
-            "tree",
-            format!("{} nodes, {} terminals, rooted at id {}", summary.nodes, summary.terminals, summary.root),
-        ));
+        // The ids that discovering nodes draw mean nothing to anyone.
+        let root = if status.discovers { String::new() } else { format!(", rooted at id {}", summary.root) };
+        facts.push(("tree", format!("{} nodes, {} terminals{root}", summary.nodes, summary.terminals)));
         facts.push(("routing cost", format!("{}{bound}", summary.cost)));
     }
     facts.extend(status.port_control.map(|control| ("port control", control.to_string())));

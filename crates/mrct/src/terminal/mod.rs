@@ -2,5 +2,6 @@
 
 pub mod console;
 pub mod failure;
+pub mod graph;
 pub mod summary;
 pub mod tree;
