@@ -7,6 +7,7 @@ mod compat;
 mod delays;
 mod deploy;
 mod gathered;
+mod host;
 mod input;
 mod options;
 mod output;
@@ -17,7 +18,9 @@ mod testbed;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{close, collect, compare, generate, inspect, manual, node, prove, run, simulate, status, verify};
+use commands::{
+    close, collect, compare, generate, inspect, join, keygen, leave, manual, node, prove, run, simulate, status, verify,
+};
 
 /// Nodes that agree on a spanning tree of least routing cost
 #[derive(Debug, Parser)]
@@ -26,6 +29,7 @@ use commands::{close, collect, compare, generate, inspect, manual, node, prove, 
     max_term_width = 100,
     after_help = "\
 Examples:
+  mrct join br0 --key-file net.key     run a node on this host's bridge
   mrct inspect cables.csv              what mrct reads in a file
   mrct run net.gml --weight dist       one process a node, over TCP on this machine
   mrct compare net.gml                 what the tree gains over 802.1D's
@@ -40,6 +44,9 @@ struct Cli {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    Keygen(keygen::Args),
+    Join(join::Args),
+    Leave(leave::Args),
     Run(run::Args),
     Simulate(simulate::Args),
     Compare(compare::Args),
@@ -54,10 +61,15 @@ enum Command {
     Collect(collect::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
+    Units(manual::UnitsArgs),
 }
 
 fn main() -> ExitCode {
     let done = match Cli::parse().command {
+        Command::Keygen(args) => keygen::execute(&args),
+        Command::Join(args) => join::execute(&args),
+        Command::Leave(args) => leave::execute(&args),
+        Command::Units(args) => manual::units(&args),
         Command::Run(args) => run::execute(&args),
         Command::Simulate(args) => simulate::execute(&args),
         Command::Compare(args) => compare::execute(&args),

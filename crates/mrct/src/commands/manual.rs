@@ -1,10 +1,13 @@
-//! `mrct completions` and `mrct man`.
+//! `mrct completions`, `mrct man` and `mrct units`, which write what a package holds beside the program.
 
 use std::path::PathBuf;
 
-use crate::terminal::{
-    console,
-    failure::{Result, cannot},
+use crate::{
+    deploy::systemd,
+    terminal::{
+        console,
+        failure::{Result, cannot},
+    },
 };
 
 /// Print a shell's completion script
@@ -25,6 +28,26 @@ pub struct ManArgs {
     /// The directory [default: print the main page]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+}
+
+/// Write the systemd units that `mrct join` starts
+///
+/// The packages hold them already.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Example:
+  mrct units --out /etc/systemd/system")]
+pub struct UnitsArgs {
+    /// The directory
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+}
+
+pub fn units(args: &UnitsArgs) -> Result<()> {
+    for file in systemd::files_for_discovery() {
+        file.write(&args.out)?;
+    }
+    Ok(())
 }
 
 pub fn completions(args: &CompletionsArgs, mut cli: clap::Command) -> Result<()> {

@@ -7,11 +7,12 @@ use std::{
     path::PathBuf,
 };
 
-use mrct_node::{NodeError, RunOptions};
+use mrct_node::{DiscoveryConfig, NodeError, RunOptions};
 use rustix::process::{self, Signal};
 use tracing::level_filters::LevelFilter;
 
 use crate::{
+    options::DiscoveryFlags,
     terminal::{
         console,
         failure::{Failure, Result, cannot},
@@ -21,18 +22,35 @@ use crate::{
 
 /// Run one vertex: the daemon
 ///
-/// It keeps the tree right as links and nodes come and go. SIGHUP reloads the config, and SIGTERM
-/// leaves the network cleanly.
+/// It keeps the tree right as links and nodes come and go. It takes its links from a config, or finds
+/// them on a bridge's ports. SIGHUP reloads its files, and SIGTERM leaves the network cleanly.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
+  mrct node --bridge br0 --key-file network.key
   mrct node --config /etc/mrct/nodes/3.toml
   mrct node --config 3.toml --check
   mrct node --config 3.toml --dry-run --log-format json")]
 pub struct Args {
     /// The node's TOML config
-    #[arg(long, short, value_name = "F")]
-    config: PathBuf,
+    #[arg(long, short, value_name = "F", required_unless_present = "bridge", conflicts_with_all = ["bridge", "key_file"])]
+    config: Option<PathBuf>,
+
+    /// In place of a config: find the neighbours on this bridge's ports
+    #[arg(long, value_name = "NAME", requires = "key_file", conflicts_with_all = ["once", "dry_run", "testbed"])]
+    bridge: Option<String>,
+
+    /// With --bridge: the network's key, from `mrct keygen`
+    #[arg(long, value_name = "F", requires = "bridge")]
+    key_file: Option<PathBuf>,
+
+    /// With --bridge: a TOML file of the settings that the flags under Discovery give
+    #[arg(long, value_name = "F", requires = "key_file")]
+    settings: Option<PathBuf>,
+
+    /// With --bridge: if its STP is off, ask the kernel for port states
+    #[arg(long, requires = "key_file")]
+    prefer_states: bool,
 
     /// Check the config and its keys, and exit
     #[arg(long, conflicts_with_all = ["once", "dry_run"])]
@@ -58,6 +76,19 @@ pub struct Args {
     /// input, and prints its status every second.
     #[arg(long, hide = true)]
     testbed: Option<i32>,
+
+    #[command(flatten)]
+    discovery: DiscoveryFlags,
+}
+
+impl Args {
+    fn discovery_config(&self) -> Option<DiscoveryConfig> {
+        let mut config = DiscoveryConfig::new(self.bridge.clone()?, self.key_file.clone()?);
+        config.settings_file.clone_from(&self.settings);
+        config.settings = self.discovery.settings();
+        config.prefers_states = self.prefer_states;
+        Some(config)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -67,8 +98,10 @@ enum LogFormat {
 }
 
 pub fn execute(args: &Args) -> Result<()> {
+    let path = args.config.clone().unwrap_or_default();
+    let discovery = args.discovery_config();
     if args.check {
-        mrct_node::check_config(&args.config).map_err(Failure::input)?;
+        discovery.map_or_else(|| mrct_node::check_config(&path), |it| it.check()).map_err(Failure::input)?;
         return console::print("The config and its keys are valid\n");
     }
     let mut options = RunOptions { once: args.once, dry_run: args.dry_run, ..RunOptions::default() };
@@ -95,7 +128,11 @@ pub fn execute(args: &Args) -> Result<()> {
         LogFormat::Text => log.with_ansi(io::stderr().is_terminal()).init(),
         LogFormat::Json => log.json().flatten_event(true).init(),
     }
-    match mrct_node::run_node(&args.config, options) {
+    let ended = match discovery {
+        Some(discovery) => mrct_node::run_discovering_node(&discovery),
+        None => mrct_node::run_node(&path, options),
+    };
+    match ended {
         Ok(status) if args.once => console::print_json_line(&status),
         Ok(_) => Ok(()),
         Err(cause @ (NodeError::Config(_) | NodeError::Bridge(_))) => Err(Failure::input(cause)),

@@ -1,4 +1,4 @@
-//! systemd's template units; the instance is the node's number.
+//! systemd's template units. The instance is the node's number, or for a node that finds its own links, its bridge.
 
 use super::files::{Access, File};
 
@@ -15,6 +15,35 @@ Wants=network-pre.target
 Before=network-pre.target shutdown.target
 Conflicts=shutdown.target
 ";
+
+/// How the units of one kind of node are named, and how they run it.
+struct Kind {
+    /// The start of each unit's name.
+    prefix: &'static str,
+    writer: &'static str,
+    instance: &'static str,
+    title: &'static str,
+    node_flags: &'static str,
+    close_flags: &'static str,
+}
+
+const CONFIGURED: Kind = Kind {
+    prefix: "mrct",
+    writer: "mrct deploy systemd",
+    instance: "the node's number: mrct@3.service",
+    title: "mrct node %i",
+    node_flags: "--config /etc/mrct/nodes/%i.toml",
+    close_flags: "--config /etc/mrct/nodes/%i.toml",
+};
+
+const DISCOVERING: Kind = Kind {
+    prefix: "mrct-bridge",
+    writer: "mrct units",
+    instance: "the bridge: mrct-bridge@br0.service",
+    title: "mrct on %i",
+    node_flags: "--bridge %i --key-file /etc/mrct/bridges/%i.key --settings /etc/mrct/bridges/%i.toml --prefer-states",
+    close_flags: "--bridge %i",
+};
 
 /// Who a service runs as, and the little that it may do.
 fn confinement(capabilities: &str, families: &str) -> String {
@@ -48,30 +77,31 @@ SystemCallFilter=@system-service
     )
 }
 
-fn node_unit(drives_bridge: bool) -> String {
+fn node_unit(kind: &Kind, drives_bridge: bool) -> String {
+    let Kind { prefix, writer, instance, title, node_flags, .. } = kind;
     let families = "AF_INET AF_INET6 AF_UNIX AF_NETLINK";
     let (order, service, also) = if drives_bridge {
         (
-            format!("{BEFORE_THE_NETWORK}Wants=mrct-close@%i.service\nAfter=mrct-close@%i.service\n"),
+            format!("{BEFORE_THE_NETWORK}Wants={prefix}-close@%i.service\nAfter={prefix}-close@%i.service\n"),
             "StateDirectory=mrct\n".to_owned()
                 + &confinement("CAP_NET_ADMIN CAP_NET_RAW", &format!("{families} AF_PACKET")),
-            "Also=mrct-close@%i.service mrct-reclose@%i.service\n",
+            format!("Also={prefix}-close@%i.service {prefix}-reclose@%i.service\n"),
         )
     } else {
-        (AFTER_THE_NETWORK.to_owned(), confinement("", families), "")
+        (AFTER_THE_NETWORK.to_owned(), confinement("", families), String::new())
     };
     format!(
-        "# Written by `mrct deploy systemd`. The instance is the node's number: mrct@3.service.
+        "# Written by `{writer}`. The instance is {instance}.
 [Unit]
-Description=mrct node %i
+Description={title}
 {order}StartLimitIntervalSec=0
 
 [Service]
 Type=notify
-ExecStart=/usr/bin/env mrct node --config /etc/mrct/nodes/%i.toml
+ExecStart=/usr/bin/env mrct node {node_flags}
 # The node keeps its old config if the new one is bad, and shows that in its status. The check makes the reload fail too.
 ExecReload=/bin/sh -c 'kill -HUP \"$$MAINPID\"'
-ExecReload=/usr/bin/env mrct node --config /etc/mrct/nodes/%i.toml --check
+ExecReload=/usr/bin/env mrct node {node_flags} --check
 WatchdogSec=15
 Restart=always
 RestartSec=1
@@ -81,8 +111,6 @@ WantedBy=multi-user.target
 {also}"
     )
 }
-
-const CLOSE: &str = "/usr/bin/env mrct close --config /etc/mrct/nodes/%i.toml";
 
 /// What the two units that run `mrct close` have in common.
 fn closing_service() -> String {
@@ -102,20 +130,21 @@ IPAddressDeny=any
     )
 }
 
-fn closing_unit() -> String {
+fn closing_unit(kind: &Kind) -> String {
+    let Kind { prefix, writer, title, close_flags, .. } = kind;
     let service = closing_service();
     format!(
-        "# Written by `mrct deploy systemd`. It closes the ports even if mrct@N.service cannot start.
+        "# Written by `{writer}`. It closes the ports even if {prefix}@N.service cannot start.
 [Unit]
-Description=Close the bridge ports of mrct node %i
+Description=Close the bridge ports of {title}
 {BEFORE_THE_NETWORK}StartLimitIntervalSec=0
 # That service flushes every table when it starts or reloads.
 PartOf=nftables.service
 ReloadPropagatedFrom=nftables.service
 
 [Service]
-ExecStart={CLOSE}
-ExecReload={CLOSE}
+ExecStart=/usr/bin/env mrct close {close_flags}
+ExecReload=/usr/bin/env mrct close {close_flags}
 {service}
 [Install]
 WantedBy=sysinit.target nftables.service
@@ -125,12 +154,13 @@ WantedBy=sysinit.target nftables.service
 
 /// systemd stops units in the reverse of the order in which it starts them. So no one unit can act both after
 /// `nftables.service` has started and after it has stopped.
-fn reclosing_unit() -> String {
+fn reclosing_unit(kind: &Kind) -> String {
+    let Kind { writer, title, close_flags, .. } = kind;
     let service = closing_service();
     format!(
-        "# Written by `mrct deploy systemd`. It closes the ports again when nftables.service stops and flushes every table.
+        "# Written by `{writer}`. It closes the ports again when nftables.service stops and flushes every table.
 [Unit]
-Description=Close the bridge ports of mrct node %i after nftables has stopped
+Description=Close the bridge ports of {title} after nftables has stopped
 DefaultDependencies=no
 After=local-fs.target
 Before=nftables.service shutdown.target
@@ -139,7 +169,7 @@ PartOf=nftables.service
 StartLimitIntervalSec=0
 
 [Service]
-ExecStop={CLOSE}
+ExecStop=/usr/bin/env mrct close {close_flags}
 {service}
 [Install]
 WantedBy=nftables.service
@@ -147,12 +177,21 @@ WantedBy=nftables.service
     )
 }
 
-pub fn files(drives_bridge: bool) -> Vec<File> {
+fn files_of(kind: &Kind, drives_bridge: bool) -> Vec<File> {
+    let unit = |role: &str, text| File::new(format!("{}{role}@.service", kind.prefix), text, Access::Usual);
     let mut files = Vec::new();
     if drives_bridge {
-        files.push(File::new("mrct-close@.service", closing_unit(), Access::Usual));
-        files.push(File::new("mrct-reclose@.service", reclosing_unit(), Access::Usual));
+        files.push(unit("-close", closing_unit(kind)));
+        files.push(unit("-reclose", reclosing_unit(kind)));
     }
-    files.push(File::new("mrct@.service", node_unit(drives_bridge), Access::Usual));
+    files.push(unit("", node_unit(kind, drives_bridge)));
     files
+}
+
+pub fn files(drives_bridge: bool) -> Vec<File> {
+    files_of(&CONFIGURED, drives_bridge)
+}
+
+pub fn files_for_discovery() -> Vec<File> {
+    files_of(&DISCOVERING, true)
 }

@@ -1,10 +1,12 @@
 //! The flags that several commands share.
 
+mod discovery;
 mod output;
 mod protocol;
 mod reading;
 mod testbed;
 
+pub use discovery::DiscoveryFlags;
 pub use output::{Outputs, Printing};
 pub use protocol::Protocol;
 pub use reading::Reading;
