@@ -18,7 +18,7 @@ from pathlib import Path
 from binary import mrct
 from labkit import checks, comparison, events, frames, isolation, miswiring, port_control, rollout, scenarios
 from labkit.fabric import Fabric, LabError, ip
-from labkit.protocols import PROTOCOLS, Mrct
+from labkit.protocols import PROTOCOLS, Discovery, Mrct
 
 
 def add_ports_flag(command: argparse.ArgumentParser) -> None:
@@ -38,6 +38,7 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
         ("miswire", "as chaos, with stray and swapped cables, renames, silent tunnels and power cuts too"),
         ("rollout", "make routine changes one host at a time, and measure the gap in traffic"),
         ("each-cut", "check under mrct that every bridge is reached before and after any one cut"),
+        ("discover", "check that nodes with only a key find just the cabled graph, and that their tree verifies"),
         ("fail-closed", "check that one mrct node's ports close by themselves; needs two linked nodes"),
     ]:
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
@@ -53,6 +54,7 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
             command.add_argument("--idle", action="store_true", help="measure the load of idle nodes too")
         if name == "compare":
             command.add_argument("--beside", metavar="BINARY", help="compare with this mrct in place of STP and RSTP")
+            command.add_argument("--protocols", nargs="+", choices=PROTOCOLS, default=list(PROTOCOLS))
         if name == "events":
             command.add_argument("--fibre", type=float, default=0, metavar="US", help="microseconds a unit of weight")
             command.add_argument("--rounds", type=int, default=9, help="events of each kind")
@@ -62,6 +64,7 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
             command.add_argument("--pause", type=float, default=1, help="seconds between two hosts")
         if name in ("chaos", "miswire"):
             command.add_argument("--events", type=int, default=200)
+            command.add_argument("--protocol", choices=["mrct", "discovery"], default="mrct")
     purpose = "try what goes wrong in real networks, each in a lab of its own"
     command = commands.add_parser("try", help=purpose, description=purpose)
     add_ports_flag(command)
@@ -90,6 +93,10 @@ def try_each(names: list[str], jobs: int) -> int:
     return int(bool(failed))
 
 
+def nodes_for(args: argparse.Namespace, fabric: Fabric) -> Mrct:
+    return Discovery(fabric) if args.protocol == "discovery" else Mrct(fabric)
+
+
 def inside(args: argparse.Namespace, flags: list[str]) -> None:
     directory = Path(tempfile.mkdtemp())
     if args.command == "has-port-states":
@@ -111,13 +118,15 @@ def inside(args: argparse.Namespace, flags: list[str]) -> None:
         print(f"The lab runs until this shell exits. Configs and logs are in {directory}.", file=sys.stderr)
         subprocess.run([os.environ.get("SHELL", "sh")], check=False)
     elif args.command == "chaos":
-        print(checks.chaos(Mrct(fabric), args.events, args.seed))
+        print(checks.chaos(nodes_for(args, fabric), args.events, args.seed))
     elif args.command == "miswire":
-        print(miswiring.miswire(Mrct(fabric), args.events, args.seed))
+        print(miswiring.miswire(nodes_for(args, fabric), args.events, args.seed))
     elif args.command == "events":
         print(json.dumps(events.measure(PROTOCOLS[args.protocol](fabric), args.seed, args.rounds, args.fibre / 1e6)))
     elif args.command == "rollout":
         rollout.roll_out_each(Mrct(fabric), args.seed, args.pause)
+    elif args.command == "discover":
+        print(checks.discover(Discovery(fabric)))
     elif args.command == "each-cut":
         print(checks.each_cut(Mrct(fabric)))
     else:
@@ -131,7 +140,7 @@ def main() -> int:
             os.environ["MRCT"] = mrct()
         os.environ[port_control.VARIABLE] = getattr(args, "ports", "nftables")
         if args.command == "compare":
-            comparison.compare(args.file, flags, args.cuts, args.seed, args.beside)
+            comparison.compare(args.file, flags, args.cuts, args.seed, args.beside, args.protocols)
         elif args.command == "events" and not args.protocol:
             binaries = {"mrct": mrct(), **({args.beside: args.beside} if args.beside else {})}
             events.compare(sys.argv[1:], {title: {**os.environ, "MRCT": path} for title, path in binaries.items()})

@@ -1,5 +1,6 @@
 """Checks of mrct's promises, with real frames."""
 
+import json
 import random
 import signal
 import subprocess
@@ -11,7 +12,7 @@ from binary import mrct
 from .comparison import gap_after_cut, settled_tree
 from .fabric import LabError, Link, ip, port, reached_from, run, wait_until
 from .port_control import uses_states
-from .protocols import Mrct
+from .protocols import Discovery, Mrct
 from .traffic import ETH_P_ALL, QUIET, Hosts, listen, received, repeating
 
 
@@ -19,6 +20,37 @@ def expect_reach(hosts: Hosts, host: int, expected: set[int]) -> None:
     wait_until(
         lambda: hosts.reaches_once(host, expected), f"a broadcast from {host} reaches just {sorted(expected)}", 90
     )
+
+
+def expect_tree_back(protocol: Mrct, hosts: Hosts, first: set[Link]) -> None:
+    """Nodes that draw new ids may break ties in another way, and so refine their way to a slightly different tree."""
+    cost = protocol.fabric.routing_cost
+
+    def is_back() -> bool:
+        tree = settled_tree(protocol, hosts)
+        return tree == first if protocol.first_tree_returns else 50 * cost(tree) <= 51 * cost(first)
+
+    wait_until(is_back, "the first tree is back")
+
+
+def discover(protocol: Discovery) -> str:
+    """The nodes measure the weights too."""
+    fabric, hosts = protocol.fabric, Hosts(protocol.fabric)
+    protocol.flags = {node: ["--name", str(node)] for node in fabric.nodes}
+    protocol.start()
+    tree = settled_tree(protocol, hosts)
+    graph = protocol.graph()
+    found = sorted(tuple(sorted((int(link["source"]), int(link["target"])))) for link in graph["links"])
+    if found != sorted(fabric.weights) or len(graph["nodes"]) != len(fabric.nodes):
+        raise LabError(f"the links found differ from the cables by {set(found) ^ set(fabric.weights)}")
+    if len(weights := {link["weight"] for link in graph["links"]}) != 1:
+        raise LabError(f"equal cables have the weights {sorted(weights)}")
+    result = run(mrct(), "status", "--tree", "--json", *protocol.locator(0))
+    if {tuple(sorted((int(link["source"]), int(link["target"])))) for link in json.loads(result)["tree"]} != tree:
+        raise LabError("the links that carry frames are not the tree that the nodes report")
+    (fabric.directory / "found.json").write_text(json.dumps(graph))
+    run(mrct(), "verify", str(fabric.directory / "found.json"), "-", stdin=result)
+    return f"ok: {len(fabric.nodes)} nodes, {len(found)} links, and their tree verifies"
 
 
 class Mayhem:
@@ -96,7 +128,7 @@ def chaos(protocol: Mrct, events: int, seed: int) -> str:
                 host = rng.choice(sorted(mayhem.running()))
                 expect_reach(hosts, host, mayhem.reachable(host))
     mayhem.heal()
-    wait_until(lambda: settled_tree(protocol, hosts) == first_tree, "the first tree is back")
+    expect_tree_back(protocol, hosts, first_tree)
     for host in fabric.nodes:
         expect_reach(hosts, host, set(fabric.nodes))
     return f"ok: {events} events, {len(copies)} deliveries, none twice"

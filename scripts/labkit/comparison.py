@@ -82,11 +82,12 @@ def measure(protocol: Protocol, seed: int, cuts: range, idles: bool) -> dict[str
         "first_connectivity": connected,
         "gaps": gaps,
         "idle_load": idle_load,
+        "megabytes": protocol.largest_node(),
     }
 
 
-def compare(file: str, flags: list[str], cuts: int, seed: int, beside: str | None) -> None:
-    """Sets mrct beside another build of it, or else beside STP and RSTP."""
+def compare(file: str, flags: list[str], cuts: int, seed: int, beside: str | None, protocols: list[str]) -> None:
+    """Sets mrct beside another build of it, or else these protocols side by side."""
 
     def lab(protocol: str, skip: int, count: int, binary: str | None = None) -> Any:
         options = ["--protocol", protocol, "--seed", str(seed), "--skip", str(skip), "--cuts", str(count), "--idle"]
@@ -106,7 +107,8 @@ def compare(file: str, flags: list[str], cuts: int, seed: int, beside: str | Non
         for skip, binary in itertools.product(range(0, cuts, 10), [None, beside]):
             runs.setdefault(binary or "mrct", []).append(lab("mrct", skip, min(10, cuts - skip), binary))
     else:
-        runs = {PROTOCOLS[protocol].title: [lab(protocol, 0, cuts)] for protocol in ("mrct", "rstp")}
+        runs = {PROTOCOLS[protocol].title: [lab(protocol, 0, cuts)] for protocol in protocols if protocol != "stp"}
+    if "stp" in protocols and not beside:
         # STP spends minutes on each cut, asleep on its timers, so each cut gets a lab of its own.
         with ThreadPoolExecutor(20) as pool:
             runs[PROTOCOLS["stp"].title] = list(
@@ -118,5 +120,7 @@ def compare(file: str, flags: list[str], cuts: int, seed: int, beside: str | Non
         start = statistics.median(run["first_connectivity"] for run in labs)
         spread = [f"{gap:.4f} s" for gap in (statistics.median(gaps), max(gaps))] if gaps else ["-", "-"]
         idle = f"{100 * max(run['idle_load'] for run in labs):.2f}%" if labs[0]["idle_load"] else "-"
-        rows.append([title, labs[0]["routing_cost"], f"{start:.1f} s", *spread, idle])
-    print_table(["protocol", "routing cost", "first connectivity", "median gap", "worst gap", "idle, of a core"], rows)
+        size = f"{max(run['megabytes'] for run in labs):.1f} MB" if labs[0]["megabytes"] else "-"
+        rows.append([title, labs[0]["routing_cost"], f"{start:.1f} s", *spread, idle, size])
+    heads = ["protocol", "routing cost", "first connectivity", "median gap", "worst gap", "idle, of a core", "memory"]
+    print_table(heads, rows)

@@ -9,7 +9,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 
-from .checks import Mayhem
+from .checks import Mayhem, expect_tree_back
 from .comparison import settled_tree
 from .fabric import Link, ip, port, reached_from, run, wait_until
 from .flows import narrow
@@ -194,7 +194,7 @@ def miswire(protocol: Mrct, events: int, seed: int) -> str:
     expect_parts_connected()
     for host in list(mayhem.outsiders.present):
         mayhem.outsiders.remove(host)
-    wait_until(lambda: settled_tree(protocol, hosts) == first_tree, "the first tree is back")
+    expect_tree_back(protocol, hosts, first_tree)
     expect_parts_connected()
     weather_report = f"{storms} storms, the longest {longest:.2f} s"
     return f"ok: {events} events, {weather_report}; unicast for {pairs} pairs; {dict(mayhem.inflicted)}"

@@ -14,7 +14,7 @@ from typing import Any
 from binary import mrct
 
 from .delay import Relay
-from .fabric import Fabric, ip, port, run, wait_until
+from .fabric import Fabric, LabError, ip, port, run, wait_until
 from .port_control import add_bridges, give_port_states, uses_states
 
 IDLE_SECONDS = 15
@@ -50,6 +50,10 @@ class Protocol(ABC):
     def is_settled(self) -> bool:
         return True
 
+    def largest_node(self) -> float | None:
+        """The resident megabytes of the largest node, where nodes are processes."""
+        return None
+
     def idle_load(self) -> float | None:
         """The share of a core that the busiest node takes while nothing happens, where nodes are processes."""
         return None
@@ -73,6 +77,8 @@ class Protocol(ABC):
 
 class Mrct(Protocol):
     title = "mrct"
+    # Once all is mended the nodes choose the same tree again. Ties go by their ids.
+    first_tree_returns = True
 
     def __init__(self, fabric: Fabric) -> None:
         super().__init__(fabric)
@@ -104,7 +110,7 @@ class Mrct(Protocol):
         return ["env", f"STATE_DIRECTORY={self.fabric.directory}", *limits]
 
     def close(self, node: int) -> None:
-        run(*self.confined("+net_admin"), mrct(), "close", "--config", self.config(node))
+        run(*self.confined("+net_admin"), mrct(), "close", *self.locator(node))
 
     def forget_ports(self, node: int) -> None:
         """Takes from the kernel what a reboot would. The node must have stopped."""
@@ -128,14 +134,20 @@ class Mrct(Protocol):
             wait_until(lambda: bool(self.state(node)), "the node runs")
             give_port_states([f"b{node}"])
 
+    def locator(self, node: int) -> list[str]:
+        """The flags by which `mrct status` and `mrct close` find a node."""
+        return ["--config", self.config(node)]
+
+    def node_flags(self, node: int) -> list[str]:
+        return self.locator(node)
+
     def start_node(self, node: int, *flags: str, capabilities: str = "+net_admin,+net_raw") -> None:
         with self.log(node).open("a") as log:
             command = [
                 *self.confined(capabilities),
                 self.programs.get(node, mrct()),
                 "node",
-                "--config",
-                self.config(node),
+                *self.node_flags(node),
                 "--log-format=json",
                 *flags,
             ]
@@ -147,11 +159,15 @@ class Mrct(Protocol):
         daemon.wait()
 
     def status(self, node: int) -> Any:
-        command = [mrct(), "status", "--json", "--config", self.config(node)]
+        command = [mrct(), "status", "--json", *self.locator(node)]
         return json.loads(subprocess.run(command, capture_output=True, check=False).stdout or "null")
 
     def state(self, node: int) -> str | None:
         return (self.status(node) or {}).get("state")
+
+    def largest_node(self) -> float | None:
+        pages = (int(Path(f"/proc/{daemon.pid}/statm").read_text().split()[1]) for daemon in self.daemons.values())
+        return max(pages) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
     def idle_load(self) -> float | None:
         def seconds_used() -> list[float]:
@@ -173,6 +189,38 @@ class Mrct(Protocol):
 
     def is_settled(self) -> bool:
         return all(self.state(node) == "agreed" for node in self.fabric.nodes)
+
+
+class Discovery(Mrct):
+    """The nodes have a key and their ports' weights, and must find out the rest."""
+
+    title = "mrct, from one key"
+    first_tree_returns = False
+
+    def __init__(self, fabric: Fabric) -> None:
+        super().__init__(fabric)
+        self.key_file(0).write_text(run(mrct(), "keygen"))
+        for node in fabric.nodes:
+            self.key_file(node).write_text(self.key_file(0).read_text())
+            self.key_file(node).chmod(0o600)
+        self.flags = {node: ["--name", f"n{node}"] for node in fabric.nodes}
+        for node, name, weight in fabric.ports():
+            self.flags[node] += ["--port-weight", f"{name}={weight}"]
+
+    def key_file(self, node: int) -> Path:
+        return self.fabric.directory / f"{node}.key"
+
+    def locator(self, node: int) -> list[str]:
+        return ["--bridge", f"b{node}"]
+
+    def node_flags(self, node: int) -> list[str]:
+        return [*self.locator(node), "--key-file", str(self.key_file(node)), *self.flags[node]]
+
+    def delay_links(self, seconds: float) -> None:
+        raise LabError("the lab cannot delay discovered links")
+
+    def graph(self, node: int = 0) -> Any:
+        return json.loads(run(mrct(), "status", "--graph", "--json", *self.locator(node)))
 
 
 class Stp(Protocol):
@@ -220,4 +268,9 @@ class Rstp(Protocol):
         self.fabric.plug_in()
 
 
-PROTOCOLS: dict[str, type[Mrct] | type[Stp] | type[Rstp]] = {"mrct": Mrct, "stp": Stp, "rstp": Rstp}
+PROTOCOLS: dict[str, type[Mrct] | type[Stp] | type[Rstp]] = {
+    "mrct": Mrct,
+    "discovery": Discovery,
+    "stp": Stp,
+    "rstp": Rstp,
+}
