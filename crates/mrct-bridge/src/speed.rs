@@ -1,6 +1,6 @@
 //! How fast a port really is.
 
-use std::{io, mem, os::fd::AsRawFd};
+use std::{collections::BTreeMap, io, iter, mem, os::fd::AsRawFd};
 
 use socket2::{Domain, Socket, Type};
 
@@ -10,16 +10,23 @@ use crate::interface::Interface;
 const USUAL: u32 = 1000;
 /// A tunnel runs over some cable and costs processor time too, so it counts as slower than the commonest.
 const TUNNEL: u32 = 500;
+/// The kernel stacks no more devices than this.
+const DEEPEST_STACK: usize = 8;
 // From linux/ethtool.h: the command that fills a `struct ethtool_cmd`, and where that has the speed's two halves.
 const ETHTOOL_GSET: u32 = 1;
 const ETHTOOL_CMD_BYTES: usize = 44;
 const SPEED_OFFSETS: [usize; 2] = [12, 28];
 
 /// Virtual devices make their speeds up: a veth says 10 Gbit/s, and a tap may say 10 Mbit/s. So we ask only hardware,
-/// and the devices that pass on the speed of the hardware beneath them.
-pub(crate) fn megabits_a_second(port: &Interface) -> u32 {
+/// and bonds, which add up their members' speeds. A VLAN is as fast as what it rests on.
+pub(crate) fn megabits_a_second(port: &Interface, interfaces: &BTreeMap<u32, Interface>) -> u32 {
+    let beneath = |upper: &&Interface| {
+        let is_stacked = ["vlan", "macvlan", "macsec"].contains(&upper.kind.as_str());
+        interfaces.get(&upper.parent.filter(|_| is_stacked)?)
+    };
+    let port = iter::successors(Some(port), beneath).take(DEEPEST_STACK).last().unwrap_or(port);
     match port.kind.as_str() {
-        "" | "dsa" | "bond" | "team" | "vlan" | "macvlan" | "macsec" => ask_driver(&port.name).unwrap_or(USUAL),
+        "" | "dsa" | "bond" | "team" => ask_driver(&port.name).unwrap_or(USUAL),
         "veth" | "netkit" => USUAL,
         _ => TUNNEL,
     }

@@ -28,7 +28,7 @@ impl Survey<'_> {
 
     /// A port's speed in megabits a second, or what it should count as if its driver cannot be believed.
     pub fn speed(&self, port: u32) -> Option<u32> {
-        self.table.interfaces.get(&port).map(speed::megabits_a_second)
+        self.table.interfaces.get(&port).map(|port| speed::megabits_a_second(port, &self.table.interfaces))
     }
 
     /// A port's present name.

@@ -138,6 +138,9 @@ impl NodeState {
         {
             neighbour.handle_misconduct(&mut self.protocol, misconduct)?;
         }
+        if self.finder.is_some() {
+            self.protocol.explain_epoch(|| "a cable has changed".to_owned());
+        }
         // New terms begin their epoch only in the poll that announces them.
         self.explain_reload();
         Ok(has_lost_a_link)
@@ -146,6 +149,7 @@ impl NodeState {
     fn follow_findings(&mut self) {
         let (Some(finder), Some(ports)) = (&mut self.finder, &mut self.ports) else { return };
         if let Some(found) = finder.take_findings(&self.protocol.machine) {
+            self.protocol.explain_epoch(|| "a neighbour has restarted".to_owned());
             self.links.apply_findings(&self.protocol, &self.config.in_force, found);
         }
         finder.follow_routes(&self.protocol.machine, &mut ports.bridge);

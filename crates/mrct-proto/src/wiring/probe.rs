@@ -94,6 +94,11 @@ impl Origin {
         NodePort { node: self.node, port: self.port }
     }
 
+    /// Whether this looks like the same port after a restart, in which a discovering node draws a new id.
+    pub(crate) fn may_succeed(&self, former: &Self) -> bool {
+        self.node != former.node && self.port == former.port && self.node_name == former.node_name
+    }
+
     pub(crate) fn made_safe(self) -> Self {
         Self { node_name: shortened(&self.node_name), port_name: shortened(&self.port_name), ..self }
     }

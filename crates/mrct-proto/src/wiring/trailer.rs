@@ -22,6 +22,8 @@ pub(crate) struct Trailer {
     pub gives_way: bool,
     /// The sending port is open and has heard no other, so its next probe may be a minute away.
     pub is_quiet: bool,
+    /// In an answer: the port that sent the probe was open.
+    pub shows_loop: bool,
     /// A guard probe has its serial number here. A link probe has the microseconds since the probe that it echoes came.
     pub number: u32,
 }
@@ -36,6 +38,7 @@ impl Trailer {
             self.is_borrowing,
             self.gives_way,
             self.is_quiet,
+            self.shows_loop,
         ];
         payload.push(MARK);
         payload.push(flags.into_iter().zip(0..).map(|(is_set, bit)| u8::from(is_set) << bit).sum());
@@ -53,6 +56,7 @@ impl Trailer {
             is_borrowing: is_set(4),
             gives_way: is_set(5),
             is_quiet: is_set(6),
+            shows_loop: is_set(7),
             number: u32::from_be_bytes(*number),
         })
     }

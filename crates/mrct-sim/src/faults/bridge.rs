@@ -15,7 +15,6 @@ pub(super) struct BridgeState {
     pub unflushed_ports: Vec<PortId>,
     /// The bridge has flushed its learned addresses each time that this has changed.
     pub path_changes: u64,
-    pub announcements: u64,
 }
 
 impl BridgeState {
@@ -31,7 +30,6 @@ impl BridgeState {
             open_ports: machine.open_ports().collect(),
             guarded_ports: machine.guarded_ports().map(|(id, port)| (id, port.usage())).collect(),
             path_changes: machine.path_changes(),
-            announcements: machine.announcements(),
         }
     }
 }

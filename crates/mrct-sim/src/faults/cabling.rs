@@ -2,7 +2,6 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
-    mem,
     time::Duration,
 };
 
@@ -69,7 +68,6 @@ pub(super) struct CablingSim {
     addresses: AddressTables,
     /// Each node's count of path changes when its bridge last flushed.
     flushed_at: Vec<u64>,
-    announced_at: Vec<u64>,
 }
 
 impl CablingSim {
@@ -94,7 +92,6 @@ impl CablingSim {
             incarnations: 0,
             addresses: AddressTables::new(vertices.len()),
             flushed_at: vec![0; vertices.len()],
-            announced_at: vec![0; vertices.len()],
         };
         sim.world.use_ports();
         for vertex in vertices {
@@ -144,7 +141,6 @@ impl CablingSim {
         let ports: Vec<_> = self.ports_of(node).map(|port| (port, self.usage(port) == Some(PortUse::Edge))).collect();
         self.addresses.flush(node, |_| true);
         self.flushed_at[node] = 0;
-        self.announced_at[node] = 0;
         self.world.restart(node);
         self.died[node] = None;
         self.incarnations += 1;
@@ -274,16 +270,7 @@ impl CablingSim {
                 self.addresses.flush(node, |port| closed.contains(&port));
             }
         }
-        let ports = self.two_way_ports();
-        self.addresses.learn(&ports);
-        // One network must keep its own bridges right by flushing. Another's it can reach only by announcements.
-        for node in 0..self.died.len() {
-            let announcements = self.world.bridge(node).announcements;
-            let has_outsiders = self.networks.iter().any(|&network| network != self.network_of(node));
-            if mem::replace(&mut self.announced_at[node], announcements) != announcements && has_outsiders {
-                self.addresses.announce(node, &ports);
-            }
-        }
+        self.addresses.learn(&self.two_way_ports());
     }
 
     /// The address tables know only wires that carry frames both ways.
@@ -300,7 +287,9 @@ impl CablingSim {
     }
 
     pub fn stale_address(&self) -> Option<StaleAddress> {
-        self.addresses.stale_address(&self.two_way_ports())
+        // Neither of two networks hears of it when the other moves its paths.
+        let is_one_network = self.networks.windows(2).all(|pair| pair[0] == pair[1]);
+        self.addresses.stale_address(&self.two_way_ports()).filter(|_| is_one_network)
     }
 
     fn is_full(&self, wire: usize) -> bool {

@@ -18,8 +18,8 @@ use super::{
 ///
 /// The ports that carry links must be free of loops after every event, unless a cable has been moved with its carrier
 /// up. No other loop may last a second. In the end every node and every switch must be joined to all that working wires
-/// lead to. The wires between two networks count for that only if each is in one piece without them. No bridge may hold an
-/// address in the wrong direction.
+/// lead to. The wires between two networks count for that only if each is in one piece without them. Where there is only one,
+/// no bridge may hold an address in the wrong direction.
 pub fn run_discovery(
     vertices: &[Vertex],
     faults: u32,

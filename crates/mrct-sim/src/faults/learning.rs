@@ -82,13 +82,6 @@ impl AddressTables {
         }
     }
 
-    /// One host sends a broadcast for certain, so each bridge that it reaches has only the present way to it.
-    pub fn announce(&mut self, host: usize, ports: &[OpenPort]) {
-        for entry in flood(host, ports) {
-            self.learned[entry.node].retain(|&(other, port)| other != host || port == entry.port);
-        }
-    }
-
     /// A bridge forgets what it has learned on the ports for which `is_flushed` holds.
     pub fn flush(&mut self, node: usize, is_flushed: impl Fn(usize) -> bool) {
         self.learned[node].retain(|&(_, port)| !is_flushed(port));

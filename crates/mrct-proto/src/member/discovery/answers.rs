@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::{
     model::PortId,
-    wiring::{GuardState, INTERVAL, Probe, Prober, ReceivedProbe, SendTimer},
+    wiring::{GuardState, INTERVAL, Probe, Prober, ReceivedProbe, SendTimer, Trailer},
 };
 
 /// After any sign of a dead or foreign node on the segment, our answers are multicasts for this long. Each probe that needs one
@@ -13,10 +13,16 @@ const DOUBT: Duration = Duration::from_secs(150);
 /// An open port that is still open this long after our first answer cannot hear us.
 const DEAFNESS: Duration = Duration::from_millis(200);
 
+#[derive(Clone, Copy, Debug, Default)]
+struct Answer {
+    is_multicast: bool,
+    shows_loop: bool,
+    vlan: Option<u16>,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Answers {
-    /// Whether the answer that is owed must be a multicast, and its VLAN.
-    owed: Option<(bool, Option<u16>)>,
+    owed: Option<Answer>,
     timer: SendTimer,
     doubt_until: Duration,
     /// When the present run of probes from an open port began, and when the last of them came.
@@ -42,7 +48,10 @@ impl Answers {
         if must_go_far {
             self.doubt(now);
         }
-        self.owed = Some((must_go_far || self.owed.is_some_and(|(far, _)| far), probe.vlan));
+        let answer = self.owed.get_or_insert_default();
+        answer.is_multicast |= must_go_far;
+        answer.shows_loop |= state == GuardState::Open;
+        answer.vlan = probe.vlan;
         self.timer.hurry();
         state != GuardState::Open || !self.has_conflict_lasted(now)
     }
@@ -57,9 +66,10 @@ impl Answers {
     }
 
     pub fn poll(&mut self, now: Duration, prober: &Prober, port: PortId, name: &str) -> Option<Probe> {
-        let (must_go_far, vlan) = self.owed.take_if(|_| self.timer.fire(now, SendTimer::SHORTEST))?;
-        let answer = Probe { vlan, ..prober.guard_probe(port, name, GuardState::Listed, prober.trailer()) };
-        Some(if must_go_far { answer } else { answer.for_next_node() })
+        let Answer { is_multicast, shows_loop, vlan } = self.owed.take_if(|_| self.timer.fire(now, SendTimer::SHORTEST))?;
+        let trailer = Trailer { shows_loop, ..prober.trailer() };
+        let answer = Probe { vlan, ..prober.guard_probe(port, name, GuardState::Listed, trailer) };
+        Some(if is_multicast { answer } else { answer.for_next_node() })
     }
 
     pub fn next_deadline(&self) -> Option<Duration> {

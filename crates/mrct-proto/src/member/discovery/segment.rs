@@ -39,6 +39,8 @@ pub(crate) struct Attachment {
     pub index: u8,
     /// When the far end sent its last step of the handshake. Any older hello is a recording.
     pub joined: Timestamp,
+    /// When that came.
+    pub since: Duration,
 }
 
 #[derive(Debug)]

@@ -108,6 +108,7 @@ impl StateMachine {
         };
         let role = segment.role;
         let is_newly_designated = role == Role::Designated && now < segment.designated_at + SILENCE;
+        let shows_loop = probe.is_multicast && probe.trailer.is_some_and(|trailer| trailer.shows_loop);
         let origin = &probe.message.origin;
         let is_from_peer = segment.has_cable_to(origin.key());
         if let Body::Link(body) = probe.message.body
@@ -130,7 +131,7 @@ impl StateMachine {
             Body::Link(body) if probe.vlan.is_none() => self.handle_other_link(now, port, [origin.node, body.to]),
             Body::Link(_) => {}
             // The guard may have opened this port just before the answer to its first probe came through a dead node.
-            Body::Guard(GuardState::Listed) if probe.is_multicast && is_newly_designated => self.verify(now, port),
+            Body::Guard(GuardState::Listed) if shows_loop && is_newly_designated => self.verify(now, port),
             // The designated port is verifying. Our link probe stops it only if it has given us up.
             Body::Guard(_) if is_from_peer && role == Role::Member => self.hurry_cable(port, origin.node),
             Body::Guard(state) => self.answer_guard_probe(now, port, state, probe),
@@ -174,8 +175,7 @@ impl StateMachine {
         let origin = &probe.message.origin;
         let Some(segment) = self.discovery.segments.get(&port) else { return };
         let is_former = |far: &Origin| {
-            let is_same_port = far.node != origin.node && far.port == origin.port && far.node_name == origin.node_name;
-            is_same_port && self.segment_cable(port, far.node).is_some_and(|cable| cable.silence(now) >= SILENCE)
+            origin.may_succeed(far) && self.segment_cable(port, far.node).is_some_and(|it| it.silence(now) >= SILENCE)
         };
         if let Some(former) = segment.peers.values().find(|peer| is_former(&peer.far)) {
             self.detach(now, port, former.far.node, Parting::Restarted);

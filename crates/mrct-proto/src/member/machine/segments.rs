@@ -13,7 +13,7 @@ use crate::{
         weigher::Weigher,
     },
     model::{NodeId, NodePort, PortId},
-    wiring::{Cable, Resumption},
+    wiring::{Cable, Resumption, SILENCE},
 };
 
 /// The delay of a link whose config gives none.
@@ -83,7 +83,7 @@ impl StateMachine {
         cable.begin_afresh(now);
         cable.port_name.clone_from(&segment.name);
         cable.mtu = segment.mtu;
-        segment.peers.insert(peer, Attachment { far: hello.origin.clone(), index, joined: hello.sent });
+        segment.peers.insert(peer, Attachment { far: hello.origin.clone(), index, joined: hello.sent, since: now });
         self.discovery.roster.record_cable(peer, &hello.origin.node_name, index, &segment.name);
         true
     }
@@ -161,6 +161,21 @@ impl StateMachine {
         self.return_to_guard(now, port, Resumption::Listening);
     }
 
+    /// The members that have fallen silent, and whose very ports have joined again since under other ids.
+    fn superseded_cables(&self, now: Duration) -> Vec<(PortId, NodeId)> {
+        let mut superseded = Vec::new();
+        for (&port, segment) in self.discovery.segments.iter().filter(|(_, segment)| segment.peers.len() > 1) {
+            for (&peer, former) in &segment.peers {
+                let silence = self.segment_cable(port, peer).map(|cable| cable.silence(now)).unwrap_or_default();
+                let is_successor = |it: &Attachment| it.far.may_succeed(&former.far) && now < it.since + silence;
+                if silence >= SILENCE && segment.peers.values().any(is_successor) {
+                    superseded.push((port, peer));
+                }
+            }
+        }
+        superseded
+    }
+
     /// Ends the cables that no longer work. This comes before the guard's poll, which takes their ports over.
     pub(super) fn expire_cables(&mut self, now: Duration) {
         let mut ended = self.discovery.unaccounted.clone();
@@ -168,6 +183,9 @@ impl StateMachine {
             let is_dead =
                 |&peer: &NodeId| self.segment_cable(port, peer).is_none_or(|it| it.is_dead(now, &self.prober));
             ended.extend(segment.peers.keys().copied().filter(is_dead).map(|peer| (port, peer)));
+        }
+        for (port, peer) in self.superseded_cables(now) {
+            self.detach(now, port, peer, Parting::Closed);
         }
         for (port, peer) in ended {
             self.detach(now, port, peer, Parting::Silent);

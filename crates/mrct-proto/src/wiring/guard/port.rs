@@ -106,6 +106,8 @@ pub struct GuardedPort {
     conflict_since: Option<Duration>,
     /// Until this time a port of another tree borrows this port's switch.
     lends_until: Option<Duration>,
+    /// Until this time a link's own probes keep the port closed, and no answer from further away is needed.
+    beside_link_until: Duration,
     /// How much longer the port waits before it opens, because another network guards the same wires.
     deference: Duration,
 
@@ -140,6 +142,7 @@ impl GuardedPort {
             rivals: Rivals::default(),
             conflict_since: None,
             lends_until: None,
+            beside_link_until: Duration::ZERO,
             deference: Duration::ZERO,
             timer: SendTimer::default(),
             urged_until: now,
@@ -286,8 +289,10 @@ impl GuardedPort {
             return;
         }
         // Flushes have spared this port until now, and one may just have gone by for the loop that we are hearing of.
-        let was_spared = !mem::replace(&mut self.is_shared, true) && self.is_open;
-        self.have_hosts_moved |= was_spared && probe.message.body != Body::Guard(GuardState::Listening);
+        self.have_hosts_moved |= !mem::replace(&mut self.is_shared, true) && self.is_open;
+        if matches!(probe.message.body, Body::Link(_)) && !probe.is_multicast {
+            self.beside_link_until = now + SILENCE;
+        }
         self.last_heard = now;
         if let Some(vlan) = probe.vlan {
             self.vlans.handle_guard_probe(vlan);
@@ -518,7 +523,7 @@ impl GuardedPort {
         // Under port states a multicast probe that comes in by an open port reaches every guest. So a port sends none
         // while it knows which open port hears it.
         let is_heard_directly = |rival: &Rival| !rival.is_older && now < rival.last_heard + SILENCE;
-        let is_standby = self.rivals.sole_open().is_some_and(is_heard_directly);
+        let is_standby = self.rivals.sole_open().is_some_and(is_heard_directly) || now < self.beside_link_until;
         let comes_back_in = self.is_open && (self.reflections.are_recent() || self.lends_until.is_some());
         let stays_near = !mem::take(&mut self.owes_answer) && (is_standby || comes_back_in);
         self.reflections.begin_round();
