@@ -162,6 +162,11 @@ impl PacketSocket {
         self.0.attach_filter(&program(takes_samples))
     }
 
+    /// [`Self::take_samples`] undoes this.
+    pub fn take_nothing(&self) -> io::Result<()> {
+        self.0.attach_filter(&[SockFilter::new(libc::BPF_RET as u16, 0, 0, 0)])
+    }
+
     /// Only sends on a port, which costs other frames nothing. [`Self::bind_to_port`] may follow, and is then quick.
     pub fn bind_for_sending(&self, port: u32) -> io::Result<()> {
         self.bind(port, 0)

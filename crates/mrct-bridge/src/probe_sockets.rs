@@ -28,6 +28,9 @@ const PROBES_AT_ONCE: usize = 16;
 const PROBES_AT_ONCE_ON_BRIDGE: usize = 128;
 /// We take at most so many other frames from a port in each period. Then its socket leaves them in the kernel.
 const MOST_SAMPLES: usize = 32;
+/// A guest can send anything, so we take at most so many frames of all kinds from its port in each period. A trunk that
+/// listens in all its VLANs sends four fifths of that.
+const MOST_FRAMES: usize = 512;
 const SAMPLING_PERIOD: Duration = Duration::from_millis(250);
 
 /// A frame that has come in.
@@ -48,6 +51,12 @@ pub(crate) struct ProbeSockets {
     open: BTreeSet<u32>,
     /// The ports whose sockets take samples, each with the number that it has taken in this period.
     samples: BTreeMap<u32, usize>,
+    /// The frames that those ports, and the bridge's own socket, have brought in this period.
+    frames: BTreeMap<u32, usize>,
+    /// The ports that carry discovered links, whose frames have no limit.
+    pub unlimited: BTreeSet<u32>,
+    /// The ports that have reached their limit since the caller last looked.
+    pub flooded: Vec<u32>,
     period_began: Instant,
 }
 
@@ -67,6 +76,9 @@ impl ProbeSockets {
             spared: BTreeSet::new(),
             open: BTreeSet::new(),
             samples: BTreeMap::new(),
+            frames: BTreeMap::new(),
+            unlimited: BTreeSet::new(),
+            flooded: Vec::new(),
             period_began: Instant::now(),
         };
         sockets.watch(monitor, MONITOR).map(|()| sockets)
@@ -152,12 +164,33 @@ impl ProbeSockets {
                 let _ = socket.take_samples(true);
             }
         }
+        for (port, taken) in mem::take(&mut self.frames) {
+            if let Some(socket) = self.socket_of(port).filter(|_| taken >= MOST_FRAMES) {
+                let _ = socket.take_samples(self.samples.contains_key(&port));
+            }
+        }
+    }
+
+    fn socket_of(&self, port: u32) -> Option<&PacketSocket> {
+        if port == BRIDGE { self.on_bridge() } else { self.sockets.get(&port) }
+    }
+
+    /// Returns whether the socket has reached its limit with these frames. The kernel then drops all others unread.
+    fn count_frames(&mut self, port: u32, count: usize) -> bool {
+        let taken = self.frames.entry(port).or_default();
+        let was_below = *taken < MOST_FRAMES;
+        *taken += count;
+        let is_reached = was_below && *taken >= MOST_FRAMES;
+        if let Some(socket) = self.socket_of(port).filter(|_| is_reached) {
+            let _ = socket.take_nothing();
+        }
+        is_reached
     }
 
     fn count_sample(&mut self, port: u32) {
         if let (Some(taken), Some(socket)) = (self.samples.get_mut(&port), self.sockets.get(&port)) {
             *taken += 1;
-            if *taken == MOST_SAMPLES {
+            if *taken == MOST_SAMPLES && self.frames.get(&port).is_none_or(|&frames| frames < MOST_FRAMES) {
                 let _ = socket.take_samples(false);
             }
         }
@@ -192,7 +225,12 @@ impl ProbeSockets {
         let ready: Vec<u32> = ready.iter().map(|event| event.data.u64() as u32).collect();
         let now = Instant::now();
         for &port in &ready {
-            for frame in receive(self.sockets.get(&port), PROBES_AT_ONCE) {
+            let frames = receive(self.sockets.get(&port), PROBES_AT_ONCE);
+            let is_limited = self.samples.contains_key(&port) && !self.unlimited.contains(&port);
+            if is_limited && self.count_frames(port, frames.len()) {
+                self.flooded.push(port);
+            }
+            for frame in frames {
                 if frame.ethertype != ETHERTYPE {
                     self.count_sample(port);
                 } else if self.open.contains(&port) {
@@ -204,6 +242,10 @@ impl ProbeSockets {
         let frames = receive(self.on_bridge().filter(|_| ready.contains(&BRIDGE)), PROBES_AT_ONCE_ON_BRIDGE);
         // A flood from any one port could crowd out the probes of all the others.
         if frames.len() == PROBES_AT_ONCE_ON_BRIDGE {
+            self.shortcut.suspend(now);
+        }
+        // That socket can have a limit only while no port relies on it.
+        if self.spared.is_empty() && self.count_frames(BRIDGE, frames.len()) {
             self.shortcut.suspend(now);
         }
         for frame in frames {

@@ -29,6 +29,8 @@ pub struct Activity {
     pub bpdus: Vec<(u32, Vec<u8>)>,
     /// The port and the VLAN of some of the tagged broadcasts and multicasts that have come in by unlisted ports.
     pub tagged_broadcasts: Vec<(u32, u16)>,
+    /// The unlisted ports that have brought more frames than we read. They are deaf for up to a quarter of a second.
+    pub flooded: Vec<u32>,
     /// Nothing was waiting. Until this is true, the caller must read again before it waits on the descriptor.
     pub is_drained: bool,
 }
@@ -41,6 +43,7 @@ impl Bridge {
             return Ok(Activity { is_drained: true, ..Activity::default() });
         };
         let mut activity = Activity { ports_changed: has_events && self.follow_events()?, ..Activity::default() };
+        activity.flooded = std::mem::take(&mut self.sockets.flooded);
         for Heard { port, is_port_presumed, frame } in heard {
             let Frame { destination, vlan, ethertype, payload, received, .. } = frame;
             // A frame that the bridge would not take says nothing of loops. A link's own probes may come with any tag.

@@ -269,6 +269,11 @@ impl Bridge {
         }
     }
 
+    /// These guarded ports carry links, so we read all that comes in by them.
+    pub fn set_link_ports(&mut self, ports: BTreeSet<u32>) {
+        self.sockets.unlimited = ports;
+    }
+
     /// A way for another task to send through a port.
     pub fn lane(&mut self, port: u32) -> Option<Lane> {
         let source = source_for(self.table.interfaces.get(&port)?.address);

@@ -91,6 +91,7 @@ impl Finder {
 
     /// No config names the ports that lead to other bridges, so the bridge must remember them for the next boot.
     pub fn record_ports(machine: &StateMachine, bridge: &mut Bridge) {
+        bridge.set_link_ports(machine.link_ports().map(|port| port.0).collect());
         let guarded =
             machine.guarded_ports().filter(|(_, port)| port.usage() == PortUse::Shared || port.rival().is_some());
         bridge.remember(machine.link_ports().chain(guarded.map(|(id, _)| id)).map(|port| port.0));

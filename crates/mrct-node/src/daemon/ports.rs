@@ -139,7 +139,8 @@ impl Ports {
             let Some(network) = network else { return Ok(activity) };
             let arrivals = activity.arrivals.len();
             activity.arrivals.retain(|it| TcpFrame::parse(&it.payload).map(|frame| network.receive(&frame)).is_none());
-            let has_other_news = activity.ports_changed || activity.bpdus.len() + activity.tagged_broadcasts.len() > 0;
+            let has_other_news = activity.ports_changed
+                || activity.flooded.len() + activity.bpdus.len() + activity.tagged_broadcasts.len() > 0;
             if arrivals == 0 || !activity.arrivals.is_empty() || has_other_news {
                 return Ok(activity);
             }
@@ -239,6 +240,9 @@ impl Ports {
             envelope.vlan = probe.vlan;
             envelope.age = probe.received.and_then(|then| wall_clock.duration_since(then).ok()).unwrap_or_default();
             machine.handle_probe_in(now, PortId(probe.port), envelope, &probe.payload);
+        }
+        for port in activity.flooded {
+            machine.handle_flood(now, PortId(port));
         }
         for (port, payload) in activity.bpdus {
             machine.handle_bpdu(now, PortId(port), &payload);

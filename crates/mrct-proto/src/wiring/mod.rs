@@ -28,8 +28,8 @@ pub use prober::Probing;
 pub(crate) use prober::{INTERVAL, Prober, SILENCE};
 pub(crate) use send_timer::SendTimer;
 pub(crate) use signed::{FRAMING_BYTES, Kind, Signed, sign};
-pub(crate) use trailer::Trailer;
 pub use traffic::{COUNTING_INTERVAL, FrameCounts};
+pub(crate) use trailer::Trailer;
 
 #[cfg(test)]
 mod tests;

@@ -9,6 +9,9 @@ const BUSY_FROM: u64 = 2;
 /// A flood of the smallest frames can keep a queue so full that no probe ever fits. On any real link, such a flood has at
 /// least so many frames between two readings.
 const FLOOD_FROM: u64 = 20;
+/// A storm sends at least so many frames between two readings, and at its onset so many times more than before.
+const STORM_FROM: u64 = 1000;
+const SURGE: u64 = 4;
 const BUSY_MEMORY: Duration = Duration::from_secs(1);
 
 /// The frames that have passed a port since any fixed instant.
@@ -29,6 +32,8 @@ pub(crate) struct Traffic {
     busy_until: Duration,
     /// The frames between the last two readings that cannot have been probes.
     recent: FrameCounts,
+    /// As `recent.sent`, for the two readings before.
+    sent_earlier: u64,
 }
 
 impl Traffic {
@@ -42,6 +47,7 @@ impl Traffic {
         let Some(last) = self.last.replace(counts) else { return true };
         let received = counts.received.wrapping_sub(last.received);
         let sent = counts.sent.wrapping_sub(last.sent);
+        self.sent_earlier = self.recent.sent;
         self.recent = FrameCounts { received: received.saturating_sub(probes), sent: sent.saturating_sub(probes) };
         if received.saturating_add(sent) >= probes + BUSY_FROM {
             self.busy_until = now + BUSY_MEMORY;
@@ -66,6 +72,11 @@ impl Traffic {
 
     pub fn sends_flood(&self) -> bool {
         self.recent.sent >= FLOOD_FROM
+    }
+
+    /// Whether what the port sends looks like the onset of a storm.
+    pub fn sends_surge(&self) -> bool {
+        self.recent.sent >= STORM_FROM.max(self.sent_earlier.saturating_mul(SURGE))
     }
 
     pub fn receives_flood(&self) -> bool {

@@ -135,6 +135,11 @@ impl StateMachine {
         }
     }
 
+    /// The caller is leaving frames unread on an unlisted port. It may miss a rival, so the port must not open for now.
+    pub fn handle_flood(&mut self, now: Duration, port: PortId) {
+        self.guard.handle_flood(now, port);
+    }
+
     /// Takes all that followed the Ethernet header of a BPDU that came in by an unlisted port. Any bytes are safe.
     pub fn handle_bpdu(&mut self, now: Duration, port: PortId, payload: &[u8]) {
         self.guard.handle_bpdu(now, port, payload);

@@ -169,6 +169,20 @@ fn a_guest_listens_for_five_milliseconds_and_is_probed_again_only_when_it_sends(
 }
 
 #[test]
+fn a_quiet_port_probes_once_when_what_it_sends_surges() {
+    let mut bench = Bench::agreed(1, &[]);
+    plug(&mut bench, 0, PortRole::Guest);
+    let mut probes = Vec::new();
+    for sent in [0, 0, 999, 5000, 10_000, 15_000] {
+        let before = bench.probes_sent;
+        bench.nodes[0].handle_frame_counts(bench.now, UPLINK, FrameCounts { received: 0, sent });
+        bench.run(250);
+        probes.push(bench.probes_sent - before);
+    }
+    assert_eq!(probes[2..], [0, 1, 0, 0]);
+}
+
+#[test]
 fn a_listening_trunk_tries_its_vlans_in_turn_and_an_open_one_those_of_its_broadcasts() {
     let mut bench = Bench::agreed(1, &[]);
     plug(&mut bench, 0, PortRole::Unlisted);

@@ -27,7 +27,7 @@ pub(crate) use self::port::{PortKind, Resumption};
 use self::{borrowing::Borrowing, bpdu::Paths, bulletin::Bulletin, pacer::Pacer};
 use super::{
     probe::{Probe, ReceivedProbe},
-    prober::{INTERVAL, Prober},
+    prober::{INTERVAL, Prober, SILENCE},
     traffic::FrameCounts,
 };
 use crate::model::{Epoch, NodeId, NodePort, PortId, UplinkNews};
@@ -149,6 +149,12 @@ impl Guard {
     pub fn handle_counts(&mut self, now: Duration, id: PortId, counts: FrameCounts) {
         if let Some(port) = self.ports.get_mut(&id) {
             port.handle_counts(now, counts);
+        }
+    }
+
+    pub fn handle_flood(&mut self, now: Duration, id: PortId) {
+        if let Some(port) = self.ports.get_mut(&id) {
+            port.listen_until(now + SILENCE);
         }
     }
 

@@ -252,13 +252,17 @@ impl GuardedPort {
         }
     }
 
+    pub(super) fn listen_until(&mut self, time: Duration) {
+        self.listening_until = self.listening_until.max(time);
+    }
+
     pub(super) fn probe_at_once(&mut self) {
         self.timer.hurry();
     }
 
     pub(super) fn handle_counts(&mut self, now: Duration, counts: FrameCounts) {
         // A wire that passes frames only away from this port can be part of a loop too.
-        let may_be_on_loop = self.traffic.handle_counts(now, counts) || self.traffic.sends_flood();
+        let may_be_on_loop = self.traffic.handle_counts(now, counts) || self.traffic.sends_surge();
         if may_be_on_loop && self.usage() == PortUse::Edge {
             self.timer.hurry();
         }

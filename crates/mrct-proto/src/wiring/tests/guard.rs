@@ -12,7 +12,7 @@ use crate::{
 
 const OWN: NodePort = NodePort { node: NodeId(5), port: PORT };
 
-/// Runs node 5's port for a second, while it hears this every 250 ms from the start or once it is open.
+/// Runs node 5's port for 1.5 s, while it hears this every 250 ms from the start or once it is open.
 fn usage_after(from: u32, network: u32, state: GuardState, was_open: bool) -> PortUse {
     let own = prober(5);
     let mut other = prober(from);
@@ -20,7 +20,7 @@ fn usage_after(from: u32, network: u32, state: GuardState, was_open: bool) -> Po
     other.probing.network = network;
     let probe = other.message(PORT, "p", Body::Guard(state)).into_probe(&[], Trailer::default(), 0);
     guard.handle_port_up(ms(0), OWN, "p", if was_open { PortKind::Inherited } else { PortKind::New });
-    for now in (0..1000).step_by(50) {
+    for now in (0..1500).step_by(50) {
         if now % 250 == 0 {
             guard.handle_probe(ms(now), &own, PORT, &ReceivedProbe::parse(&probe.payload).unwrap());
         }
