@@ -33,7 +33,7 @@ Examples:
   mrct node --config 3.toml --dry-run --log-format json")]
 pub struct Args {
     /// The node's TOML config
-    #[arg(long, short, value_name = "F", required_unless_present = "bridge", conflicts_with_all = ["bridge", "key_file"])]
+    #[arg(long, short, value_name = "F", required_unless_present = "bridge", conflicts_with_all = ["bridge", "key_file", "settings", "prefer_states", "DiscoveryFlags"])]
     config: Option<PathBuf>,
 
     /// In place of a config: find the neighbours on this bridge's ports

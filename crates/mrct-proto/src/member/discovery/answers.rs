@@ -66,7 +66,8 @@ impl Answers {
     }
 
     pub fn poll(&mut self, now: Duration, prober: &Prober, port: PortId, name: &str) -> Option<Probe> {
-        let Answer { is_multicast, shows_loop, vlan } = self.owed.take_if(|_| self.timer.fire(now, SendTimer::SHORTEST))?;
+        let Answer { is_multicast, shows_loop, vlan } =
+            self.owed.take_if(|_| self.timer.fire(now, SendTimer::SHORTEST))?;
         let trailer = Trailer { shows_loop, ..prober.trailer() };
         let answer = Probe { vlan, ..prober.guard_probe(port, name, GuardState::Listed, trailer) };
         Some(if is_multicast { answer } else { answer.for_next_node() })

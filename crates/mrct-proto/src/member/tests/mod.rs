@@ -1,5 +1,6 @@
 mod bench;
 mod cables;
+mod discovery;
 mod epochs;
 mod terms;
 mod timers;
