@@ -105,7 +105,7 @@ def inside(args: argparse.Namespace, flags: list[str]) -> None:
     if args.command == "frames":
         return frames.compare(directory, args.beside)
     if args.command == "try":
-        return scenarios.BY_NAME[args.scenarios[0]](scenarios.Triangle(directory))
+        return scenarios.BY_NAME[args.scenarios[0]](scenarios.lab_for(args.scenarios[0], directory))
     fabric = Fabric.deploy(args.file, flags, directory)
     if args.command in ("shell", "measure"):
         protocol = PROTOCOLS[args.protocol](fabric)

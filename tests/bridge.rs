@@ -14,6 +14,9 @@ tests![
     every_other_scenario_holds_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, PING, Need::Releases, STATES],
     random_faults_make_no_lasting_storm_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
     no_storm_lasts_in_random_miswiring_and_power_cuts [Need::Time, NAMESPACES, NFT, PYTHON],
+    nodes_with_only_a_key_find_their_cables [NAMESPACES, NFT, PYTHON],
+    every_scenario_of_discovery_holds [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
+    no_storm_lasts_in_random_miswiring_with_discovery [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
     on_long_links_a_spare_one_disturbs_nothing [Need::Time, NAMESPACES, NFT, PYTHON],
     routine_changes_reach_the_hosts_in_any_order [Need::Time, NAMESPACES, NFT, PYTHON],
     the_links_that_forward_are_the_tree_and_unicast_recovers [NAMESPACES, NFT, PYTHON],
@@ -95,6 +98,21 @@ fn random_faults_make_no_lasting_storm_under_port_states() {
 
 fn no_storm_lasts_in_random_miswiring_and_power_cuts() {
     assert!(lab(&["miswire", &example("metro.csv"), "--events", "100"]).ok().starts_with("ok: 100 events"));
+}
+
+fn nodes_with_only_a_key_find_their_cables() {
+    assert_eq!(lab(&["discover", &example("metro.csv")]).ok(), "ok: 12 nodes, 18 links, and their tree verifies\n");
+}
+
+fn every_scenario_of_discovery_holds() {
+    for way in ["nftables", "states"] {
+        try_scenarios(way, &["discovery"], 9);
+    }
+}
+
+fn no_storm_lasts_in_random_miswiring_with_discovery() {
+    let flags = ["--protocol", "discovery", "--ports", "states", "--events", "40"];
+    assert!(lab(&[&["miswire", &example("metro.csv")], &flags[..]].concat()).ok().starts_with("ok: 40 events"));
 }
 
 fn on_long_links_a_spare_one_disturbs_nothing() {

@@ -89,3 +89,19 @@ class Relay:
                     heapq.heappop(self.due)[2]()
                 except OSError:
                     continue
+
+
+def long_cable(ends: tuple[str, str], seconds: float) -> None:
+    """Makes two interfaces, between which every frame takes so long."""
+    relay = Relay()
+    sockets = [socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) for _ in ends]
+    for name, inner in zip(ends, sockets, strict=True):
+        ip([f"link add name {name} type veth peer name {name}i", f"link set dev {name}i up"])
+        inner.bind((f"{name}i", ETH_P_ALL))
+
+    def carry(source: socket.socket, sink: socket.socket) -> None:
+        relay.later(seconds, partial(sink.send, source.recv(2000)))
+
+    for source, sink in (sockets, sockets[::-1]):
+        relay.readers[source.fileno()] = partial(carry, source, sink)
+    relay.start()

@@ -1,8 +1,10 @@
 """What goes wrong in real networks, each tried on three bridges in a triangle."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
-from . import boot, devices, guests, links, load, ports, strays, tenancy, upgrade, uplinks
+from ..protocols import Discovery, Mrct
+from . import boot, devices, discovery, guests, links, load, ports, strays, tenancy, upgrade, uplinks
 from .triangle import Triangle as Triangle
 
 Scenario = Callable[[Triangle], None]
@@ -16,12 +18,17 @@ GROUPS: dict[str, Sequence[Scenario]] = {
     "guests": guests.SCENARIOS,
     "load": load.SCENARIOS,
     "uplinks": uplinks.SCENARIOS,
+    "discovery": discovery.SCENARIOS,
     "devices": devices.SCENARIOS,
     "upgrade": upgrade.SCENARIOS,
 }
 # These need neither another binary nor a kernel with every kind of device.
 USUAL_GROUPS = [group for group in GROUPS if group not in ("devices", "upgrade")]
 BY_NAME = {scenario.__name__.replace("_", "-"): scenario for group in GROUPS.values() for scenario in group}
+
+
+def lab_for(name: str, directory: Path) -> Triangle:
+    return Triangle(directory, Discovery if BY_NAME[name] in discovery.SCENARIOS else Mrct)
 
 
 def expand(names: list[str]) -> list[str]:

@@ -26,11 +26,11 @@ def require(holds: object, what: str) -> None:
 
 
 class Triangle:
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, directory: Path, nodes: type[Mrct] = Mrct) -> None:
         self.directory = directory
         (directory / "net").write_text(TOPOLOGY)
         self.fabric = Fabric.deploy(str(directory / "net"), ["--http-port", "9400"], directory)
-        self.mrct, self.hosts = Mrct(self.fabric), Hosts(self.fabric)
+        self.mrct, self.hosts = nodes(self.fabric), Hosts(self.fabric)
         self.everyone = set(self.fabric.nodes)
 
     def start(self) -> None:
@@ -89,7 +89,8 @@ class Triangle:
 
     def link(self, node: int, peer: int) -> Any:
         status = self.mrct.status(node) or {"links": []}
-        return next((link for link in status["links"] if link["id"] == peer), {"state": None, "detail": None})
+        links = (link for link in status["links"] if link["id"] == peer or link["peer"] == f"n{peer}")
+        return next(links, {"state": None, "detail": None, "cables": []})
 
     def blocked_ports(self) -> dict[str, str]:
         """The unlisted ports that any node names as closed, and why."""

@@ -36,7 +36,7 @@ for argument in sys.argv[1:]:
     os.environ[port_control.VARIABLE] = way
     clear_the_machine()
     began = time.monotonic()
-    lab = scenarios.Triangle(Path(tempfile.mkdtemp()))
+    lab = scenarios.lab_for(name, Path(tempfile.mkdtemp()))
     try:
         with contextlib.redirect_stdout(sys.stderr):
             scenarios.BY_NAME[name](lab)
