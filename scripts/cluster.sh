@@ -43,11 +43,10 @@ add_resolver_libraries() {
 }
 
 build_image() {
-  # Only the last step differs from a plain release build, so the two share their dependencies.
-  cargo rustc --release --locked --manifest-path "$repository/Cargo.toml" --package mrct --bin mrct \
-    -- -C target-feature=+crt-static -C strip=symbols
+  local program
+  program=$("$repository/scripts/static.sh")
   mkdir -p "$context"
-  install -m 755 "$target/release/mrct" "$context.$$"
+  install -m 755 "$program" "$context.$$"
   mv "$context.$$" "$context/mrct"
   add_resolver_libraries
   # Newer clients want the BuildKit plugin, which this Dockerfile does not need.

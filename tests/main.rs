@@ -6,6 +6,7 @@ mod bridge;
 mod containers;
 mod daemon;
 mod deploy;
+mod discovery;
 mod files;
 mod guest;
 mod monitoring;
@@ -28,6 +29,7 @@ fn main() -> std::process::ExitCode {
         bridge::TESTS,
         daemon::TESTS,
         deploy::TESTS,
+        discovery::TESTS,
         rollout::TESTS,
         monitoring::TESTS,
         redeploy::TESTS,

@@ -28,6 +28,7 @@ pub enum Need {
 }
 
 pub const NAMESPACES: Need = Need::Command(&["unshare", "--net", "--mount", "true"], "root, to make namespaces");
+pub const RPM: Need = Need::Command(&["rpmbuild", "--version"], "rpm");
 
 impl Need {
     /// Data that is not in the repository, and that no installation provides.
