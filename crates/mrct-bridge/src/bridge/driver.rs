@@ -248,7 +248,9 @@ impl Bridge {
 
     /// The kernel's news of the answer then moves us from nftables to port states, as if the operator had asked.
     fn prefer_port_states(&mut self) {
-        let is_wanted = |bridge: &&Interface| self.plan.prefers_states && bridge.stp == Stp::Off;
+        // With STP on, the kernel refuses a forward delay of 0. So the network manager must be done with the bridge first.
+        let is_in_use = |bridge: &Interface| bridge.is_up && self.table.ports().any(|port| port.has_carrier);
+        let is_wanted = |bridge: &&Interface| self.plan.prefers_states && bridge.stp == Stp::Off && is_in_use(bridge);
         let Some(bridge) = self.table.bridge().filter(is_wanted).map(|bridge| bridge.index) else { return };
         let left = if self.state_requests.0 == bridge { self.state_requests.1 } else { REQUESTS_FOR_STATES };
         // Our table may not have heard of the last request yet.

@@ -58,7 +58,7 @@ pub fn execute(args: &Args) -> Result<()> {
     let bridge = BridgeHandover::open(&args.bridge).map_err(Failure::input)?;
     let service = Service::find(&args.bridge)?;
     match start(&bridge, &membership, &service, &keys, &config.settings) {
-        Ok(control) => console::print(&report(&args.bridge, control)),
+        Ok(control) => console::print(&report(&args.bridge, control, bridge.has_stp())),
         Err(failure) => {
             undo(&args.bridge, &membership, &service, bridge.has_stp());
             Err(failure)
@@ -113,14 +113,20 @@ fn reload(service: &Service, node: &Locator) -> Result<()> {
     node.status().map_err(Failure::run)?.config_error.map_or(Ok(()), |cause| Err(Failure::Run(cause)))
 }
 
-fn report(bridge: &str, control: PortControl) -> String {
+fn report(bridge: &str, control: PortControl, had_stp: bool) -> String {
     let way = match control {
         PortControl::States => "by their STP states",
         _ => "by nftables, because the kernel does not leave this bridge's STP to user space",
     };
     let mut text = format!("Joined. A node drives the ports of {bridge} {way}.\n");
-    if control != PortControl::States {
-        text += "Keep STP off for it in the host's network configuration.\n";
+    match (control == PortControl::States, had_stp) {
+        (true, false) => {
+            text += "Turn STP on for it in the host's network configuration, with a forward delay of 2 s or more.\n"
+        }
+        (false, true) => {
+            text += "Turn STP off for it in the host's network configuration, or the node cannot start at boot.\n"
+        }
+        _ => {}
     }
     text + "It starts at every boot, and `mrct status` shows what it has found.\n"
 }

@@ -13,6 +13,8 @@ DefaultDependencies=no
 After=local-fs.target systemd-modules-load.service nftables.service
 Wants=network-pre.target
 Before=network-pre.target shutdown.target
+# The unit of ifupdown2 does not wait for that target.
+Before=networking.service
 Conflicts=shutdown.target
 ";
 
