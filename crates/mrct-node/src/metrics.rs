@@ -16,7 +16,7 @@ use crate::{LinkState, NodeStatus, State};
 
 pub(crate) const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
-/// Links are labelled by the peer's number, so no text of the user's reaches the output.
+/// Links are labelled by the peer's number, which needs no escaping.
 type ByPeer<M> = Family<[(&'static str, u32); 1], M>;
 
 pub(crate) fn render(status: &NodeStatus) -> Result<String, std::fmt::Error> {
@@ -73,8 +73,21 @@ pub(crate) fn render(status: &NodeStatus) -> Result<String, std::fmt::Error> {
     registry.register("link_weight", "The link's weight", weight);
     registry.register("link_failures", "Times that the link went down", failures);
     register_cables(&mut registry, status);
+    if status.discovers {
+        register_names(&mut registry, status);
+    }
     let mut output = String::new();
     text::encode(&mut output, &registry).map(|()| output)
+}
+
+/// Discovered peers draw their numbers at random, so an alert needs their names. The library escapes nothing.
+fn register_names(registry: &mut Registry, status: &NodeStatus) {
+    let plain = |c: char| if c.is_alphanumeric() || ".-".contains(c) { c } else { '_' };
+    let names = Family::<[(&'static str, String); 2], Gauge>::default();
+    for link in &status.links {
+        names.get_or_create(&[("peer", link.id.to_string()), ("name", link.peer.chars().map(plain).collect())]).set(1);
+    }
+    registry.register("link_peer", "Always 1; it gives the name of each peer", names);
 }
 
 fn register_cables(registry: &mut Registry, status: &NodeStatus) {

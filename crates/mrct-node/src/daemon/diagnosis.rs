@@ -18,7 +18,9 @@ pub(super) struct LinkDiagnosis<'a> {
 impl LinkDiagnosis<'_> {
     /// Each of the link's cables, with the name of its port.
     fn cables(&self) -> impl Iterator<Item = (&String, CableHealth)> {
-        self.neighbour.config.ports().zip(self.protocol.machine.cables(self.neighbour.config.peer))
+        let cables = self.neighbour.config.ports().zip(self.protocol.machine.cables(self.neighbour.config.peer));
+        // Discovery leaves the place of a cable that it has forgotten without a name.
+        cables.filter(|(port, _)| !port.is_empty())
     }
 
     /// Why a cable cannot be used, or `None` if it can.
@@ -70,12 +72,12 @@ impl LinkDiagnosis<'_> {
         }
     }
 
-    fn cable_statuses(&self, link_state: LinkState, chosen: usize) -> Vec<CableStatus> {
+    fn cable_statuses(&self, link_state: LinkState, chosen: Option<&String>) -> Vec<CableStatus> {
         let mut statuses = Vec::new();
-        for (index, (port, health)) in self.cables().enumerate() {
+        for (port, health) in self.cables() {
             let (state, detail) = match self.fault_of(port, &health) {
                 Some(fault) => (LinkState::Down, Some(fault)),
-                None if index == chosen || link_state == LinkState::Down => (link_state, degradation(&health)),
+                None if Some(port) == chosen || link_state == LinkState::Down => (link_state, degradation(&health)),
                 None => (LinkState::Blocked, degradation(&health).or(Some("standing by".to_owned()))),
             };
             let CableHealth { loss, drops_full_frames, .. } = health;
@@ -93,12 +95,16 @@ impl LinkDiagnosis<'_> {
             Some(_) if machine.instance().open_links().contains(&config.peer) => LinkState::Forwarding,
             Some(_) => LinkState::Blocked,
         };
-        let chosen = choice.map_or(0, |choice| usize::from(choice.cable));
+        let chosen = match choice {
+            Some(choice) => config.ports().nth(choice.cable.into()),
+            None => config.ports().find(|port| !port.is_empty()),
+        };
         let cables = self.cable_statuses(state, chosen);
         let detail = if state == LinkState::Down {
             Some(self.why_down())
         } else {
-            let mut notes = Vec::from_iter(cables.get(chosen).and_then(|cable| cable.detail.clone()));
+            let carrier = cables.iter().find(|cable| Some(&cable.port) == chosen);
+            let mut notes = Vec::from_iter(carrier.and_then(|cable| cable.detail.clone()));
             notes.extend(self.neighbour.disagreements(self.protocol));
             (!notes.is_empty()).then(|| notes.join("; "))
         };
@@ -107,7 +113,7 @@ impl LinkDiagnosis<'_> {
             id: config.peer,
             state,
             weight: machine.link(config.peer).map(|link| link.weight).or(config.weight.fixed()),
-            port: config.ports().nth(chosen).cloned(),
+            port: chosen.cloned(),
             detail,
             failures: self.neighbour.failures,
             degraded: choice.is_some_and(|choice| choice.is_degraded),

@@ -45,7 +45,10 @@ impl Weigher {
     pub fn handle_round_trip(&mut self, now: Duration, time: Duration, frames: Option<u64>) {
         self.samples = self.samples.saturating_add(1);
         let seen = RoundTrip::weight_of(time);
-        if self.samples <= FIRST_SAMPLES || (self.samples <= EARLY_SAMPLES && seen.0 < self.floor.0 / 2) {
+        // One round trip proves that a cable is short, however slow its hosts have been until now.
+        let is_short = seen < SHORTEST_ROUND_TRIP && self.floor >= SHORTEST_ROUND_TRIP;
+        let is_far_quicker = self.samples <= EARLY_SAMPLES && seen.0 < self.floor.0 / 2;
+        if self.samples <= FIRST_SAMPLES || is_short || is_far_quicker {
             self.floor = self.floor.min(seen);
         } else if now >= self.next_sample {
             self.next_sample = now + SAMPLING_INTERVAL;
@@ -116,6 +119,7 @@ mod tests {
 
     #[test]
     fn a_slow_start_is_forgotten_at_once_and_a_longer_path_is_taken_once() {
+        assert_eq!(weights([Speed(1000); 2], 2, [4000; 99].into_iter().chain([2900, 4000])), [2.012, 0.012]);
         assert_eq!(weights([Speed(1000); 2], 2, [9000, 8000, 9000, 60]), [4.012, 0.012]);
         assert_eq!(weights([Speed(1000); 2], 2, [20_000; 30].into_iter().chain([60_000; 900])), [10.012, 30.012]);
     }

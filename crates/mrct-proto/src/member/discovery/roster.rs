@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use crate::model::NodeId;
 
-/// A neighbour without a cable is reported as down for this long, which gives an alert time to fire.
+/// A cable or a neighbour that is lost is reported as down for this long, which gives an alert time to fire.
 const MEMORY: Duration = Duration::from_secs(600);
 /// Each restart of a neighbour leaves an id behind, so we keep only so many.
 const MOST_LOST: usize = 64;
@@ -15,9 +15,19 @@ const MOST_LOST: usize = 64;
 pub struct FoundNeighbour {
     /// What it calls itself.
     pub name: String,
-    /// The port of each of its cables, in their order. A cable that is lost keeps its place until another takes that.
+    /// The port of each of its cables, in their order. A cable that is lost keeps its place for ten minutes, or until
+    /// another takes that. A place without a cable has an empty name.
     pub ports: Vec<String>,
-    lost_at: Option<Duration>,
+    /// When each of the cables that are missing was lost.
+    lost: BTreeMap<usize, Duration>,
+}
+
+impl FoundNeighbour {
+    /// When the last cable was lost, if all have been.
+    fn lost_at(&self) -> Option<Duration> {
+        let cables = self.ports.iter().filter(|port| !port.is_empty()).count();
+        self.lost.values().max().copied().filter(|_| self.lost.len() == cables)
+    }
 }
 
 #[derive(Debug, Default)]
@@ -29,30 +39,31 @@ pub(crate) struct Roster {
 
 impl Roster {
     pub fn record_cable(&mut self, peer: NodeId, name: &str, index: u8, port: &str) {
-        let new = || FoundNeighbour { name: String::new(), ports: Vec::new(), lost_at: None };
+        let new = || FoundNeighbour { name: String::new(), ports: Vec::new(), lost: BTreeMap::new() };
         let neighbour = self.neighbours.entry(peer).or_insert_with(new);
+        let index = usize::from(index);
         neighbour.name = name.to_owned();
-        neighbour.lost_at = None;
-        neighbour.ports.resize(neighbour.ports.len().max(usize::from(index) + 1), String::new());
-        neighbour.ports[usize::from(index)] = port.to_owned();
+        neighbour.lost.remove(&index);
+        neighbour.ports.resize(neighbour.ports.len().max(index + 1), String::new());
+        neighbour.ports[index] = port.to_owned();
         self.revision += 1;
     }
 
-    pub fn record_loss(&mut self, now: Duration, peer: NodeId) {
+    pub fn record_loss(&mut self, now: Duration, peer: NodeId, index: u8) {
         if let Some(neighbour) = self.neighbours.get_mut(&peer) {
-            neighbour.lost_at = Some(now);
+            neighbour.lost.insert(index.into(), now);
         }
     }
 
     /// A node draws a new id at each start. So a lost neighbour is back if one of its name is on one of its ports.
     fn is_back(&self, lost: &FoundNeighbour) -> bool {
-        let mut present = self.neighbours.values().filter(|it| it.lost_at.is_none() && it.name == lost.name);
-        present.any(|it| it.ports.iter().any(|port| lost.ports.contains(port)))
+        let mut present = self.neighbours.values().filter(|it| it.lost_at().is_none() && it.name == lost.name);
+        present.any(|it| it.ports.iter().any(|port| !port.is_empty() && lost.ports.contains(port)))
     }
 
     /// Returns the lost neighbours that are forgotten now.
     pub fn forget(&mut self, now: Duration) -> Vec<NodeId> {
-        let mut lost: Vec<_> = self.neighbours.iter().filter_map(|(&id, it)| Some((it.lost_at?, id))).collect();
+        let mut lost: Vec<_> = self.neighbours.iter().filter_map(|(&id, it)| Some((it.lost_at()?, id))).collect();
         lost.sort_unstable();
         let surplus = lost.len().saturating_sub(MOST_LOST);
         let mut forgotten = Vec::new();
@@ -61,6 +72,13 @@ impl Roster {
                 self.neighbours.remove(&id);
                 self.revision += 1;
                 forgotten.push(id);
+            }
+        }
+        for neighbour in self.neighbours.values_mut() {
+            while let Some((&index, _)) = neighbour.lost.iter().find(|&(_, &lost_at)| now >= lost_at + MEMORY) {
+                neighbour.lost.remove(&index);
+                neighbour.ports[index].clear();
+                self.revision += 1;
             }
         }
         forgotten

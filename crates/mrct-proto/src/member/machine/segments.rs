@@ -93,9 +93,7 @@ impl StateMachine {
         let attachment = self.discovery.segments.get_mut(&port)?.peers.remove(&peer)?;
         let neighbour = self.neighbours.get_mut(&peer)?;
         neighbour.cables.detach(attachment.index);
-        if !neighbour.has_port() {
-            self.discovery.roster.record_loss(now, peer);
-        }
+        self.discovery.roster.record_loss(now, peer, attachment.index);
         if neighbour.has_lost_its_ports() {
             self.apply(now, peer, LinkChange::Lost);
         }

@@ -266,6 +266,9 @@ impl GuardedPort {
         if may_be_on_loop && self.usage() == PortUse::Edge {
             self.timer.hurry();
         }
+        if self.traffic.hears_hosts() {
+            self.rivals.handle_sign_of_life();
+        }
     }
 
     fn state(&self) -> GuardState {
@@ -424,7 +427,6 @@ impl GuardedPort {
             // Only if hosts speak on this side of the break is there anything to gain by that.
             UplinkNews::Forwarding { .. } if self.rivals.open_mut(port).is_some_and(|rival| rival.was_neighbour) => {
                 let rival = self.rivals.open_mut(port)?;
-                rival.was_neighbour = !self.traffic.hears_hosts();
                 rival.until = rival.until.max(now + HOLD);
             }
             UplinkNews::Forwarding { is_busy: true, is_flooding, .. } => {
