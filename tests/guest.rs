@@ -1,10 +1,18 @@
 //! A real distribution: Debian, with systemd and its own kernel, in a virtual machine.
 
-use std::fs;
+use std::{collections::HashMap, fs, thread};
 
 use crate::support::*;
 
-tests![the_units_and_the_safety_scenarios_hold_on_debian[Need::Time, Need::Machine, Need::Guest]];
+tests![the_units_the_safety_scenarios_and_the_package_hold_on_debian[Need::Time, Need::Machine, Need::Guest, RPM]];
+
+/// Each guest takes one core.
+fn the_units_the_safety_scenarios_and_the_package_hold_on_debian() {
+    thread::scope(|scope| {
+        scope.spawn(check_the_package);
+        check_the_units_and_the_scenarios();
+    });
+}
 
 /// Each is a way to close ports, and a scenario of the lab.
 const SCENARIOS: [&str; 4] = [
@@ -14,7 +22,7 @@ const SCENARIOS: [&str; 4] = [
     "nftables/flushed-ruleset",
 ];
 
-fn the_units_and_the_safety_scenarios_hold_on_debian() {
+fn check_the_units_and_the_scenarios() {
     let share = Scratch::new();
     let topology = share.write("net", "a b 1\n");
     let flags = ["--address", "127.0.0.1{node}", "--bridge", "br0", "--port", "p{peer}"];
@@ -59,4 +67,65 @@ fn the_units_and_the_safety_scenarios_hold_on_debian() {
     let report = share.read("report");
     let logs = ["console.log", "log", "journal"].map(|name| share.read(name)).concat();
     assert!(report.lines().eq(&expected), "{ran:?}\n{logs}\n{report}");
+}
+
+/// The cables make a ring of three bridges. The last is a second one between the first two.
+const SPEEDS: [&str; 4] = ["1000", "1000", "1000", "10000"];
+
+fn check_the_package() {
+    let share = Scratch::new();
+    run(&repository("scripts/package.sh"), &[&share.path("")]).ok();
+    fs::copy(program("guest_package.sh"), share.path("main.sh")).unwrap();
+    let manual = fs::read_to_string(repository("docs/joining.md")).unwrap();
+    let examples = manual.split("```").filter_map(|block| block.strip_prefix("ini\n").or(block.strip_prefix("text\n")));
+    for (index, example) in examples.enumerate() {
+        share.write(&format!("example{index}"), example);
+    }
+    let ran = run(&repository("scripts/guest.sh"), &[&["run", &share.path("")], &SPEEDS[..]].concat());
+    let expected = "\
+        the package installs: succeeds
+        under the kernel's STP (1 1 1), the guests reach each other: succeeds
+        a join whose node cannot start fails
+        it has changed nothing (1 1 1): succeeds
+        Joined. A node drives the ports of br0 by their STP states.
+        a guest was cut off meanwhile: fails
+        with one node, status needs no flags: succeeds
+        Joined. A node drives the ports of vmbr1 by their STP states.
+        Joined. A node drives the ports of br2 by nftables, because the kernel does not leave this bridge's STP to user space.
+        the nodes find each other: succeeds
+        the guests reach each other: succeeds
+        ifupdown2 has met an error: fails
+        after a reboot (2 2 0), the nodes find each other: succeeds
+        the guests reach each other: succeeds
+        the faster of two cables is used: succeeds
+        a second join with new keys succeeds
+        br0 leaves: succeeds
+        the package is purged: succeeds
+        nothing is left behind: succeeds
+        under the kernel's STP (1 1 1), the guests reach each other: succeeds";
+    let report = share.read("report");
+    let logs = ["console.log", "log", "journal"].map(|name| share.read(name)).concat();
+    assert!(report.lines().eq(expected.lines().map(str::trim)), "{ran:?}\n{logs}\n{report}");
+    let mut broadcasts = 0;
+    for cable in 0..SPEEDS.len() {
+        let copies = copies_of_broadcasts(&fs::read(share.path(&format!("cable{cable}.pcap"))).unwrap());
+        assert!(copies.iter().all(|&count| count == 1), "a broadcast went round through cable {cable}\n{logs}");
+        broadcasts += copies.len();
+    }
+    assert!(broadcasts > 500, "only {broadcasts} broadcasts were sent");
+}
+
+/// How often each of the guest's own broadcasts is in a capture.
+fn copies_of_broadcasts(pcap: &[u8]) -> Vec<usize> {
+    const FILE_HEADER_BYTES: usize = 24;
+    let mut copies = HashMap::<&[u8], usize>::new();
+    let mut rest = &pcap[FILE_HEADER_BYTES..];
+    while let Some((header, after)) = rest.split_first_chunk::<16>() {
+        let (frame, next) = after.split_at(u32::from_ne_bytes(header[8..12].try_into().unwrap()) as usize);
+        if frame[12..14] == [0x88, 0xb5] {
+            *copies.entry(frame).or_default() += 1;
+        }
+        rest = next;
+    }
+    copies.into_values().collect()
 }
