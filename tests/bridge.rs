@@ -8,10 +8,9 @@ tests![
     ports_that_are_renamed_late_removed_or_many_stay_closed [NAMESPACES, NFT, PYTHON, Need::Ipv6],
     booting_and_the_firewall_open_no_port [NAMESPACES, NFT, PYTHON],
     the_hosts_other_software_is_not_disturbed [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
-    bridges_of_each_release_are_upgraded_one_at_a_time [NAMESPACES, NFT, PYTHON, Need::Releases],
     guests_full_links_and_outside_switches_lose_no_traffic [Need::Time, NAMESPACES, NFT, PYTHON, Need::Ipv6, STATES],
     stray_cables_make_no_lasting_loop_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
-    every_other_scenario_holds_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, PING, Need::Releases, STATES],
+    every_other_scenario_holds_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, PING, STATES],
     random_faults_make_no_lasting_storm_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
     no_storm_lasts_in_random_miswiring_and_power_cuts [Need::Time, NAMESPACES, NFT, PYTHON],
     nodes_with_only_a_key_find_their_cables [NAMESPACES, NFT, PYTHON],
@@ -29,9 +28,9 @@ tests![
     links_run_over_the_blocked_ports_own_ipv4_addresses_on_an_old_kernel [NAMESPACES, NFT, PING],
 ];
 
-const NFT: Need = Need::Command(&["unshare", "--net", "nft", "list", "ruleset"], "nftables");
-const PYTHON: Need = Need::Command(&["python3", "-c", "import tomllib"], "Python 3.11");
-const STATES: Need = Need::Command(
+pub const NFT: Need = Need::Command(&["unshare", "--net", "nft", "list", "ruleset"], "nftables");
+pub const PYTHON: Need = Need::Command(&["python3", "-c", "import tomllib"], "Python 3.11");
+pub const STATES: Need = Need::Command(
     &[concat!(env!("CARGO_MANIFEST_DIR"), "/../../scripts/lab.py"), "has-port-states"],
     "a kernel with port states in any namespace",
 );
@@ -42,7 +41,7 @@ fn lab(args: &[&str]) -> Ran {
 }
 
 /// The scenarios mostly wait, so three run at a time. The strays make storms on purpose, and take turns.
-fn try_scenarios(way: &str, groups: &[&str], count: usize) {
+pub fn try_scenarios(way: &str, groups: &[&str], count: usize) {
     let jobs = if groups == ["strays"] { "1" } else { "3" };
     let report = lab(&[&["try", "--ports", way, "--jobs", jobs], groups].concat()).ok();
     assert!(report.ends_with(&format!("ok: {count} scenarios\n")), "{report}");
@@ -68,10 +67,6 @@ fn the_hosts_other_software_is_not_disturbed() {
     try_scenarios("nftables", &["tenancy"], 9);
 }
 
-fn bridges_of_each_release_are_upgraded_one_at_a_time() {
-    try_scenarios("nftables", &["upgrade"], 3);
-}
-
 fn guests_full_links_and_outside_switches_lose_no_traffic() {
     for way in ["nftables", "states"] {
         try_scenarios(way, &["uplinks", "load", "guests"], 17);
@@ -83,7 +78,7 @@ fn stray_cables_make_no_lasting_loop_under_port_states() {
 }
 
 fn every_other_scenario_holds_under_port_states() {
-    try_scenarios("states", &["links", "ports", "boot", "tenancy", "upgrade"], 35);
+    try_scenarios("states", &["links", "ports", "boot", "tenancy"], 32);
 }
 
 fn random_faults_make_no_lasting_storm_under_port_states() {
@@ -106,7 +101,7 @@ fn nodes_with_only_a_key_find_their_cables() {
 
 fn every_scenario_of_discovery_holds() {
     for way in ["nftables", "states"] {
-        try_scenarios(way, &["discovery"], 9);
+        try_scenarios(way, &["discovery"], 10);
     }
 }
 

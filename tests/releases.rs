@@ -6,9 +6,14 @@ use mrct_node::{Config, KeyRing, Keys, NodeConfig};
 use rustix::process::Signal;
 use serde_json::Value;
 
-use crate::support::*;
+use crate::{
+    bridge::{NFT, PYTHON, STATES, try_scenarios},
+    support::*,
+};
 
 tests![
+    bridges_are_upgraded_one_at_a_time [Need::Releases, NAMESPACES, NFT, PYTHON],
+    bridges_are_upgraded_to_port_states [Need::Time, Need::Releases, NAMESPACES, NFT, PYTHON, STATES],
     results_and_rounds_are_the_same[Need::Releases],
     proofs_are_the_same[Need::Releases],
     every_frame_has_the_same_bytes[Need::Releases],
@@ -201,4 +206,12 @@ fn a_dense_network_with_one_older_node_refines_as_that_release_does() {
             }
         }
     }
+}
+
+fn bridges_are_upgraded_one_at_a_time() {
+    try_scenarios("nftables", &["upgrade"], 3);
+}
+
+fn bridges_are_upgraded_to_port_states() {
+    try_scenarios("states", &["upgrade"], 3);
 }
