@@ -14,7 +14,7 @@ from .comparison import settled_tree
 from .fabric import Link, ip, port, reached_from, run, wait_until
 from .flows import narrow
 from .outsiders import Outsiders
-from .protocols import Mrct
+from .protocols import Discovery, Mrct
 from .storms import watching
 from .traffic import Hosts, mac, repeating
 
@@ -178,7 +178,7 @@ def miswire(protocol: Mrct, events: int, seed: int) -> str:
                 return part - {host} <= set(copies) and set(copies.values()) <= {1}
 
             wait_until(is_connected, f"a broadcast from {host} reaches {sorted(part)}, each once", 90)
-            pairs += mayhem.outsiders.expect_unicast(part)
+            pairs += mayhem.outsiders.expect_unicast(part, switches_carry_links=isinstance(protocol, Discovery))
 
     talkers, storms, longest = Hosts(fabric, first_serial=1 << 32), 0, 0.0
     for done in range(0, events, 10):

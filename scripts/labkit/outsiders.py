@@ -60,15 +60,22 @@ class Outsiders:
         for host in self.present:
             self.hosts.send(host)
 
-    def expect_unicast(self, part: set[int]) -> int:
+    def expect_unicast(self, part: set[int], switches_carry_links: bool) -> int:
         """Among the outsiders whose cables all lead to this part, and from one of its own hosts. Returns the pairs."""
         sinks = [host for host, outsider in self.present.items() if set(outsider.nodes) <= part]
         sources = [*sinks, self.rng.choice(sorted(part))]
-        waiting = {(source, sink) for source in sources for sink in sinks if source != sink}
-        # No node can announce a silent host that is behind one switch to another switch.
+        pairs = {(source, sink) for source in sources for sink in sinks if source != sink}
+        # No node can announce a silent host that is behind one switch to another switch. So those pairs are tried only
+        # once the switches have forgotten what they knew, which leaves just the nodes' own bridges to blame.
         switches = {host for host in sinks if self.present[host].is_switch}
-        waiting -= set(itertools.product(switches, switches))
-        pairs = len(waiting)
+        through_a_switch = pairs & set(itertools.product(sources if switches_carry_links else switches, switches))
+        self.expect_delivery(pairs - through_a_switch)
+        ip(f"link set dev sw{host} type bridge fdb_flush" for host, it in self.present.items() if it.is_switch)
+        self.expect_delivery(through_a_switch)
+        return len(pairs)
+
+    def expect_delivery(self, waiting: set[tuple[int, int]]) -> None:
+        waiting = set(waiting)
 
         def are_all_delivered() -> bool:
             with listen(None) as listener:
@@ -84,4 +91,3 @@ class Outsiders:
             wait_until(are_all_delivered, "unicast works between every two guests", 40)
         except LabError as error:
             raise LabError(f"{error}: not {sorted(waiting)}, of {self.present}") from None
-        return pairs

@@ -126,6 +126,7 @@ def clones(lab: Triangle) -> None:
 def found_parallel_cables(lab: Triangle) -> None:
     nodes = nodes_of(lab)
     nodes.flags[0] += ["--port-weight", "s*=3", "--port-weight", "s0=0.5", "--no-link", "never"]
+    nodes.flags[0] += ["--http", "127.0.0.1:9400"]
     with lab.calm():
         lab.start()
         for near, far in [("s0", "t0"), ("s1", "t1"), ("never", "t2")]:
@@ -137,6 +138,7 @@ def found_parallel_cables(lab: Triangle) -> None:
     unicast_gap(lab, 0, 2, partial(ip, ["link set dev t0 down"]), limit=1)
     lab.expect(lambda: lab.link(0, 1)["port"] == "p0x1", "the next is used")
     require(lab.link(0, 1)["failures"] == 0, "the link has stayed up")
+    require(f'mrct_link_peer{{peer="{lab.link(0, 1)["id"]}",name="n1"}} 1' in lab.metrics(0), "metrics name the peer")
 
 
 @contextlib.contextmanager
@@ -175,6 +177,27 @@ def one_switch(lab: Triangle) -> None:
             lab.expect(partial(lab.mrct.state, node), "the node runs")
             expect_links(lab, 2)
             lab.expect_whole()
+    expect_unicast(lab)
+
+
+def multipoint_tunnel(lab: Triangle) -> None:
+    """One VXLAN joins all three, and one cable joins two of them as well."""
+    nodes_of(lab).flags = {node: ["--name", f"n{node}"] for node in lab.fabric.nodes}
+    ip(["link delete dev p0x2", "link delete dev p1x2"])
+    del lab.fabric.weights[0, 2], lab.fabric.weights[1, 2]
+    with lab.calm():
+        lab.mrct.start()
+        for node in lab.fabric.nodes:
+            ip([f"link add name vx{node} mtu 1500 master b{node} type vxlan id 7 dstport {4790 + node} nolearning"])
+            for far in set(lab.fabric.nodes) - {node}:
+                flood_to = f"00:00:00:00:00:00 dev vx{node} dst 127.0.0.1 port {4790 + far}"
+                run("bridge", "fdb", "append", *flood_to.split())
+        ip(f"link set dev vx{node} up" for node in lab.fabric.nodes)
+        lab.expect_whole()
+    lab.expect(lambda: (lab.link(0, 1)["state"], lab.link(0, 1).get("port")) == ("forwarding", "p0x1"), "cable first")
+    require({link["weight"] for link in lab.mrct.status(2)["links"]} == {0.024}, "the tunnel weighs more")
+    lab.fabric.set_cut((0, 1), True)
+    lab.expect_whole()
     expect_unicast(lab)
 
 
@@ -244,6 +267,7 @@ SCENARIOS = [
     later_cable_behind_a_firewall,
     clones,
     found_parallel_cables,
+    multipoint_tunnel,
     tunnel_across_a_continent,
     replayed_hellos,
 ]
