@@ -188,6 +188,10 @@ def miswire(protocol: Mrct, events: int, seed: int) -> str:
                 mayhem.outsiders.speak()
                 mayhem.strike()
                 time.sleep(rng.choice([0.01, 0.03, 0.1, 0.4]))
+            # A storm makes a bridge forget its own guests, so it cannot announce them to a switch that carries a link.
+            if weather.longest > 0.05 and isinstance(protocol, Discovery):
+                time.sleep(1)
+                mayhem.outsiders.speak()
             expect_parts_connected()
         storms, longest = storms + weather.storms, max(longest, weather.longest)
     mayhem.heal()

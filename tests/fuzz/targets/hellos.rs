@@ -8,8 +8,8 @@ use blake2::{
     digest::{KeyInit, Mac, consts::U16},
 };
 use mrct_proto::{
-    Envelope, Epoch, Greeting, NetworkKeys, NodeId, Output, PortCost, PortId, PortRole, Probing, Settings, StateMachine,
-    TcpFrame, TreeInstance,
+    Envelope, Epoch, Greeting, NetworkKeys, NodeId, Output, PortCost, PortId, PortRole, Probing, Settings,
+    StateMachine, TcpFrame, TreeInstance,
 };
 
 const KEY: [u8; 32] = [1; 32];

@@ -183,6 +183,20 @@ fn a_quiet_port_probes_once_when_what_it_sends_surges() {
 }
 
 #[test]
+fn an_uplink_probes_a_hundred_times_a_second_at_what_may_be_the_onset_of_a_storm() {
+    let mut bench = Bench::agreed(1, &[]);
+    plug(&mut bench, 0, PortRole::Unlisted);
+    let mut probes = Vec::new();
+    for frames in [0, 0, 5000, 10_000, 15_000] {
+        let before = bench.probes_sent;
+        bench.nodes[0].handle_frame_counts(bench.now, UPLINK, FrameCounts { received: frames, sent: frames });
+        bench.run(1000);
+        probes.push(bench.probes_sent - before);
+    }
+    assert_eq!(probes[2..], [101, 1, 1]);
+}
+
+#[test]
 fn a_listening_trunk_tries_its_vlans_in_turn_and_an_open_one_those_of_its_broadcasts() {
     let mut bench = Bench::agreed(1, &[]);
     plug(&mut bench, 0, PortRole::Unlisted);

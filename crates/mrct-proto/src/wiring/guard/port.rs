@@ -44,6 +44,10 @@ const GUEST_LISTENING: Duration = Duration::from_millis(5);
 const TAKEOVER_LISTENING: Duration = Duration::from_millis(100);
 /// A loop brings frames in by each port that is on it. So a port by which none comes needs hardly any probes.
 const QUIET_INTERVAL: Duration = Duration::from_secs(60);
+/// A storm fills every queue, and most probes are then lost. So for this long after traffic has surged both ways, a port
+/// probes at the shorter interval.
+const SURGE: Duration = Duration::from_secs(1);
+const SURGE_INTERVAL: Duration = Duration::from_millis(10);
 /// A port whose designated neighbour has fallen silent waits this long for the tree to say that it is still open.
 const BEREFT_HOLD: Duration = Duration::from_secs(1);
 /// A port that leads to another network with a greater id waits at least this much longer than it otherwise would.
@@ -114,6 +118,7 @@ pub struct GuardedPort {
     timer: SendTimer,
     /// Until this time the port probes as fast as it can, because a standby does not hear it.
     urged_until: Duration,
+    surge_until: Duration,
     /// The next probe answers one that may have come through other bridges.
     owes_answer: bool,
     reflections: Reflections,
@@ -146,6 +151,7 @@ impl GuardedPort {
             deference: Duration::ZERO,
             timer: SendTimer::default(),
             urged_until: now,
+            surge_until: now,
             owes_answer: false,
             reflections: Reflections::default(),
             vlans: Vlans::default(),
@@ -263,6 +269,11 @@ impl GuardedPort {
     pub(super) fn handle_counts(&mut self, now: Duration, counts: FrameCounts) {
         // A wire that passes frames only away from this port can be part of a loop too.
         let may_be_on_loop = self.traffic.handle_counts(now, counts) || self.traffic.sends_surge();
+        let is_guests = matches!(self.kind, PortKind::Guest | PortKind::InheritedGuest) && !self.is_shared;
+        if self.is_open && !is_guests && self.traffic.sends_surge() && self.traffic.receives_flood() {
+            self.surge_until = now + SURGE;
+            self.timer.hurry();
+        }
         if may_be_on_loop && self.usage() == PortUse::Edge {
             self.timer.hurry();
         }
@@ -506,6 +517,7 @@ impl GuardedPort {
         let is_new_guest = self.kind == PortKind::Guest && !self.is_shared;
         match self.state() {
             _ if now < self.urged_until => SendTimer::SHORTEST,
+            GuardState::Open if now < self.surge_until => SURGE_INTERVAL,
             GuardState::Listening if is_new_guest => SendTimer::SHORTEST,
             GuardState::Listening => LISTENING_INTERVAL,
             _ if self.is_quiet() => QUIET_INTERVAL,
