@@ -35,5 +35,5 @@ pub use run::{Arrival, Node, Outbox, sample_size};
 pub use synchronizer::Synchronizer;
 pub use wiring::{
     COUNTING_INTERVAL, CableFault, CableHealth, Envelope, FrameCounts, GUARD_LEASE, GuardedPort, LINK_PROBES,
-    NEXT_NODE, Origin, PortUse, Probe, Probing, guard_probes,
+    NEXT_NODE, OWN_ADDRESS, Origin, PortUse, Probe, Probing, guard_probes,
 };

@@ -278,7 +278,7 @@ impl Bridge {
 
     /// A way for another task to send through a port.
     pub fn lane(&mut self, port: u32) -> Option<Lane> {
-        let source = source_for(self.table.interfaces.get(&port)?.address);
+        let source = self.source_of(port)?;
         if self.lane_socket.is_none() {
             self.lane_socket = PacketSocket::open().ok().map(Arc::new);
         }
@@ -320,6 +320,11 @@ impl Bridge {
         if let Some(interface) = self.table.interfaces.get(&port) {
             self.sockets.send(port, &Frame { vlan, ..Frame::new(destination, source_for(interface.address), payload) });
         }
+    }
+
+    /// The source address of the frames that we send through a port.
+    pub fn source_of(&self, port: u32) -> Option<[u8; 6]> {
+        self.table.interfaces.get(&port).map(|interface| source_for(interface.address))
     }
 
     /// Sends a frame from the address of each of the bridge's own hosts, through every open port that leads to other

@@ -19,7 +19,7 @@ use tokio::{
 
 use super::{error::NodeError, neighbour::Neighbour, protocol::Protocol};
 use crate::{
-    Key, KeyRing, LinkWeight, NeighbourConfig, NodeConfig,
+    Key, KeyRing, LinkWeight, NeighbourConfig, NodeConfig, Timers,
     compat::Ability,
     event::{Event, LinkEvent},
     link::{self, Directory, Farewell, Hello, Intake, LinkError, LinkTask, Listener, Path, Setup},
@@ -28,6 +28,8 @@ use crate::{
 
 /// A duplicate that is refused calls again every second, so one that has been quiet for this long is gone.
 const DUPLICATE_MEMORY: Duration = Duration::from_secs(5);
+/// A discovered link's connection takes the same cable as its probes, which watch that. So it needs few keepalives.
+const FOUND_DEAD_AFTER: Duration = Duration::from_secs(15);
 
 /// A link that discovery has found.
 pub(super) struct Found {
@@ -121,12 +123,8 @@ impl Links {
                 probes: true,
             };
             let abilities = [Ability::Adapts, Ability::UplinkNews, Ability::Probes];
-            let setup = Setup {
-                path,
-                keys,
-                hello: Hello::new(terms, config.timers.dead_after, abilities),
-                timers: config.timers,
-            };
+            let timers = Timers { dead_after: FOUND_DEAD_AFTER, ..config.timers };
+            let setup = Setup { path, keys, hello: Hello::new(terms, timers.dead_after, abilities), timers };
             self.keep_or_spawn(former.remove(&link.peer), link, setup, Some(endpoint));
         }
         self.finish_change(config, former);

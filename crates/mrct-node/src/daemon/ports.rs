@@ -10,8 +10,8 @@ use std::{
 
 use mrct_bridge::{Activity, Bridge, Openings, Plan, Role};
 use mrct_proto::{
-    COUNTING_INTERVAL, Envelope, FrameCounts, GUARD_LEASE, LINK_PROBES, NodeId, PortCost, PortId, PortRole, PortUse,
-    Probe, Probing, StateMachine, TcpFrame, guard_probes,
+    COUNTING_INTERVAL, Envelope, FrameCounts, GUARD_LEASE, LINK_PROBES, NodeId, OWN_ADDRESS, PortCost, PortId,
+    PortRole, PortUse, Probe, Probing, StateMachine, TcpFrame, guard_probes,
 };
 use tokio::io::{Interest, unix::AsyncFd};
 
@@ -300,7 +300,8 @@ impl Ports {
         self.log_loops(machine);
         self.bridge.follow(open, machine.path_changes())?;
         for probe in probes {
-            self.bridge.send_in(probe.port.0, probe.vlan, probe.destination, &probe.payload);
+            let own_address = self.bridge.source_of(probe.port.0).filter(|_| probe.destination == OWN_ADDRESS);
+            self.bridge.send_in(probe.port.0, probe.vlan, own_address.unwrap_or(probe.destination), &probe.payload);
         }
         if mem::replace(&mut self.announced_at, machine.announcements()) != machine.announcements() {
             self.bridge.announce_hosts();

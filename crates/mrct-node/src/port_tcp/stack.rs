@@ -9,14 +9,14 @@ use smoltcp::{
     phy::{self, ChecksumCapabilities, DeviceCapabilities, Medium},
     socket::tcp::{Socket, SocketBuffer, State},
     time::Instant,
-    wire::{HardwareAddress, IpCidr},
+    wire::{HardwareAddress, IpCidr, Ipv4Packet, TcpPacket},
 };
 
 /// The addresses of the end with the lower id, which listens, and of the other. No host ever sees them.
 const LISTENER: Ipv4Addr = Ipv4Addr::new(169, 254, 0, 1);
 const DIALER: Ipv4Addr = Ipv4Addr::new(169, 254, 0, 2);
 const PORT: u16 = 7400;
-const BUFFER_BYTES: usize = 32 << 10;
+const BUFFER_BYTES: usize = 12 << 10;
 /// There is room for a connection, for one that would replace it, and for two that are on their way out.
 const MOST_SOCKETS: usize = 4;
 /// A connection that is half open is given up after this long, so that the socket can listen again.
@@ -83,6 +83,10 @@ impl<'wire> phy::Device for Card<'wire> {
     }
 }
 
+fn is_syn(packet: &[u8]) -> bool {
+    Ipv4Packet::new_checked(packet).and_then(|ip| TcpPacket::new_checked(ip.payload()).map(|tcp| tcp.syn())) == Ok(true)
+}
+
 pub(super) struct Stack {
     pub wire: Wire,
     interface: Interface,
@@ -147,7 +151,7 @@ impl Stack {
     /// Takes a packet. Returns the connection that it has established, if the neighbour has called.
     pub fn receive(&mut self, now: Instant, packet: &[u8]) -> Option<SocketHandle> {
         let [own, peer] = self.wire.ends;
-        if self.listener.is_none() && own < peer {
+        if self.listener.is_none() && own < peer && is_syn(packet) {
             self.listener = self.add_socket();
         }
         if let Some(listener) = self.listener.map(|handle| self.socket(handle)).filter(|socket| !socket.is_open()) {

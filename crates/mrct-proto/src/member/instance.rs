@@ -410,6 +410,11 @@ impl TreeInstance {
         self.forwarding.open()
     }
 
+    /// The peer that this node's pointer leads to. The pointers alone always form a forest too.
+    pub(super) fn parent(&self) -> Option<NodeId> {
+        self.forwarding.parent()
+    }
+
     /// The last tree that came into service, which may be of an earlier epoch.
     pub fn served(&self) -> Option<&Served> {
         self.served.as_ref()

@@ -32,6 +32,10 @@ impl Forwarding {
         &self.open
     }
 
+    pub fn parent(&self) -> Option<NodeId> {
+        self.pointers.parent()
+    }
+
     pub fn rank(&self) -> Rank {
         self.pointers.rank()
     }

@@ -97,6 +97,10 @@ impl Pointers {
         self.rank
     }
 
+    pub fn parent(&self) -> Option<NodeId> {
+        self.parent
+    }
+
     /// The neighbours to which this end of the link is open, in ascending order.
     pub fn open(&self) -> impl Iterator<Item = NodeId> {
         self.neighbours.iter().filter(|(_, neighbour)| neighbour.role != Role::Spare).map(|(&peer, _)| peer)

@@ -23,7 +23,7 @@ pub(crate) use guard::{Guard, PortKind, Report, Resumption};
 pub use health::{CableFault, CableHealth};
 pub(crate) use outsiders::Outsiders;
 pub(crate) use probe::{Body, GuardState, ReceivedProbe, Timestamp};
-pub use probe::{Envelope, LINK_PROBES, NEXT_NODE, Origin, Probe, guard_probes};
+pub use probe::{Envelope, LINK_PROBES, NEXT_NODE, OWN_ADDRESS, Origin, Probe, guard_probes};
 pub use prober::Probing;
 pub(crate) use prober::{INTERVAL, Prober, SILENCE};
 pub(crate) use send_timer::SendTimer;

@@ -22,6 +22,9 @@ const MAX_NAME_BYTES: usize = 48;
 /// addresses would not do, because plain switches drop those.
 pub const NEXT_NODE: [u8; 6] = *b"\x02mrct\0";
 
+/// A probe to this address must go to its own source address instead, which the state machine does not know.
+pub const OWN_ADDRESS: [u8; 6] = [0; 6];
+
 /// The multicast address to which a listed port sends its probes while it hears a node of release 2, whose bridge would
 /// forward frames to [`NEXT_NODE`].
 pub const LINK_PROBES: [u8; 6] = *b"\x03mrct\0";

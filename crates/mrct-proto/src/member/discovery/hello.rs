@@ -9,7 +9,7 @@ use crate::{
     member::weigher::PortCost,
     model::NodePort,
     wire,
-    wiring::{Kind, NEXT_NODE, Origin, Probe, Signed, Timestamp, sign},
+    wiring::{Kind, NEXT_NODE, OWN_ADDRESS, Origin, Probe, Signed, Timestamp, sign},
 };
 
 /// The hello that another one answers.
@@ -31,6 +31,8 @@ pub(crate) enum Step {
     Accept(Echo),
     /// The sender no longer has a cable to this port. If it was a member, it is closed.
     Leave(NodePort),
+    /// A new member sends this to its own address. A switch would not pass it on, so if it arrives there is none.
+    NoSwitch,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -50,7 +52,8 @@ impl Hello {
     pub fn into_probe(self, keys: &[[u8; 32]]) -> Probe {
         let mut message = Vec::new();
         wire::encode(&self, &mut message);
-        Probe { port: self.origin.port, destination: NEXT_NODE, vlan: None, payload: sign(Kind::Hello, &message, keys) }
+        let destination = if self.step == Step::NoSwitch { OWN_ADDRESS } else { NEXT_NODE };
+        Probe { port: self.origin.port, destination, vlan: None, payload: sign(Kind::Hello, &message, keys) }
     }
 
     /// Returns the hello, and whether one of the keys has signed it. Any bytes are safe.

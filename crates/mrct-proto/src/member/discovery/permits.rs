@@ -1,7 +1,7 @@
 //! Lets a link close at its designated end, although that end's port stays open.
 //!
-//! The tree is free of loops only if either end of a link can close it. So a member opens its port only with a permit
-//! from the designated end. That end gives one while the tree wants its side open, and withdraws it otherwise. Until the
+//! The tree is free of loops only if either end of a link can close it. So a member opens its port for a child only
+//! with a permit from the designated end. That end gives one while the tree wants its side open, and withdraws it otherwise. Until the
 //! member has confirmed a withdrawal, we must take its port to be open.
 
 use std::collections::VecDeque;

@@ -41,6 +41,8 @@ pub(crate) struct Attachment {
     pub joined: Timestamp,
     /// When that came.
     pub since: Duration,
+    /// The member has shown that no switch lies between.
+    pub is_direct: bool,
 }
 
 #[derive(Debug)]
@@ -91,6 +93,12 @@ impl Segment {
     /// Whether this very port of another node has a cable to ours.
     pub fn has_cable_to(&self, far: NodePort) -> bool {
         self.peers.get(&far.node).is_some_and(|peer| peer.far.key() == far)
+    }
+
+    /// Whether this is a designated port, and a switch may lie behind it.
+    pub fn may_have_switch(&self) -> bool {
+        let is_plain_cable = self.peers.len() == 1 && self.peers.values().all(|peer| peer.is_direct);
+        matches!(self.role, Role::Designated | Role::Verifying) && !is_plain_cable
     }
 
     /// A node has at most one cable on a segment. Its other ports there stand by under the guard.

@@ -12,10 +12,14 @@ use crate::{
 impl StateMachine {
     /// Takes a frame that is no probe.
     pub(super) fn handle_hello(&mut self, now: Duration, port: PortId, envelope: Envelope, payload: &[u8]) {
-        if !self.discovery.is_on() || envelope.destination != NEXT_NODE || envelope.vlan.is_some() {
+        if !self.discovery.is_on() || envelope.vlan.is_some() {
             return;
         }
         let Some((hello, is_signed)) = self.discovery.parse_hello(payload) else { return };
+        // Bridges would forward a hello to any other address. That of `NoSwitch` is one that they know to lie behind it.
+        if envelope.destination != NEXT_NODE && !(is_signed && hello.step == Step::NoSwitch) {
+            return;
+        }
         if !is_signed {
             if !envelope.is_port_presumed {
                 self.outsiders.record(now, port, &hello.origin);
@@ -45,6 +49,11 @@ impl StateMachine {
             Step::Accept(_) if joined.is_none() => self.handle_acceptance(now, port, &hello),
             Step::Leave(to) if is_current && to == (NodePort { node: self.prober.id, port }) => {
                 self.detach(now, port, far.node, Parting::Closed);
+            }
+            Step::NoSwitch if is_current => {
+                if let Some(member) = segment.peers.get_mut(&far.node) {
+                    member.is_direct = true;
+                }
             }
             _ => {}
         }
@@ -88,6 +97,7 @@ impl StateMachine {
         if let Some(segment) = self.discovery.segments.get_mut(&port) {
             segment.become_member();
         }
+        self.say(now, port, Step::NoSwitch);
     }
 
     /// A node of another network swallows all that is meant for the next node, just as a dead one does.

@@ -16,9 +16,9 @@ use crate::{
 enum Withdrawal {
     /// There is no such member.
     None,
-    /// It is the only member that may be open, so to close our own port closes its link.
+    /// It is the only member, so to close our own port closes its link.
     ClosesPort,
-    /// It is joined to other members whatever our port does. So we act as if its link were still open: we open nothing
+    /// It may be joined to other members whatever our port does. So we act as if its link were still open: we open nothing
     /// new, and say nothing of the tree, until it has confirmed.
     HoldsTree,
 }
@@ -42,7 +42,7 @@ impl StateMachine {
         let open_members = || segment.peers.keys().copied().filter(|&peer| self.discovery.may_be_open(port, peer));
         if open_members().all(|peer| self.open_port(peer) == Some(port)) {
             Withdrawal::None
-        } else if open_members().count() == 1 {
+        } else if segment.peers.len() == 1 {
             Withdrawal::ClosesPort
         } else {
             Withdrawal::HoldsTree
@@ -80,11 +80,14 @@ impl StateMachine {
         !is_held
     }
 
-    /// Whether both ends of a member's cable want it open.
+    /// Whether a member may open. A pointer closes no cycle, whatever the parent makes of it, so a child need not wait
+    /// for its permit. But the two ends of a link with several cables could then open one each.
     fn is_permitted(&self, port: PortId, segment: &Segment) -> bool {
-        segment.peers.iter().any(|(peer, designated)| {
-            let permit = self.discovery.permits.get(peer).and_then(|permits| permits.received());
-            permit == Some(designated.far.port) && self.open_port(*peer) == Some(port)
+        segment.peers.iter().any(|(&peer, designated)| {
+            let permit = self.discovery.permits.get(&peer).and_then(|permits| permits.received());
+            let has_one_cable = self.neighbours.get(&peer).is_some_and(|neighbour| neighbour.cables.count() == 1);
+            let is_child = self.instance.parent() == Some(peer) && has_one_cable;
+            self.open_port(peer) == Some(port) && (is_child || permit == Some(designated.far.port))
         })
     }
 }

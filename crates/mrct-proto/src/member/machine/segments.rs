@@ -83,7 +83,10 @@ impl StateMachine {
         cable.begin_afresh(now);
         cable.port_name.clone_from(&segment.name);
         cable.mtu = segment.mtu;
-        segment.peers.insert(peer, Attachment { far: hello.origin.clone(), index, joined: hello.sent, since: now });
+        segment.peers.insert(
+            peer,
+            Attachment { far: hello.origin.clone(), index, joined: hello.sent, since: now, is_direct: false },
+        );
         self.discovery.roster.record_cable(peer, &hello.origin.node_name, index, &segment.name);
         true
     }

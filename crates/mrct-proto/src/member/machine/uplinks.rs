@@ -43,11 +43,13 @@ impl StateMachine {
         self.prober.probing.guards && self.neighbours.values().all(can_keep)
     }
 
-    /// Any discovered link may run through a switch, which must learn the new way to each host when the tree changes.
+    /// A switch that carries discovered links must learn the new way to each host whenever the tree changes.
     pub(super) fn announce_new_paths(&mut self, now: Duration) {
         let paths = (self.instance.epoch(), self.instance.stage(), self.path_changes());
-        if std::mem::replace(&mut self.announced_in, paths) != paths && self.link_ports().next().is_some() {
-            self.guard.announce_soon(now);
+        if std::mem::replace(&mut self.announced_in, paths) != paths
+            && let Some((&port, _)) = self.discovery.segments.iter().find(|(_, segment)| segment.may_have_switch())
+        {
+            self.guard.report_new_paths(now, port);
         }
     }
 

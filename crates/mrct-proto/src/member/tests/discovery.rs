@@ -118,6 +118,17 @@ fn a_lost_neighbour_is_forgotten_after_ten_minutes() {
 }
 
 #[test]
+fn hosts_are_announced_for_a_new_epoch_only_if_a_switch_may_carry_a_link() {
+    for (keys, is_announced) in [(&[&[1][..]; 2][..], false), (&[&[1][..]; 3][..], true)] {
+        let mut wire = Wire::new(keys);
+        let before = wire.nodes[0].announcements();
+        wire.nodes[0].reconfigure(wire.now, 2, Settings::default(), Duration::ZERO);
+        wire.run(100);
+        assert_eq!(wire.nodes[0].announcements() > before, is_announced);
+    }
+}
+
+#[test]
 fn a_port_whose_frames_go_unread_does_not_open() {
     let mut wire = Wire { nodes: vec![discovering(0, &[1], ms(0))], now: ms(0), hellos: Vec::new() };
     wire.nodes[0].handle_flood(ms(0), PORT);

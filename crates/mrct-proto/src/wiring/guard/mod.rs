@@ -60,6 +60,9 @@ pub(crate) struct Guard {
     /// The port behind which a switch has last changed its paths, and when to tell the tree of that.
     changed_switch: Option<PortId>,
     switch_changes: Pacer,
+    /// The port behind which a switch carries links, and when to have the hosts announced to it.
+    crossed_switch: Option<PortId>,
+    new_paths: Pacer,
     announcing: Pacer,
     announcements: u64,
     /// Some hosts may now lie behind another bridge than the rest of the network has learned.
@@ -114,8 +117,10 @@ impl Guard {
         self.publish(key, UplinkNews::Gone);
     }
 
-    pub fn announce_soon(&mut self, now: Duration) {
-        self.announcing.ask_from(now + ANNOUNCEMENT_DELAY, ANNOUNCEMENTS);
+    /// The tree has changed, and the switch behind a port that was released must hear of all its hosts.
+    pub fn report_new_paths(&mut self, now: Duration, port: PortId) {
+        self.crossed_switch = Some(port);
+        self.new_paths.ask_from(now + ANNOUNCEMENT_DELAY, 1);
     }
 
     pub fn port(&self, id: PortId) -> Option<&GuardedPort> {
@@ -274,6 +279,9 @@ impl Guard {
             self.have_hosts_moved = true;
             fresh.extend(self.changed_switch.take().map(|id| (id, UplinkNews::Moved)));
         }
+        if self.new_paths.fire(now) {
+            fresh.extend(self.crossed_switch.map(|id| (id, UplinkNews::Moved)));
+        }
         for (id, news) in fresh {
             self.publish(key(id), news);
         }
@@ -291,6 +299,7 @@ impl Guard {
             (!self.inbox.is_empty()).then_some(self.last_poll),
             self.bulletin.next_deadline(),
             self.switch_changes.next_deadline(),
+            self.new_paths.next_deadline(),
             self.announcing.next_deadline(),
         ];
         self.ports.values().map(GuardedPort::next_deadline).chain(deadlines).flatten().min()
