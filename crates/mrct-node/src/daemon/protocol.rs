@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use mrct_proto::{Epoch, Frame, Misconduct, NodeId, Notice, Stage, StateMachine, TreeInstance};
+use mrct_proto::{COUNTING_INTERVAL, Epoch, Frame, Misconduct, NodeId, Notice, Stage, StateMachine, TreeInstance};
 use tokio::time::Instant;
 
 use crate::{Counters, NodeConfig};
@@ -37,6 +37,14 @@ impl Protocol {
             started: Instant::now(),
             last_tree: None,
         }
+    }
+
+    /// Probes are due at multiples of an interval. If all hosts count those from the wall clock, a node hears its
+    /// neighbours when it is awake anyway. This must come before the state machine is told any time.
+    pub fn align_with_wall_clock(&mut self) {
+        let wall = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+        let into_interval = Duration::from_micros((wall.as_micros() % COUNTING_INTERVAL.as_micros()) as u64);
+        self.started = Instant::now().checked_sub(into_interval).unwrap_or(self.started);
     }
 
     pub fn now(&self) -> Duration {

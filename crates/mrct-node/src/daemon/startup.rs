@@ -159,6 +159,9 @@ async fn live(
         ports,
         finder,
     };
+    if node.finder.is_some() {
+        node.protocol.align_with_wall_clock();
+    }
     node.apply_config(secrets);
     node.links.listen(listener);
     if options.once {
