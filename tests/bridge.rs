@@ -101,7 +101,7 @@ fn nodes_with_only_a_key_find_their_cables() {
 
 fn every_scenario_of_discovery_holds() {
     for way in ["nftables", "states"] {
-        try_scenarios(way, &["discovery"], 10);
+        try_scenarios(way, &["discovery"], 11);
     }
 }
 

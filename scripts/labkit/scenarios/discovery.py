@@ -16,9 +16,11 @@ from ..fabric import ip, run
 from ..protocols import Discovery
 from ..streams import streaming
 from ..traffic import ETH_P_ALL, listen, repeating
+from .strays import capture
 from .triangle import Triangle, require
 from .uplinks import expect_unicast, unicast_gap
 
+GUARD_PROBES = 0x07
 HELLO = b"\x88\xb6mrct\x02"
 
 
@@ -259,6 +261,28 @@ def replayed_hellos(lab: Triangle) -> None:
     require([len(lab.mrct.status(node)["links"]) for node in (0, 1)] == [2, 2], "no neighbour was made up")
 
 
+def forged_probes_from_a_guest(lab: Triangle) -> None:
+    """Under port states its multicasts reach every link's ports, for as long as its own port is open."""
+    lab.start()
+    with listen("e0", ETH_P_ALL) as listener:
+        lab.hosts.send(0)
+        while (frame := listener.recv(2000))[0] != GUARD_PROBES:
+            pass
+    # The last byte of the message is the state: listening, closed, open or listed. The trailer's flags follow the tags.
+    state, flags = len(frame) - 39, len(frame) - 5
+    as_exempt = frame[:state] + b"\x03" + frame[state + 1 : flags] + b"\xff" + frame[flags + 1 :]
+    as_closed = frame[:state] + b"\x01" + frame[state + 1 :]
+    multicast_link_probe = b"\x03" + capture("p2x1")[1:]
+    before = epochs(lab)
+    for forgery in [multicast_link_probe, as_exempt, frame]:
+        ip(["link set dev e0 down", "link set dev e0 up"])
+        for _ in range(5):
+            time.sleep(0.15)
+            for payload in (forgery, as_closed):
+                lab.hosts.sender.sendto(payload, ("e0", 0))
+    require(epochs(lab) == before, "no link has changed")
+
+
 SCENARIOS = [
     one_switch,
     another_key,
@@ -270,4 +294,5 @@ SCENARIOS = [
     multipoint_tunnel,
     tunnel_across_a_continent,
     replayed_hellos,
+    forged_probes_from_a_guest,
 ]

@@ -10,6 +10,8 @@ use crate::{
 /// After any sign of a dead or foreign node on the segment, our answers are multicasts for this long. Each probe that needs one
 /// starts the time anew.
 const DOUBT: Duration = Duration::from_secs(150);
+/// A port sends multicast answers no more often than this. A listening port probes a little less often.
+const MULTICAST_GAP: Duration = Duration::from_millis(40);
 /// An open port that is still open this long after our first answer cannot hear us.
 const DEAFNESS: Duration = Duration::from_millis(200);
 
@@ -25,6 +27,7 @@ pub(super) struct Answers {
     owed: Option<Answer>,
     timer: SendTimer,
     doubt_until: Duration,
+    next_multicast: Duration,
     /// When the present run of probes from an open port began, and when the last of them came.
     conflict: Option<(Duration, Duration)>,
 }
@@ -35,25 +38,28 @@ impl Answers {
         self.doubt_until = now + DOUBT;
     }
 
-    /// Takes a guard probe. Returns false if answers do not help, and this port must give way itself.
+    /// Takes a guard probe. Returns false if answers do not help, and this port must give way itself. Any guest can
+    /// forge a multicast, which reaches every port under port states, so none of those makes us give way.
     ///
     /// A multicast probe may have come along the tree, and then the port by which it entered has answered already. If
     /// every port sent its answer through the whole tree too, there would be a flood of them. So an answer goes only to the
     /// next node, unless a dead one may lie in between or the prober is open.
     pub fn handle_probe(&mut self, now: Duration, state: GuardState, probe: &ReceivedProbe) -> bool {
         if state == GuardState::Listed {
-            return !probe.trailer.is_some_and(|trailer| trailer.is_exempt);
+            return probe.is_multicast || !probe.trailer.is_some_and(|trailer| trailer.is_exempt);
         }
-        let must_go_far = probe.is_multicast && (state == GuardState::Open || now < self.doubt_until);
+        let is_far = probe.is_multicast && (state == GuardState::Open || now < self.doubt_until);
+        let must_go_far = is_far && now >= self.next_multicast;
         if must_go_far {
             self.doubt(now);
+            self.next_multicast = now + MULTICAST_GAP;
         }
         let answer = self.owed.get_or_insert_default();
         answer.is_multicast |= must_go_far;
         answer.shows_loop |= state == GuardState::Open;
         answer.vlan = probe.vlan;
         self.timer.hurry();
-        state != GuardState::Open || !self.has_conflict_lasted(now)
+        probe.is_multicast || state != GuardState::Open || !self.has_conflict_lasted(now)
     }
 
     fn has_conflict_lasted(&mut self, now: Duration) -> bool {

@@ -138,7 +138,9 @@ impl StateMachine {
         }
         self.notice_restart(now, port, probe);
         match probe.message.body {
-            Body::Link(body) if probe.vlan.is_none() => self.handle_other_link(now, port, [origin.node, body.to]),
+            Body::Link(body) if probe.vlan.is_none() && !probe.is_multicast => {
+                self.handle_other_link(now, port, [origin.node, body.to])
+            }
             Body::Link(_) => {}
             // The guard may have opened this port just before the answer to its first probe came through a dead node.
             Body::Guard(GuardState::Listed) if shows_loop && is_newly_designated => self.verify(now, port),

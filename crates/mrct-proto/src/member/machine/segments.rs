@@ -119,7 +119,8 @@ impl StateMachine {
         match segment.role {
             Role::Member if parting == Parting::Silent => self.return_to_guard(now, port, Resumption::Bereft(far)),
             Role::Member => self.return_to_guard(now, port, Resumption::Listening),
-            Role::Designated if was_open && parting != Parting::Closed => self.verify(now, port),
+            // If it is we that have been silent, the last member may have taken our place.
+            Role::Designated if (was_open || is_last) && parting != Parting::Closed => self.verify(now, port),
             Role::Designated if is_last => self.return_to_guard(now, port, Resumption::Open),
             _ => {}
         }
