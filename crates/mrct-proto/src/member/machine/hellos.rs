@@ -144,6 +144,11 @@ impl StateMachine {
             Body::Link(_) => {}
             // The guard may have opened this port just before the answer to its first probe came through a dead node.
             Body::Guard(GuardState::Listed) if shows_loop && is_newly_designated => self.verify(now, port),
+            // The far end has given the cable up and opened, so it cannot hear us. No guest can forge its silence.
+            Body::Guard(GuardState::Open) if self.segment_cables(port).all(|cable| cable.silence(now) >= SILENCE) => {
+                self.step_down(now, port);
+                return false;
+            }
             // The designated port is verifying. Our link probe stops it only if it has given us up.
             Body::Guard(_) if is_from_peer && role == Role::Member => self.hurry_cable(port, origin.node),
             Body::Guard(state) => self.answer_guard_probe(now, port, state, probe),
