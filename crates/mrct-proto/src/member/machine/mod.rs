@@ -8,6 +8,7 @@ mod hellos;
 mod permits;
 mod poll;
 mod ports;
+mod segment_probes;
 mod segments;
 mod state;
 mod uplinks;

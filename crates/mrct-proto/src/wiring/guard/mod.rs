@@ -10,10 +10,12 @@
 mod borrowing;
 mod bpdu;
 mod bulletin;
+mod kinds;
 mod pacer;
 mod port;
 mod reflections;
 mod rivals;
+mod times;
 mod vlans;
 
 use std::{
@@ -22,9 +24,9 @@ use std::{
     time::Duration,
 };
 
-pub use self::port::{GUARD_LEASE, GuardedPort, PortUse};
-pub(crate) use self::port::{PortKind, Resumption};
+pub(crate) use self::kinds::{PortKind, Resumption};
 use self::{borrowing::Borrowing, bpdu::Paths, bulletin::Bulletin, pacer::Pacer};
+pub use self::{kinds::PortUse, port::GuardedPort, times::GUARD_LEASE};
 use super::{
     probe::{Probe, ReceivedProbe},
     prober::{INTERVAL, Prober, SILENCE},

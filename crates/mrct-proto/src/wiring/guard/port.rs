@@ -5,8 +5,13 @@ use std::{mem, time::Duration};
 use super::{
     bpdu::StpWatch,
     bulletin::{Bulletin, REPETITION},
+    kinds::{PortKind, PortUse, Resumption},
     reflections::Reflections,
     rivals::{Claim, Rival, Rivals},
+    times::{
+        ANSWER_HOLD, BEREFT_HOLD, BUSY_HOLD, DEFERENCE, GUARD_LEASE, GUEST_LISTENING, HOLD, LISTENING,
+        LISTENING_INTERVAL, LISTENING_ROUNDS, QUIET_INTERVAL, SURGE, SURGE_INTERVAL, TAKEOVER_LISTENING,
+    },
     vlans::Vlans,
 };
 use crate::{
@@ -19,76 +24,6 @@ use crate::{
         trailer::Trailer,
     },
 };
-
-/// How long a [`PortUse::Shared`] port may stay open after the last poll, where ports have leases.
-pub const GUARD_LEASE: Duration = Duration::from_millis(1500);
-/// A port stays closed for this long after its rival's last probe. By then the rival's lease has run out, even if its
-/// node froze just before it was due to probe again.
-const HOLD: Duration = GUARD_LEASE.saturating_add(INTERVAL).saturating_add(INTERVAL);
-/// While the tree says that the rival is open and busy, its probes may only have been crowded out. It then sends
-/// hundreds a second, and the port stays closed for this long after the last that got through. A flood may let
-/// none through at all, and keeps the port closed for as long as it lasts.
-const BUSY_HOLD: Duration = Duration::from_secs(6);
-/// A listed port answers for as long as the way to it is open, so there is no lease to wait for. The hold only has to
-/// outlast two lost answers.
-const ANSWER_HOLD: Duration = Duration::from_millis(800);
-/// A new port listens for this long before it opens, and meanwhile probes at the shorter interval.
-const LISTENING: Duration = Duration::from_millis(200);
-const LISTENING_INTERVAL: Duration = Duration::from_millis(50);
-/// On a host that is short of processor time, a port's listening can be over before it has sent or read anything. So it
-/// must also have sent so many rounds of probes, between which the node reads the answers.
-const LISTENING_ROUNDS: u8 = 2;
-/// A guest speaks as soon as it has carrier, and whatever is behind its port answers at once.
-const GUEST_LISTENING: Duration = Duration::from_millis(5);
-/// When the rival has said that it is closed, there is only the order among the standbys to settle.
-const TAKEOVER_LISTENING: Duration = Duration::from_millis(100);
-/// A loop brings frames in by each port that is on it. So a port by which none comes needs hardly any probes.
-const QUIET_INTERVAL: Duration = Duration::from_secs(60);
-/// A storm fills every queue, and most probes are then lost. So for this long after traffic has surged both ways, a port
-/// probes at the shorter interval.
-const SURGE: Duration = Duration::from_secs(1);
-const SURGE_INTERVAL: Duration = Duration::from_millis(10);
-/// A port whose designated neighbour has fallen silent waits this long for the tree to say that it is still open.
-const BEREFT_HOLD: Duration = Duration::from_secs(1);
-/// A port that leads to another network with a greater id waits at least this much longer than it otherwise would.
-const DEFERENCE: Duration = Duration::from_millis(500);
-
-/// What the guard lets an unlisted port do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum PortUse {
-    /// The port carries nothing.
-    Closed,
-    /// The port is open and has heard no other port of the network, so it may stay open with no node running.
-    Edge,
-    /// The port is open, but another would take its place. It must close when the node exits, and if it can have a
-    /// lease, within [`GUARD_LEASE`] of the last poll.
-    Shared,
-}
-
-/// What is known of a port before it has heard anything.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum PortKind {
-    New,
-    /// It leads to a container or a virtual machine of this host.
-    Guest,
-    /// It was forwarding as an edge port before this process started.
-    Inherited,
-    /// It is both a guest's port and inherited.
-    InheritedGuest,
-    /// The operator wants it open whatever it hears. It sends nothing until it has heard another port.
-    Exempt,
-}
-
-/// How a port comes back to the guard, when it no longer has cables to other nodes.
-#[derive(Debug)]
-pub(crate) enum Resumption {
-    /// It was its segment's open port, and stays so.
-    Open,
-    Listening,
-    /// It no longer hears this port, which was the open one. The wire between them may come back to life at any time.
-    Bereft(Origin),
-}
 
 /// A port that the config does not list.
 #[derive(Debug)]

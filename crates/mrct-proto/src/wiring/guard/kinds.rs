@@ -1,0 +1,40 @@
+//! How a port comes under the guard, and what the guard lets it do.
+
+use crate::wiring::probe::Origin;
+
+/// What the guard lets an unlisted port do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PortUse {
+    /// The port carries nothing.
+    Closed,
+    /// The port is open and has heard no other port of the network, so it may stay open with no node running.
+    Edge,
+    /// The port is open, but another would take its place. It must close when the node exits, and if it can have a
+    /// lease, within [`crate::GUARD_LEASE`] of the last poll.
+    Shared,
+}
+
+/// What is known of a port before it has heard anything.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum PortKind {
+    New,
+    /// It leads to a container or a virtual machine of this host.
+    Guest,
+    /// It was forwarding as an edge port before this process started.
+    Inherited,
+    /// It is both a guest's port and inherited.
+    InheritedGuest,
+    /// The operator wants it open whatever it hears. It sends nothing until it has heard another port.
+    Exempt,
+}
+
+/// How a port comes back to the guard, when it no longer has cables to other nodes.
+#[derive(Debug)]
+pub(crate) enum Resumption {
+    /// It was its segment's open port, and stays so.
+    Open,
+    Listening,
+    /// It no longer hears this port, which was the open one. The wire between them may come back to life at any time.
+    Bereft(Origin),
+}
