@@ -259,17 +259,23 @@ impl GuardedPort {
             self.owes_answer = true;
             self.timer.hurry();
         }
-        // A rival that cannot hear us goes on probing rarely, while all that it sends reaches this port. But a closed port
-        // may have heard it only through a loop elsewhere, and will never hear what became of it.
-        let is_quiet = trailer.is_quiet && (self.is_open || self.rivals.is_quiet(origin.key()));
+        // A rival that cannot hear us goes on probing rarely, while all that it sends reaches this port. One such probe
+        // may be a replay, or may have come through a loop elsewhere. So we wait for long only after a second loop.
+        let is_deaf = trailer.is_quiet && self.rivals.is_deaf(origin.key(), self.is_open);
         let rival = |claim, hold| {
-            let hold = if is_quiet { hold + QUIET_INTERVAL } else { hold };
+            let hold = if is_deaf { hold + QUIET_INTERVAL } else { hold };
             let rival = Rival::new(now, origin.clone(), claim, hold + self.deference);
-            Rival { is_quiet, is_sealed: trailer.is_sealed, is_older: probe.trailer.is_none(), ..rival }
+            Rival {
+                is_quiet: trailer.is_quiet,
+                is_deaf,
+                is_sealed: trailer.is_sealed,
+                is_older: probe.trailer.is_none(),
+                ..rival
+            }
         };
         match claim {
             Some((claim, hold)) => self.give_way(rival(claim, hold)),
-            None if is_quiet => self.rivals.keep_in_mind(rival(Claim::Open, HOLD)),
+            None if trailer.is_quiet && self.is_open => self.rivals.keep_in_mind(rival(Claim::Open, HOLD)),
             None => self.forget_rival(now, origin.key()),
         }
     }

@@ -33,6 +33,8 @@ pub(super) struct Rival {
     pub is_older: bool,
     /// It has heard no other port, and so probes rarely.
     pub is_quiet: bool,
+    /// It has shown that it cannot hear us.
+    pub is_deaf: bool,
     /// A discovered cable led to it, and nothing has been heard since that fell silent.
     pub was_neighbour: bool,
 }
@@ -49,6 +51,7 @@ impl Rival {
             is_sealed: false,
             is_older: false,
             is_quiet: false,
+            is_deaf: false,
             was_neighbour: false,
         }
     }
@@ -59,6 +62,8 @@ pub(super) struct Rivals {
     rivals: BTreeMap<NodePort, Rival>,
     /// An open port that should give way to ours, but has shown no sign of hearing it.
     deaf: Option<Rival>,
+    /// The last rival that was quiet.
+    last_quiet: Option<NodePort>,
 }
 
 impl Rivals {
@@ -66,8 +71,9 @@ impl Rivals {
         self.rivals.is_empty()
     }
 
-    pub fn is_quiet(&self, port: NodePort) -> bool {
-        self.rivals.get(&port).is_some_and(|rival| rival.is_quiet)
+    /// Whether a quiet port has been taken for deaf, or ours has given way to it once and is open again.
+    pub fn is_deaf(&self, port: NodePort, is_ours_open: bool) -> bool {
+        (is_ours_open && self.last_quiet == Some(port)) || self.rivals.get(&port).is_some_and(|rival| rival.is_deaf)
     }
 
     /// The port becomes a rival if ours closes before we hear from it again.
@@ -81,9 +87,12 @@ impl Rivals {
         }
         if let Some(former) = self.rivals.get(&rival.origin.key()).filter(|former| former.claim == rival.claim) {
             rival.first_heard = former.first_heard;
-            if !former.is_quiet {
+            if !former.is_deaf {
                 rival.until = rival.until.max(former.until);
             }
+        }
+        if rival.is_quiet {
+            self.last_quiet = Some(rival.origin.key());
         }
         self.rivals.insert(rival.origin.key(), rival);
         if self.rivals.len() > MOST_RIVALS
