@@ -69,8 +69,9 @@ fn check_the_units_and_the_scenarios() {
     assert!(report.lines().eq(&expected), "{ran:?}\n{logs}\n{report}");
 }
 
-/// The cables make a ring of three bridges. The last is a second one between the first two.
-const SPEEDS: [&str; 4] = ["1000", "1000", "1000", "10000"];
+/// The cables make a ring of three bridges. The last is a second one between the first two. Emulation adds milliseconds
+/// to every cable, so the one beside it must be slow enough for its speed to count for more.
+const SPEEDS: [&str; 4] = ["1", "1000", "1000", "10000"];
 
 fn check_the_package() {
     let share = Scratch::new();

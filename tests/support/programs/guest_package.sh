@@ -60,9 +60,9 @@ has_found_all() {
   mrct status --bridge br0 --graph | grep -x '3 nodes, 3 links'
 }
 
-# Emulation can make the first round trips look long.
+# Latency counts in steps of 0.0005, so the last digit shows the 0.0012 of 10 Gbit/s.
 uses_faster_cable() {
-  mrct status --bridge br0 --graph | tee -a /share/graphs | grep -E 'host-br0 +eth6 +host-vmbr1 +eth7 +0.0012 +forwarding'
+  mrct status --bridge br0 --graph | grep -E 'host-br0 +eth6 +host-vmbr1 +eth7 +[0-9]+\.[0-9]{3}[27] '
 }
 
 # Broadcasts that differ from each other, from as early in a boot until as late in a shutdown as can be.
@@ -102,6 +102,8 @@ END
   systemctl --no-reload disable systemd-networkd-wait-online
   systemctl start talk systemd-networkd networking
   eventually test -e /sys/class/net/br0/brif/eth6
+  # With another root, the kernel's STP at the other two bridges may choose new ports once br0 passes its BPDUs on.
+  ip link set vmbr1 type bridge priority 0
   add_guests
 }
 

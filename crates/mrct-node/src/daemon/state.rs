@@ -106,10 +106,11 @@ impl NodeState {
     /// Polls the state machine once, and carries out what it decides. Returns whether that has cost a link, in which
     /// case the state machine must be polled again.
     pub fn poll(&mut self, output: &mut Output) -> Result<bool, NodeError> {
-        let now = self.protocol.now();
         if let Some(ports) = &mut self.ports {
-            ports.count_frames(now, &mut self.protocol.machine);
+            ports.count_frames(self.protocol.now(), &mut self.protocol.machine);
         }
+        // Probes bear this time, so any work between here and their sending counts as their cable's latency.
+        let now = self.protocol.now();
         let polled = self.protocol.machine.poll(now, output);
         // The ports come first, because a message may tell a neighbour that this node's old ports are closed.
         if let Some(ports) = &mut self.ports {
