@@ -141,12 +141,26 @@ def uplinks_host_restarts(lab: Triangle) -> None:
         lab.expect_usual_tree()
 
 
+def states() -> dict[str, str]:
+    return {port["ifname"]: port["state"] for port in json.loads(run("bridge", "-json", "link"))}
+
+
+def stp_switch_changes_twice(lab: Triangle) -> None:
+    """It gains a better cable while it still flags the change that the first one made. The guests say nothing."""
+    lab.start()
+    lab.switch(7, "stp_state 1 forward_delay 200 hello_time 100 max_age 600")
+    ip(["link add name s0 master b0 type veth peer name w0", "link set dev w0 master sw up"])
+    lab.cable("s2", "b2", "w2", "sw")
+    lab.expect_whole()
+    lab.hosts.broadcast(1)
+    ip(["link set dev s0 up"])
+    lab.expect(lambda: (states()["w0"], states()["w2"]) == ("forwarding", "blocking"), "the switch changes cables")
+    time.sleep(1)
+    require(lab.delivers(7, 1), "the switch has learned the new way to a silent guest")
+
+
 def stp_switch_fails_over(lab: Triangle) -> None:
     """Its forwarding cable fails in silence, and its host says nothing."""
-
-    def states() -> dict[str, str]:
-        return {port["ifname"]: port["state"] for port in json.loads(run("bridge", "-json", "link"))}
-
     lab.start()
     lab.switch(7, "stp_state 1 forward_delay 200 hello_time 100 max_age 600")
     lab.cable("s0", "b0", "w0", "sw")
@@ -210,6 +224,7 @@ SCENARIOS = [
     pulled_uplink,
     uplinks_host_restarts,
     stp_switch_fails_over,
+    stp_switch_changes_twice,
     stray_to_a_node_without_the_guard,
 ]
 # Each of these makes a storm on purpose.

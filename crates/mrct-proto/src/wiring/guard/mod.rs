@@ -183,7 +183,7 @@ impl Guard {
         let Some(port) = self.ports.get_mut(&id) else { return };
         let paths = port.stp.handle_bpdu(now, payload);
         if paths != Paths::Steady && port.usage() != PortUse::Closed {
-            self.handle_switch_change(id, paths == Paths::BeginToChange);
+            self.handle_switch_change(id, paths == Paths::Changed);
         }
     }
 
