@@ -20,7 +20,6 @@ use crate::{
     firewall::FirewallWatch,
     handover::ask_for_port_states,
     interface::{Interface, Stp},
-    lane::Lane,
     monitor::Monitor,
     other_daemons::Claim,
     packet_socket::{Frame, PacketSocket},
@@ -31,6 +30,7 @@ use crate::{
     probe_address::ProbeAddress,
     probe_sockets::{ProbeSockets, source_for},
     routing::Routing,
+    sender::PortSender,
     survey::Survey,
 };
 
@@ -66,8 +66,8 @@ pub struct Bridge {
     renewed: Instant,
     /// The caller's count of path changes when the learned addresses were last flushed.
     flushed_at: u64,
-    /// The socket of every [`Lane`], once there has been one.
-    lane_socket: Option<Arc<PacketSocket>>,
+    /// The socket of every [`PortSender`], once there has been one.
+    sender_socket: Option<Arc<PacketSocket>>,
     /// The bridge for which we have asked for port states, and how many more times we may.
     state_requests: (u32, u32),
     _claim: Option<Claim>,
@@ -107,7 +107,7 @@ impl Bridge {
             open: Openings { edges, ..Openings::default() },
             renewed: Instant::now(),
             flushed_at: 0,
-            lane_socket: None,
+            sender_socket: None,
             state_requests: (0, 0),
             _claim: claim,
         };
@@ -277,12 +277,12 @@ impl Bridge {
     }
 
     /// A way for another task to send through a port.
-    pub fn lane(&mut self, port: u32) -> Option<Lane> {
+    pub fn sender(&mut self, port: u32) -> Option<PortSender> {
         let source = self.source_of(port)?;
-        if self.lane_socket.is_none() {
-            self.lane_socket = PacketSocket::open().ok().map(Arc::new);
+        if self.sender_socket.is_none() {
+            self.sender_socket = PacketSocket::open().ok().map(Arc::new);
         }
-        Some(Lane { socket: self.lane_socket.clone()?, port, source })
+        Some(PortSender { socket: self.sender_socket.clone()?, port, source })
     }
 
     /// Makes these ports multicast router ports. IGMP snooping would otherwise keep a group to the old tree's ports

@@ -109,7 +109,7 @@ pub struct DiscoveryConfig {
 }
 
 /// What the files of a [`DiscoveryConfig`] hold at one moment.
-pub(crate) struct Membership {
+pub(crate) struct NetworkAccess {
     pub keys: NetworkKeyFile,
     pub settings: DiscoverySettings,
 }
@@ -126,7 +126,7 @@ impl DiscoveryConfig {
     }
 
     /// Also returns the config that the node would have had, but for its links.
-    pub(crate) fn load(&self, id: NodeId) -> Result<(NodeConfig, Membership), ConfigError> {
+    pub(crate) fn load(&self, id: NodeId) -> Result<(NodeConfig, NetworkAccess), ConfigError> {
         check_interface("bridge", &self.bridge, LONGEST_NAME)
             .and(self.settings.check())
             .map_err(ConfigError::of_flags)?;
@@ -142,7 +142,7 @@ impl DiscoveryConfig {
             unguarded_ports: settings.unguarded_ports.clone(),
             ..NodeConfig::new(id, String::new())
         };
-        Ok((config, Membership { keys, settings }))
+        Ok((config, NetworkAccess { keys, settings }))
     }
 }
 

@@ -11,7 +11,7 @@ mod weight;
 
 use std::path::Path;
 
-pub(crate) use discovery::Membership;
+pub(crate) use discovery::NetworkAccess;
 pub use discovery::{DiscoveryConfig, DiscoverySettings};
 pub use file::{ConfigError, FORMAT};
 pub(crate) use keys::is_exposed;

@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::sockets::check_exposure;
-use crate::{ConfigError, DiscoveryConfig, KeyRing, NodeConfig, config::Membership};
+use crate::{ConfigError, DiscoveryConfig, KeyRing, NodeConfig, config::NetworkAccess};
 
 /// Reads the config at `path` and its keys, and makes every check that a node would make of them as it starts.
 pub fn check_config(path: &Path) -> Result<(), ConfigError> {
@@ -28,7 +28,7 @@ pub(super) enum Source {
 /// The keys that go with a config.
 pub(super) enum Secrets {
     ByLink(KeyRing),
-    Network(Membership),
+    Network(NetworkAccess),
 }
 
 pub(super) struct ConfigFile {
@@ -54,10 +54,10 @@ impl ConfigFile {
                 Ok((config, Secrets::ByLink(keys)))
             }
             Source::Discovery(discovery) => {
-                let (config, membership) = discovery.load(self.in_force.id)?;
+                let (config, access) = discovery.load(self.in_force.id)?;
                 let other_network = ("to another network's key", config.network != self.in_force.network);
                 self.check_change(&discovery.key_file, &config, other_network)?;
-                Ok((config, Secrets::Network(membership)))
+                Ok((config, Secrets::Network(access)))
             }
         }
     }

@@ -8,7 +8,7 @@ use mrct_units::Weight;
 
 use super::links::Found;
 use crate::{
-    CableConfig, DiscoverySettings, Key, LinkWeight, NeighbourConfig, config::Membership, port_tcp::PortNetwork,
+    CableConfig, DiscoverySettings, Key, LinkWeight, NeighbourConfig, config::NetworkAccess, port_tcp::PortNetwork,
 };
 
 /// Whether a port may carry discovered links, and at what weight.
@@ -36,9 +36,9 @@ impl Finder {
     }
 
     /// Puts keys and settings into force.
-    pub fn apply(&mut self, membership: Membership, machine: &mut StateMachine) {
-        self.keys = membership.keys.secrets();
-        self.settings = membership.settings;
+    pub fn apply(&mut self, access: NetworkAccess, machine: &mut StateMachine) {
+        self.keys = access.keys.secrets();
+        self.settings = access.settings;
         self.followed = None;
         machine.discover(self.keys.clone());
     }
@@ -84,7 +84,7 @@ impl Finder {
                 None => self.routes.remove(&peer),
             };
             if former != route {
-                self.network.set_lane(peer, route.and_then(|port| bridge.lane(port.0)));
+                self.network.set_sender(peer, route.and_then(|port| bridge.sender(port.0)));
             }
         }
     }

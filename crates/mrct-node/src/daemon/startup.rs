@@ -86,7 +86,7 @@ async fn begin_from_file(
 async fn begin_discovery(discovery: &DiscoveryConfig) -> Result<Beginning, NodeError> {
     // Clones share all that a host could derive an id from, and all that it could store. Only chance tells them apart.
     let id = NodeId(random_number()? as u32);
-    let (config, membership) = discovery.load(id)?;
+    let (config, access) = discovery.load(id)?;
     if is_exposed(&discovery.key_file) {
         tracing::warn!(file = %discovery.key_file.display(), "every user can read the network's key; chmod 600 the file");
     }
@@ -94,7 +94,7 @@ async fn begin_discovery(discovery: &DiscoveryConfig) -> Result<Beginning, NodeE
     Ok(Beginning {
         source: Source::Discovery(discovery.clone()),
         config,
-        secrets: Secrets::Network(membership),
+        secrets: Secrets::Network(access),
         listener: Listener::Ports(callers),
         finder: Some(Finder::new(network)),
     })

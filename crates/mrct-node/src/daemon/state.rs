@@ -35,7 +35,7 @@ impl NodeState {
         let can_probe = self.bridge().is_some_and(|bridge| bridge.plan().probes);
         match (secrets, &mut self.finder) {
             (Secrets::ByLink(keys), _) => self.links.apply_config(&mut self.protocol, config, &keys, can_probe),
-            (Secrets::Network(membership), Some(finder)) => finder.apply(membership, &mut self.protocol.machine),
+            (Secrets::Network(access), Some(finder)) => finder.apply(access, &mut self.protocol.machine),
             (Secrets::Network(_), None) => {}
         }
         let now = self.protocol.now();

@@ -6,7 +6,7 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use mrct_bridge::Lane;
+use mrct_bridge::PortSender;
 use mrct_proto::{NodeId, TcpFrame};
 use tokio::{sync::mpsc, time::sleep_until};
 
@@ -51,14 +51,14 @@ impl PortNetwork {
         self.endpoints().retain(|&peer, _| is_neighbour(peer));
     }
 
-    /// Without a lane, the neighbour's connections end at once.
-    pub fn set_lane(&self, peer: NodeId, lane: Option<Lane>) {
+    /// Without a sender, the neighbour's connections end at once.
+    pub fn set_sender(&self, peer: NodeId, sender: Option<PortSender>) {
         let Some(endpoint) = self.endpoints().get(&peer).cloned() else { return };
         endpoint.with(|stack, _| {
-            if lane.is_none() {
+            if sender.is_none() {
                 stack.abort_all();
             }
-            stack.wire.lane = lane;
+            stack.wire.sender = sender;
         });
     }
 

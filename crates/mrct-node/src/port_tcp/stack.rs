@@ -2,7 +2,7 @@
 
 use std::{io, net::Ipv4Addr};
 
-use mrct_bridge::Lane;
+use mrct_bridge::PortSender;
 use mrct_proto::{NEXT_NODE, NodeId, TcpFrame};
 use smoltcp::{
     iface::{Config, Interface, SocketHandle, SocketSet},
@@ -27,7 +27,7 @@ pub(super) struct Wire {
     ends: [NodeId; 2],
     pub keys: Vec<[u8; 32]>,
     /// It is `None` while no cable leads there.
-    pub lane: Option<Lane>,
+    pub sender: Option<PortSender>,
 }
 
 /// What smoltcp takes for a network card: the wire, and the one packet that has just come in.
@@ -48,8 +48,8 @@ impl phy::TxToken for &Wire {
     fn consume<R, F: FnOnce(&mut [u8]) -> R>(self, length: usize, write: F) -> R {
         let mut packet = vec![0; length];
         let outcome = write(&mut packet);
-        if let Some(lane) = &self.lane {
-            lane.send(NEXT_NODE, &TcpFrame::encode(self.ends[0], self.ends[1], &packet, &self.keys));
+        if let Some(sender) = &self.sender {
+            sender.send(NEXT_NODE, &TcpFrame::encode(self.ends[0], self.ends[1], &packet, &self.keys));
         }
         outcome
     }
@@ -76,7 +76,7 @@ impl<'wire> phy::Device for Card<'wire> {
     fn capabilities(&self) -> DeviceCapabilities {
         let mut capabilities = DeviceCapabilities::default();
         capabilities.medium = Medium::Ip;
-        capabilities.max_transmission_unit = Lane::PAYLOAD_BYTES - TcpFrame::OVERHEAD;
+        capabilities.max_transmission_unit = PortSender::PAYLOAD_BYTES - TcpFrame::OVERHEAD;
         // Each frame is signed, which finds all that a checksum would.
         capabilities.checksum = ChecksumCapabilities::ignored();
         capabilities
@@ -97,7 +97,7 @@ pub(super) struct Stack {
 
 impl Stack {
     pub fn new(now: Instant, own: NodeId, peer: NodeId) -> Self {
-        let wire = Wire { ends: [own, peer], keys: Vec::new(), lane: None };
+        let wire = Wire { ends: [own, peer], keys: Vec::new(), sender: None };
         let mut config = Config::new(HardwareAddress::Ip);
         config.random_seed = fastrand::u64(..);
         let mut interface = Interface::new(config, &mut Card { wire: &wire, arrived: None }, now);

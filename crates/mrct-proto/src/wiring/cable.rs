@@ -14,6 +14,7 @@ use super::{
     probe::{Body, GuardState, LinkBody, Origin, Probe, ReceivedProbe, Timestamp},
     prober::{Prober, SILENCE},
     send_timer::SendTimer,
+    spell::Spell,
     traffic::Traffic,
     trailer::Trailer,
 };
@@ -77,8 +78,8 @@ pub(crate) struct Cable {
     shared_with: Option<(Origin, Duration)>,
     /// Whether the cable was usable when [`Self::take_hosts_moved`] was last called.
     was_usable: bool,
-    /// When the present run of multicast probes from other links began, and when the last of them came.
-    other_links_heard: Option<(Duration, Duration)>,
+    /// The multicast probes from other links.
+    other_links_heard: Spell,
     /// An unlisted port's probe has reached us, and we have yet to tell that port that it leads into the network.
     owes_answer: bool,
     /// The VLAN of that probe.
@@ -117,7 +118,7 @@ impl Cable {
             stranger: None,
             shared_with: None,
             was_usable: false,
-            other_links_heard: None,
+            other_links_heard: Spell::default(),
             owes_answer: false,
             answer_vlan: None,
             answer_timer: SendTimer::default(),
@@ -214,12 +215,7 @@ impl Cable {
         if !probe.may_be_of(prober.probing.network) {
             return false;
         }
-        let began = match self.other_links_heard {
-            Some((began, last)) if now < last + SILENCE => began,
-            _ => now,
-        };
-        self.other_links_heard = Some((began, now));
-        now >= began + LONGEST_LEAK
+        self.other_links_heard.extend(now, SILENCE) >= LONGEST_LEAK
     }
 
     /// Whether a probe claims to come from the other end of this very cable.

@@ -14,6 +14,7 @@ mod probe;
 mod prober;
 mod send_timer;
 mod signed;
+mod spell;
 mod traffic;
 mod trailer;
 
@@ -28,6 +29,7 @@ pub use prober::Probing;
 pub(crate) use prober::{INTERVAL, Prober, SILENCE};
 pub(crate) use send_timer::SendTimer;
 pub(crate) use signed::{FRAMING_BYTES, Kind, Signed, sign};
+pub(crate) use spell::Spell;
 pub use traffic::{COUNTING_INTERVAL, FrameCounts};
 pub(crate) use trailer::Trailer;
 

@@ -11,7 +11,7 @@ const BUSY_FROM: u64 = 2;
 const FLOOD_FROM: u64 = 20;
 /// A storm sends at least so many frames between two readings, and at its onset so many times more than before.
 const STORM_FROM: u64 = 1000;
-const SURGE: u64 = 4;
+const SURGE_FACTOR: u64 = 4;
 const BUSY_MEMORY: Duration = Duration::from_secs(1);
 
 /// The frames that have passed a port since any fixed instant.
@@ -76,7 +76,7 @@ impl Traffic {
 
     /// Whether what the port sends looks like the onset of a storm.
     pub fn sends_surge(&self) -> bool {
-        self.recent.sent >= STORM_FROM.max(self.sent_earlier.saturating_mul(SURGE))
+        self.recent.sent >= STORM_FROM.max(self.sent_earlier.saturating_mul(SURGE_FACTOR))
     }
 
     pub fn receives_flood(&self) -> bool {

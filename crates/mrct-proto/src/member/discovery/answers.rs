@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use crate::{
     model::PortId,
-    wiring::{GuardState, INTERVAL, Probe, Prober, ReceivedProbe, SendTimer, Trailer},
+    wiring::{GuardState, INTERVAL, Probe, Prober, ReceivedProbe, SendTimer, Spell, Trailer},
 };
 
 /// After any sign of a dead or foreign node on the segment, our answers are multicasts for this long. Each probe that needs one
 /// starts the time anew.
-const DOUBT: Duration = Duration::from_secs(150);
+const SUSPICION: Duration = Duration::from_secs(150);
 /// A port sends multicast answers no more often than this. A listening port probes a little less often.
 const MULTICAST_GAP: Duration = Duration::from_millis(40);
 /// An open port that is still open this long after our first answer cannot hear us.
@@ -26,16 +26,16 @@ struct Answer {
 pub(super) struct Answers {
     owed: Option<Answer>,
     timer: SendTimer,
-    doubt_until: Duration,
+    suspects_until: Duration,
     next_multicast: Duration,
-    /// When the present run of probes from an open port began, and when the last of them came.
-    conflict: Option<(Duration, Duration)>,
+    /// The probes from a port that is open beside ours.
+    conflict: Spell,
 }
 
 impl Answers {
     /// A neighbour on the segment may be dead, and its bridge may be forwarding without it.
-    pub fn doubt(&mut self, now: Duration) {
-        self.doubt_until = now + DOUBT;
+    pub fn suspect_dead_node(&mut self, now: Duration) {
+        self.suspects_until = now + SUSPICION;
     }
 
     /// Takes a guard probe. Returns false if answers do not help, and this port must give way itself. Any guest can
@@ -48,10 +48,10 @@ impl Answers {
         if state == GuardState::Listed {
             return probe.is_multicast || !probe.trailer.is_some_and(|trailer| trailer.is_exempt);
         }
-        let is_far = probe.is_multicast && (state == GuardState::Open || now < self.doubt_until);
+        let is_far = probe.is_multicast && (state == GuardState::Open || now < self.suspects_until);
         let must_go_far = is_far && now >= self.next_multicast;
         if must_go_far {
-            self.doubt(now);
+            self.suspect_dead_node(now);
             self.next_multicast = now + MULTICAST_GAP;
         }
         let answer = self.owed.get_or_insert_default();
@@ -59,16 +59,7 @@ impl Answers {
         answer.shows_loop |= state == GuardState::Open;
         answer.vlan = probe.vlan;
         self.timer.hurry();
-        probe.is_multicast || state != GuardState::Open || !self.has_conflict_lasted(now)
-    }
-
-    fn has_conflict_lasted(&mut self, now: Duration) -> bool {
-        let began = match self.conflict {
-            Some((began, last)) if now < last + 2 * INTERVAL => began,
-            _ => now,
-        };
-        self.conflict = Some((began, now));
-        now >= began + DEAFNESS
+        probe.is_multicast || state != GuardState::Open || self.conflict.extend(now, 2 * INTERVAL) < DEAFNESS
     }
 
     pub fn poll(&mut self, now: Duration, prober: &Prober, port: PortId, name: &str) -> Option<Probe> {

@@ -148,8 +148,8 @@ impl Segment {
         self.joining_until = Duration::ZERO;
     }
 
-    pub fn doubt(&mut self, now: Duration) {
-        self.answers.doubt(now);
+    pub fn suspect_dead_node(&mut self, now: Duration) {
+        self.answers.suspect_dead_node(now);
     }
 
     /// As [`Answers::handle_probe`].

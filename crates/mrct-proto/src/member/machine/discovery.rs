@@ -104,7 +104,7 @@ impl StateMachine {
     pub(super) fn handle_gone(&mut self, now: Duration, far: NodePort) {
         let members = self.discovery.segments.iter().filter(|(_, it)| it.role == Role::Member && it.has_cable_to(far));
         for port in members.map(|(&port, _)| port).collect::<Vec<_>>() {
-            self.say(now, port, Step::Leave(far));
+            self.send_hello(now, port, Step::Leave(far));
             self.detach(now, port, far.node, Parting::Closed);
         }
     }
@@ -117,7 +117,7 @@ impl StateMachine {
             let Some(segment) = self.discovery.segments.get_mut(&port) else { continue };
             out.extend(segment.poll_answer(now, &self.prober));
             if is_seeking && segment.fire_seek(now) {
-                self.say(now, port, Step::Seek);
+                self.send_hello(now, port, Step::Seek);
             }
         }
         out.append(&mut self.discovery.outbox);

@@ -42,9 +42,11 @@ impl StateMachine {
             Step::Offer(echo) | Step::Join(echo) | Step::Accept(echo)
                 if !segment.is_answered_by(now, &self.prober, echo) => {}
             Step::Seek if may_take_members && segment.count_offer(now) => {
-                self.say(now, port, Step::Offer(hello.echo()));
+                self.send_hello(now, port, Step::Offer(hello.echo()));
             }
-            Step::Offer(_) if is_seeking && segment.begin_joining(now) => self.say(now, port, Step::Join(hello.echo())),
+            Step::Offer(_) if is_seeking && segment.begin_joining(now) => {
+                self.send_hello(now, port, Step::Join(hello.echo()))
+            }
             Step::Join(_) if may_take_members && is_new => self.take_member(now, port, &hello),
             Step::Accept(_) if joined.is_none() => self.handle_acceptance(now, port, &hello),
             Step::Leave(to) if is_current && to == (NodePort { node: self.prober.id, port }) => {
@@ -80,14 +82,14 @@ impl StateMachine {
             if let Some(segment) = self.discovery.segments.get_mut(&port) {
                 segment.become_designated(now);
             }
-            self.say(now, port, Step::Accept(join.echo()));
+            self.send_hello(now, port, Step::Accept(join.echo()));
         }
     }
 
     fn handle_acceptance(&mut self, now: Duration, port: PortId, acceptance: &Hello) {
         let is_free = self.discovery.role(port) == Some(Role::Guarded) && !self.may_take_members(port);
         if !is_free || !self.attach(now, port, acceptance) {
-            return self.say(now, port, Step::Leave(acceptance.origin.key()));
+            return self.send_hello(now, port, Step::Leave(acceptance.origin.key()));
         }
         if self.guard.port(port).is_some_and(|port| port.usage() != PortUse::Closed) {
             // The port has been borrowing the segment, and closes now.
@@ -97,6 +99,6 @@ impl StateMachine {
         if let Some(segment) = self.discovery.segments.get_mut(&port) {
             segment.become_member();
         }
-        self.say(now, port, Step::NoSwitch);
+        self.send_hello(now, port, Step::NoSwitch);
     }
 }

@@ -13,7 +13,7 @@ impl StateMachine {
     /// A node of another network swallows all that is meant for the next node, just as a dead one does.
     pub(super) fn handle_outsider(&mut self, now: Duration, port: PortId, probe: &ReceivedProbe) {
         if let Some(segment) = self.discovery.segments.get_mut(&port) {
-            segment.doubt(now);
+            segment.suspect_dead_node(now);
         }
         // Its multicasts travel along our tree, so only a guarded port can tell that they came in by it.
         if !probe.is_multicast || self.guard.port(port).is_some() {
@@ -118,7 +118,7 @@ impl StateMachine {
         }
         let Some(segment) = self.discovery.segments.get_mut(&port).filter(|_| is_open) else { return };
         if has_silent_peer {
-            segment.doubt(now);
+            segment.suspect_dead_node(now);
         }
         if !segment.answer(now, state, probe) {
             self.step_down(now, port);

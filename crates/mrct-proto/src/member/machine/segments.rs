@@ -62,7 +62,7 @@ impl StateMachine {
         self.segment_peers(port).into_iter().filter_map(move |peer| self.segment_cable(port, peer))
     }
 
-    pub(super) fn say(&mut self, now: Duration, port: PortId, step: Step) {
+    pub(super) fn send_hello(&mut self, now: Duration, port: PortId, step: Step) {
         if let Some(segment) = self.discovery.segments.get(&port) {
             self.discovery.send(segment.hello(now, &self.prober, step));
         }
@@ -109,15 +109,15 @@ impl StateMachine {
         let was_open = self.discovery.may_be_open(port, peer) || self.discovery.unaccounted.contains(&(port, peer));
         let Some(Attachment { far, .. }) = self.remove_cable(now, port, peer) else { return };
         if parting != Parting::Closed {
-            self.say(now, port, Step::Leave(far.key()));
+            self.send_hello(now, port, Step::Leave(far.key()));
         }
         let Some(segment) = self.discovery.segments.get_mut(&port) else { return };
         let is_last = segment.peers.is_empty();
         if parting == Parting::Silent {
-            segment.doubt(now);
+            segment.suspect_dead_node(now);
         }
         match segment.role {
-            Role::Member if parting == Parting::Silent => self.return_to_guard(now, port, Resumption::Bereft(far)),
+            Role::Member if parting == Parting::Silent => self.return_to_guard(now, port, Resumption::Unanswered(far)),
             Role::Member => self.return_to_guard(now, port, Resumption::Listening),
             // If it is we that have been silent, the last member may have taken our place.
             Role::Designated if (was_open || is_last) && parting != Parting::Closed => self.verify(now, port),
@@ -150,7 +150,7 @@ impl StateMachine {
     pub(super) fn end_cables(&mut self, now: Duration, port: PortId) {
         for peer in self.segment_peers(port) {
             if let Some(attachment) = self.remove_cable(now, port, peer) {
-                self.say(now, port, Step::Leave(attachment.far.key()));
+                self.send_hello(now, port, Step::Leave(attachment.far.key()));
             }
         }
     }

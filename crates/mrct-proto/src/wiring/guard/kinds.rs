@@ -29,6 +29,12 @@ pub(crate) enum PortKind {
     Exempt,
 }
 
+impl PortKind {
+    pub fn leads_to_guest(self) -> bool {
+        matches!(self, Self::Guest | Self::InheritedGuest)
+    }
+}
+
 /// How a port comes back to the guard, when it no longer has cables to other nodes.
 #[derive(Debug)]
 pub(crate) enum Resumption {
@@ -36,5 +42,5 @@ pub(crate) enum Resumption {
     Open,
     Listening,
     /// It no longer hears this port, which was the open one. The wire between them may come back to life at any time.
-    Bereft(Origin),
+    Unanswered(Origin),
 }

@@ -89,7 +89,7 @@ impl Guard {
         let Some(port) = self.ports.remove(&key.port) else { return };
         // A guest's own addresses are all that is lost with its port. Behind any other there may be a switch that has
         // another way into the network.
-        let is_guests = matches!(port.kind, PortKind::Guest | PortKind::InheritedGuest);
+        let is_guests = port.kind.leads_to_guest();
         if port.usage() != PortUse::Closed && (!is_guests || port.leads_to_switch()) {
             // A standby of our own has the hosts announced when it opens. One that an STP switch blocks does not.
             self.handle_switch_change(key.port, port.stp.has_heard_switch());

@@ -9,8 +9,8 @@ use super::{
     reflections::Reflections,
     rivals::{Claim, Rival, Rivals},
     times::{
-        ANSWER_HOLD, BEREFT_HOLD, BUSY_HOLD, DEFERENCE, GUARD_LEASE, GUEST_LISTENING, HOLD, LISTENING,
-        LISTENING_INTERVAL, LISTENING_ROUNDS, QUIET_INTERVAL, SURGE, SURGE_INTERVAL, TAKEOVER_LISTENING,
+        ANSWER_HOLD, BUSY_HOLD, DEFERENCE, GUARD_LEASE, GUEST_LISTENING, HOLD, LISTENING, LISTENING_INTERVAL,
+        LISTENING_ROUNDS, QUIET_INTERVAL, SURGE, SURGE_INTERVAL, TAKEOVER_LISTENING, UNANSWERED_HOLD,
     },
     vlans::Vlans,
 };
@@ -102,8 +102,8 @@ impl GuardedPort {
         match resumption {
             Resumption::Open => port.is_open = true,
             Resumption::Listening => {}
-            Resumption::Bereft(origin) => {
-                let rival = Rival::new(now, origin, Claim::Open, BEREFT_HOLD);
+            Resumption::Unanswered(origin) => {
+                let rival = Rival::new(now, origin, Claim::Open, UNANSWERED_HOLD);
                 port.rivals.insert(Rival { was_neighbour: true, last_heard: now.saturating_sub(SILENCE), ..rival });
             }
         }
@@ -127,7 +127,7 @@ impl GuardedPort {
         if self.deference.is_zero() {
             let seed = prober.probing.session.wrapping_add(self.key.port.0.into());
             self.deference = DEFERENCE + fastrand::Rng::with_seed(seed).u32(..4) * INTERVAL;
-            self.listening_until = self.listening_until.max(now + self.deference);
+            self.listen_until(now + self.deference);
         }
     }
 
@@ -204,7 +204,7 @@ impl GuardedPort {
     pub(super) fn handle_counts(&mut self, now: Duration, counts: FrameCounts) {
         // A wire that passes frames only away from this port can be part of a loop too.
         let may_be_on_loop = self.traffic.handle_counts(now, counts) || self.traffic.sends_surge();
-        let is_guests = matches!(self.kind, PortKind::Guest | PortKind::InheritedGuest) && !self.is_shared;
+        let is_guests = self.kind.leads_to_guest() && !self.is_shared;
         if self.is_open && !is_guests && self.traffic.sends_surge() && self.traffic.receives_flood() {
             self.surge_until = now + SURGE;
             self.timer.hurry();

@@ -33,6 +33,6 @@ pub(super) const QUIET_INTERVAL: Duration = Duration::from_secs(60);
 pub(super) const SURGE: Duration = Duration::from_secs(1);
 pub(super) const SURGE_INTERVAL: Duration = Duration::from_millis(10);
 /// A port whose designated neighbour has fallen silent waits this long for the tree to say that it is still open.
-pub(super) const BEREFT_HOLD: Duration = Duration::from_secs(1);
+pub(super) const UNANSWERED_HOLD: Duration = Duration::from_secs(1);
 /// A port that leads to another network with a greater id waits at least this much longer than it otherwise would.
 pub(super) const DEFERENCE: Duration = Duration::from_millis(500);

@@ -6,13 +6,13 @@ use crate::packet_socket::{Frame, PacketSocket};
 
 /// A way out through one port, whether that is open or closed.
 #[derive(Clone)]
-pub struct Lane {
+pub struct PortSender {
     pub(crate) socket: Arc<PacketSocket>,
     pub(crate) port: u32,
     pub(crate) source: [u8; 6],
 }
 
-impl Lane {
+impl PortSender {
     /// The most bytes of a payload that the far end's node reads.
     pub const PAYLOAD_BYTES: usize = crate::packet_socket::KEPT_PAYLOAD_BYTES;
 
