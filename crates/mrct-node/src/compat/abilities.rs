@@ -16,6 +16,8 @@ pub(crate) enum Ability {
     Insists = 4,
     /// The node takes and passes on news of unlisted ports, which release 2 does not.
     UplinkNews = 8,
+    /// The node mends by backups, and keeps a link through a restart in place. Release 2 does neither.
+    BackupsAndPauses = 16,
 }
 
 /// The nanoseconds are this number plus the abilities' bits. It leaves room for seven abilities below 1,000, and lies

@@ -122,7 +122,7 @@ impl Links {
                 ports: Vec::new(),
                 probes: true,
             };
-            let abilities = [Ability::Adapts, Ability::UplinkNews, Ability::Probes];
+            let abilities = [Ability::Adapts, Ability::UplinkNews, Ability::BackupsAndPauses, Ability::Probes];
             let timers = Timers { dead_after: FOUND_DEAD_AFTER, ..config.timers };
             let setup = Setup { path, keys, hello: Hello::new(terms, timers.dead_after, abilities), timers };
             self.keep_or_spawn(former.remove(&link.peer), link, setup, Some(endpoint));
@@ -295,7 +295,11 @@ fn setup_of(config: &NodeConfig, link: &NeighbourConfig, keys: &KeyRing, can_pro
     let mut terms = Terms::new(link.weight.fixed(), link.delay);
     terms.settings = config.run.settings();
     terms.round_time = config.run.round_time;
-    let mut abilities = vec![if runs_once { Ability::Insists } else { Ability::Adapts }, Ability::UplinkNews];
+    let mut abilities = vec![
+        if runs_once { Ability::Insists } else { Ability::Adapts },
+        Ability::UplinkNews,
+        Ability::BackupsAndPauses,
+    ];
     if path.probes {
         abilities.push(Ability::Probes);
     }

@@ -162,6 +162,7 @@ impl Connector {
         greeting.is_rigid = session.is_rigid();
         greeting.is_probed = !greeting.is_rigid && ours.has(Ability::Probes) && theirs.has(Ability::Probes);
         greeting.takes_uplink_news = !greeting.is_rigid && theirs.has(Ability::UplinkNews);
+        greeting.takes_backups = !greeting.is_rigid && theirs.has(Ability::BackupsAndPauses);
         let (sender, outgoing) = mpsc::channel(QUEUE);
         self.reporter.report(LinkEvent::Up { greeting, outgoing: sender }).await;
         let Self { callers, waiting, reporter, .. } = self;

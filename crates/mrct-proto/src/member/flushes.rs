@@ -13,6 +13,8 @@ pub(super) struct Flushes {
     is_local: bool,
     /// Hosts have moved behind these neighbours.
     behind: BTreeSet<NodeId>,
+    /// One of the causes is a mend by a backup.
+    pub is_for_mend: bool,
 }
 
 impl Flushes {

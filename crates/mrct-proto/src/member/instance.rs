@@ -56,7 +56,8 @@ pub struct TreeInstance {
     /// Whether the caller carries the moves of mends and switches. If it does not, every tree is handed over.
     carries_moves: bool,
     served: Option<Served>,
-    /// Our fragment id when the served tree came into service. Any loss of a tree link since would have changed it.
+    /// Our fragment id when the served tree came into service. Any loss of a tree link since would have changed that id, or
+    /// have cleared this.
     served_under: Option<FragmentId>,
     path_changes: u64,
 }
@@ -105,6 +106,16 @@ impl TreeInstance {
     /// The neighbour on a link that is up understands moves, so mends and switches may use the link.
     pub(super) fn exchange_moves_with(&mut self, peer: NodeId, is_degraded: bool) {
         self.forwarding.handle_link_up(peer, is_degraded);
+    }
+
+    /// That neighbour knows of backups too.
+    pub(super) fn share_backups_with(&mut self, peer: NodeId) {
+        self.forwarding.share_backups_with(peer);
+    }
+
+    /// A backup has taken the place of one of the served tree's links, somewhere in the network.
+    pub(super) fn handle_mend(&mut self) {
+        self.served_under = None;
     }
 
     /// A link's connection ended. This must come before a new connection to the same peer is used.
@@ -181,8 +192,10 @@ impl TreeInstance {
         self.forwarding.advance();
         self.catch_up_with_rank();
 
-        let moves_the_root =
-            matches!(message, Move::RequestRoot(RootRequest { switch: None, .. }) | Move::GrantRoot { .. });
+        let moves_the_root = matches!(
+            message,
+            Move::RequestRoot(RootRequest { switch: None, .. }) | Move::GrantRoot { .. } | Move::UseBackup { .. }
+        );
         let is_mending = moves_the_root || self.forwarding.rank().fragment != former_fragment;
         Ok(is_mending && self.forwarding.target().is_none())
     }

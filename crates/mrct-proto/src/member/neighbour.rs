@@ -84,10 +84,6 @@ impl Neighbour {
         self.connection.as_mut().map(|connection| &mut connection.terms)
     }
 
-    pub fn is_rigid(&self) -> bool {
-        self.terms().is_some_and(|terms| terms.greeting.is_rigid)
-    }
-
     fn is_probed(&self) -> bool {
         self.terms().is_some_and(|terms| terms.greeting.is_probed)
     }

@@ -22,6 +22,8 @@ pub struct Greeting {
     pub is_probed: bool,
     /// The peer understands [`Notice::Uplink`], which releases 1 and 2 do not.
     pub takes_uplink_news: bool,
+    /// The peer understands the moves for backups and [`Notice::Mended`], which releases 1 and 2 do not.
+    pub takes_backups: bool,
     /// The peer keeps to its own terms and understands no others, because it is of release 1 or runs only once.
     pub is_rigid: bool,
 }
@@ -30,7 +32,15 @@ impl Greeting {
     /// The greeting between two ends that do not probe, and of which neither is rigid.
     pub fn new(ours: Terms, theirs: Terms) -> Self {
         let measured = ours.weight.max(theirs.weight).unwrap_or_default();
-        Self { ours, theirs, measured, is_probed: false, takes_uplink_news: false, is_rigid: false }
+        Self {
+            ours,
+            theirs,
+            measured,
+            is_probed: false,
+            takes_uplink_news: false,
+            takes_backups: false,
+            is_rigid: false,
+        }
     }
 }
 

@@ -38,6 +38,14 @@ pub struct Rank {
     pub switch: Option<Switch>,
 }
 
+/// A rank, and the order among the nodes that share it. Like the rank, it never falls and is never above the parent's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Standing {
+    pub rank: Rank,
+    /// It falls in the preorder of the tree that the rank's switch has brought in. It is 0 where it is not known.
+    pub precedence: u64,
+}
+
 /// A node's reason to ask for the root role. Of several requests, the greatest is served first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct RootRequest {
@@ -49,7 +57,7 @@ pub struct RootRequest {
 
 /// One message of a mend or a switch.
 ///
-/// Two moves carry `seen`: how many times the sender has heard the receiver take it as parent or leave it. If the
+/// Three moves carry `seen`: how many times the sender has heard the receiver take it as parent or leave it. If the
 /// receiver has counted more, the move was sent without knowledge of the latest change, and the receiver ignores it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Move {
@@ -73,6 +81,15 @@ pub enum Move {
     Decline,
     /// To the parent: hosts below me have moved, so flush the learned addresses and pass this on towards the root.
     FlushToRoot,
+    /// To a child, after an offer: this is your standing, and your subtree shares the precedences from `floor` up to it.
+    /// This move and those below go only to a neighbour whose greeting allows them.
+    Place { standing: Standing, floor: u64 },
+    /// Across a spare link: this is my standing.
+    Standing(Standing),
+    /// To the parent: a spare link leads from my subtree to a node of this standing.
+    Backup(Standing),
+    /// To a child: we are cut off. You are the root now, and must attach us by your backup.
+    UseBackup { standing: Standing, seen: u32 },
 }
 
 impl Move {
@@ -81,6 +98,7 @@ impl Move {
         match *self {
             Self::Fragment(fragment) => fragment.epoch,
             Self::GrantRoot { rank, .. } | Self::Offer(rank) => rank.epoch(),
+            Self::UseBackup { standing, .. } => standing.rank.epoch(),
             _ => Epoch(0),
         }
     }

@@ -40,6 +40,9 @@ pub enum Notice {
     Permit(Option<PortId>),
     /// The sender has closed the port whose permit was withdrawn.
     Closed,
+    /// As [`Self::Flush`], but the cause is a mend by a backup, so the tree that was agreed has lost a link. It goes only to
+    /// a neighbour whose greeting allows it.
+    Mended,
 }
 
 /// A port anywhere in the network. Where two must be told apart, the lesser wins.

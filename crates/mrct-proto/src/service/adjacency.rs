@@ -2,7 +2,8 @@
 
 use std::cmp::Ordering;
 
-use crate::model::moves::{FragmentId, Rank, RootRequest, TreeVersion};
+use super::backups::BackupLink;
+use crate::model::moves::{FragmentId, Rank, RootRequest, Standing, TreeVersion};
 
 /// What the neighbour is to this node. This end of the link is open in every role but `Spare`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -37,6 +38,7 @@ pub(super) struct Adjacency {
     pub our_ask: Option<(FragmentId, TreeVersion)>,
     /// Our last answer to `their_ask`.
     pub our_offer: Option<Rank>,
+    pub backups: BackupLink,
 }
 
 impl Adjacency {
@@ -48,12 +50,23 @@ impl Adjacency {
         self.request = None;
         self.their_ask = None;
         self.our_offer = None;
+        self.backups.below = None;
     }
 
     /// The neighbour has taken us as its parent, or left us. It has forgotten what we asked, so we must ask again.
     pub fn count_their_change(&mut self) {
         self.their_changes = self.their_changes.wrapping_add(1);
         self.our_ask = None;
+        self.backups.below = None;
+    }
+
+    /// The greatest standing that a mend could attach to through this neighbour.
+    pub fn backup(&self) -> Option<Standing> {
+        match self.role {
+            Role::Spare if !self.is_degraded => self.backups.standing,
+            Role::Child => self.backups.below,
+            _ => None,
+        }
     }
 
     /// We have taken a greater fragment id, and with it this rank. All that concerns lesser fragments is outdated.

@@ -58,6 +58,11 @@ impl Forwarding {
         }
     }
 
+    /// That neighbour knows of backups too.
+    pub fn share_backups_with(&mut self, peer: NodeId) {
+        self.pointers.share_backups_with(peer);
+    }
+
     /// A link to any neighbour has gone down, and that has begun `epoch`.
     pub fn handle_link_down(&mut self, peer: NodeId, epoch: Epoch) {
         self.open.remove(&peer);

@@ -3,6 +3,7 @@
 //! `docs/failures.md` works through a mend and a switch, and gives the argument for freedom from loops.
 
 mod adjacency;
+mod backups;
 mod forwarding;
 mod pointers;
 mod target;

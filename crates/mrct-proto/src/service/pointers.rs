@@ -4,8 +4,10 @@
 //! never above its parent's. So a neighbour that has told us of a rank above ours is not below us in the tree, however
 //! old that news is, and pointing at it closes no cycle.
 //!
-//! - **Mend.** A node that loses its parent becomes the root of the fragment that was cut off, and gives that
-//!   fragment a greater id. A node that hears a greater id across a spare link asks for the root role of its own
+//! - **Backup.** A node that loses its parent becomes the root of the fragment that was cut off. If it knows of a spare link
+//!   below it that leads to a greater standing, it hands the root role down to that link, which opens.
+//! - **Mend.** Otherwise it gives that fragment a greater id.
+//!   A node that hears a greater id across a spare link asks for the root role of its own
 //!   fragment. The role is handed down to it, which moves no traffic, and it then points across the spare link.
 //! - **Switch.** The root of the new tree asks for the root role, and then raises its rank. That rank travels down the
 //!   new tree. Each node closes the link to its old parent and opens the link to its new one in a single step. The
@@ -15,11 +17,12 @@ use std::{collections::BTreeMap, mem};
 
 use super::{
     adjacency::{Adjacency, Role},
+    backups::Span,
     target::Target,
 };
 use crate::model::{
-    Epoch, NodeId,
-    moves::{FragmentId, Move, Rank, RootRequest, Switch},
+    Epoch, NodeId, Stage,
+    moves::{FragmentId, Move, Rank, RootRequest, Standing, Switch, TreeVersion},
 };
 
 /// What the bridge and the neighbours must be told.
@@ -30,6 +33,8 @@ pub(crate) struct Effects {
     pub must_flush: bool,
     /// Hosts have appeared behind these neighbours, so every bridge on our side of them must flush.
     pub hosts_moved_behind: Vec<NodeId>,
+    /// This node has attached its fragment by a backup. No new id tells the others of that, so a notice must.
+    pub has_used_backup: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -37,6 +42,12 @@ pub(super) struct Pointers {
     /// This node and its incarnation, which go into every fragment id that it makes.
     origin: (NodeId, u64),
     rank: Rank,
+    /// It is empty until the switch that gave us our rank has placed us.
+    span: Span,
+    /// The best backup that we have reported to the present parent.
+    reported_backup: Option<Standing>,
+    /// We have handed the root role of a cut-off fragment down to the present parent.
+    has_passed_on_cut: bool,
     /// `None` while this node is the root of its fragment.
     parent: Option<NodeId>,
     neighbours: BTreeMap<NodeId, Adjacency>,
@@ -60,6 +71,8 @@ pub(super) enum Rule {
     OnlyTheRootAttaches,
     /// A move is ignored if it has crossed a change of pointer on the same link.
     CrossedMovesAreIgnored,
+    /// A backup leads to a greater standing than that of the node which has lost its parent.
+    BackupsLeadUpwards,
 }
 
 /// Whether the model check has waived a rule. Outside the tests it is the constant `false`.
@@ -81,6 +94,9 @@ impl Pointers {
         Self {
             origin,
             rank: Rank { fragment: FragmentId { epoch: Epoch(0), serial: 0, origin }, switch: None },
+            span: Span::default(),
+            reported_backup: None,
+            has_passed_on_cut: false,
             parent: None,
             neighbours: BTreeMap::new(),
             requested: None,
@@ -95,6 +111,18 @@ impl Pointers {
 
     pub fn rank(&self) -> Rank {
         self.rank
+    }
+
+    fn standing(&self) -> Standing {
+        Standing { rank: self.rank, precedence: self.span.precedence }
+    }
+
+    /// A precedence holds only under the rank that it came with.
+    fn raise_rank(&mut self, rank: Rank) {
+        if rank > self.rank {
+            self.rank = rank;
+            self.span = Span::default();
+        }
     }
 
     pub fn parent(&self) -> Option<NodeId> {
@@ -132,13 +160,55 @@ impl Pointers {
         self.neighbours.entry(peer).or_default().is_degraded = is_degraded;
     }
 
+    /// The neighbour on a link that is up knows of backups.
+    pub fn share_backups_with(&mut self, peer: NodeId) {
+        if let Some(neighbour) = self.neighbours.get_mut(&peer) {
+            neighbour.backups.is_understood = true;
+        }
+    }
+
     /// A link has gone down, and that has begun `epoch`.
     pub fn handle_link_down(&mut self, peer: NodeId, epoch: Epoch) {
         self.neighbours.remove(&peer);
         if self.parent == Some(peer) {
             self.set_parent(None);
-            self.take_fragment_id(self.new_fragment_id(epoch));
+            self.mend(epoch);
         }
+    }
+
+    /// We are the root of a fragment that has been cut off, and that has the same id as the rest. Two fragments of one id
+    /// would never join, so we must attach it, have a child do so, or give it another id.
+    fn mend(&mut self, epoch: Epoch) {
+        let Some((peer, role)) = self.nearest_backup() else {
+            return self.take_fragment_id(self.new_fragment_id(epoch));
+        };
+        if role == Role::Spare {
+            self.point_at(peer, false);
+            self.effects.has_used_backup = true;
+            // The new parent tells us of each id only once, and may have done so while the link was spare.
+            if let Some(fragment) = self.neighbours[&peer].greater_fragment {
+                self.take_fragment_id(fragment);
+            }
+        } else {
+            let seen = self.hand_root_to(peer);
+            self.has_passed_on_cut = true;
+            self.send(peer, Move::UseBackup { standing: self.standing(), seen });
+        }
+    }
+
+    /// A spare link of our own comes before one below a child. Among either, the greatest standing is the least likely to
+    /// have been cut off too.
+    fn nearest_backup(&self) -> Option<(NodeId, Role)> {
+        let mut best = None;
+        for (&peer, neighbour) in &self.neighbours {
+            if let Some(backup) = neighbour.backup()
+                && (backup > self.standing() || is_waived!(self, BackupsLeadUpwards))
+                && backup.rank.fragment == self.rank.fragment
+            {
+                best = best.max(Some((neighbour.role == Role::Spare, backup, peer)));
+            }
+        }
+        best.map(|(.., peer)| (peer, self.neighbours[&peer].role))
     }
 
     /// An id that is greater than our present one. It is of `epoch` unless the present one is of a later epoch.
@@ -161,6 +231,8 @@ impl Pointers {
     fn set_parent(&mut self, parent: Option<NodeId>) {
         self.parent = parent;
         self.requested = None;
+        self.reported_backup = None;
+        self.has_passed_on_cut = false;
         self.has_switched = false;
     }
 
@@ -170,7 +242,7 @@ impl Pointers {
         if fragment <= self.rank.fragment {
             return;
         }
-        self.rank = Rank { fragment, switch: None };
+        self.raise_rank(Rank { fragment, switch: None });
         self.has_switched = false;
         self.effects.must_flush = true;
         for neighbour in self.neighbours.values_mut() {
@@ -184,6 +256,9 @@ impl Pointers {
             Move::Fragment(fragment) => fragment <= self.rank.fragment,
             Move::RequestRoot(request) => !request.can_raise(self.rank),
             Move::Ask { fragment, .. } => fragment < self.rank.fragment,
+            Move::Place { standing, .. } | Move::Standing(standing) | Move::Backup(standing) => {
+                standing.rank < self.rank
+            }
             _ => false,
         }
     }
@@ -231,7 +306,11 @@ impl Pointers {
                 // We sent this child the root role while its Leave was on the way. It will ignore that message, so we
                 // are still the root.
                 if self.parent == Some(peer) {
+                    let is_cut_off = self.has_passed_on_cut;
                     self.set_parent(None);
+                    if is_cut_off {
+                        self.mend(self.rank.epoch());
+                    }
                 }
                 self.flush_to_root();
             }
@@ -256,6 +335,24 @@ impl Pointers {
                     self.flush_to_root();
                 }
             }
+            Move::Place { standing, floor } => {
+                if neighbour.role == Role::Parent && standing.rank == self.rank && standing > self.standing() {
+                    self.span = Span { precedence: standing.precedence, floor };
+                }
+            }
+            Move::Standing(standing) => neighbour.backups.standing = Some(standing),
+            Move::Backup(standing) => neighbour.backups.below = Some(standing),
+            Move::UseBackup { standing, seen } => {
+                neighbour.count_their_change();
+                if neighbour.role == Role::Parent && is_current(seen) {
+                    neighbour.role = Role::Child;
+                    self.become_root(standing.rank);
+                    if standing > self.standing() {
+                        self.span = Span { precedence: standing.precedence, floor: standing.precedence };
+                    }
+                    self.mend(self.rank.epoch());
+                }
+            }
             // That concerns the ports, and not the pointers.
             Move::FollowsPointers(_) => {}
         }
@@ -265,7 +362,7 @@ impl Pointers {
     fn become_root(&mut self, former_roots: Rank) {
         self.set_parent(None);
         self.take_fragment_id(former_roots.fragment);
-        self.rank = self.rank.max(former_roots);
+        self.raise_rank(former_roots);
     }
 
     fn flush_for_new_child(&mut self, child: NodeId, is_mend: bool) {
@@ -291,7 +388,7 @@ impl Pointers {
                 self.point_at(peer, false);
                 self.effects.must_flush = true;
             }
-            self.rank = offered;
+            self.raise_rank(offered);
             self.has_switched = true;
         } else if self.parent != Some(peer) {
             self.send(peer, Move::Decline);
@@ -334,6 +431,7 @@ impl Pointers {
         self.request_root();
         self.ask_new_parent();
         self.offer_to_new_children();
+        self.prepare_backups();
         if mem::take(&mut self.must_flush_to_root)
             && let Some(parent) = self.parent
         {
@@ -406,19 +504,35 @@ impl Pointers {
         if let Some((request, child)) = self.request_from_below()
             && Some(request) > own
         {
-            // The link stays open and only its direction changes, so no traffic moves.
-            self.change_role(child, Role::Parent);
-            self.set_parent(Some(child));
-            let seen = self.neighbours[&child].their_changes;
+            // The child may be of a release that knows no precedences. A greater rank stands above all of ours.
+            if let Some(Switch { tree, .. }) = self.rank.switch.filter(|_| self.span != Span::default()) {
+                self.begin_attempt(tree);
+            }
+            let seen = self.hand_root_to(child);
             self.send(child, Move::GrantRoot { rank: self.rank, seen });
         } else if let Some(RootRequest { switch: Some(tree), .. }) = own {
-            let attempt = match self.rank.switch {
-                Some(last) if last.tree == tree => last.attempt.saturating_add(1),
-                _ => 0,
-            };
-            self.rank.switch = Some(Switch { tree, attempt });
+            self.begin_attempt(tree);
+            // The interim tree is soon replaced, so backups for it are not worth their messages.
+            if tree.1 == Stage::Final && self.neighbours.values().any(|neighbour| neighbour.backups.is_understood) {
+                self.span = Span::WHOLE;
+            }
             self.has_switched = true;
         }
+    }
+
+    fn begin_attempt(&mut self, tree: TreeVersion) {
+        let attempt = match self.rank.switch {
+            Some(last) if last.tree == tree => last.attempt.saturating_add(1),
+            _ => 0,
+        };
+        self.raise_rank(Rank { switch: Some(Switch { tree, attempt }), ..self.rank });
+    }
+
+    /// The link stays open and only its direction changes, so no traffic moves. Returns the `seen` for the move.
+    fn hand_root_to(&mut self, child: NodeId) -> u32 {
+        self.change_role(child, Role::Parent);
+        self.set_parent(Some(child));
+        self.neighbours[&child].their_changes
     }
 
     /// Any other node sends the greatest request that it knows of to its parent, once. That includes a node that has
@@ -467,6 +581,40 @@ impl Pointers {
                 }
                 self.effects.moves.push((child, Move::Offer(self.rank)));
             }
+        }
+    }
+
+    /// Once we have our place in the target, we give our children theirs, tell the other neighbours of ours, and report the
+    /// best backup below us.
+    fn prepare_backups(&mut self) {
+        let Some(target) = self.target.as_ref().filter(|_| self.has_switched && self.span != Span::default()) else {
+            return;
+        };
+        let own = self.standing();
+        let mut best = None;
+        for (&peer, neighbour) in self.neighbours.iter_mut().filter(|(_, it)| it.backups.is_understood) {
+            best = best.max(neighbour.backup().filter(|backup| backup.rank == own.rank && *backup > own));
+            if neighbour.backups.told_under == Some(own.rank) {
+                continue;
+            }
+            let message = match target.children.binary_search(&peer) {
+                Ok(index) if neighbour.our_offer == Some(own.rank) => {
+                    let Some(Span { precedence, floor }) = self.span.share(index, target.children.len()) else {
+                        continue;
+                    };
+                    Move::Place { standing: Standing { precedence, ..own }, floor }
+                }
+                Err(_) if neighbour.role == Role::Spare => Move::Standing(own),
+                _ => continue,
+            };
+            neighbour.backups.told_under = Some(own.rank);
+            self.effects.moves.push((peer, message));
+        }
+        if let (Some(parent), Some(backup)) = (self.parent, best)
+            && best > self.reported_backup
+        {
+            self.reported_backup = best;
+            self.send(parent, Move::Backup(backup));
         }
     }
 }

@@ -459,6 +459,7 @@ impl World {
         greeting.is_probed = self.has_ports;
         greeting.is_rigid = is_rigid;
         greeting.takes_uplink_news = !is_rigid;
+        greeting.takes_backups = !is_rigid;
         if cable.connected && !host.machine.handle_connection(self.now, id(cable.ends[1 - side]), greeting) {
             cable.disconnect();
         }

@@ -193,3 +193,32 @@ fn a_whole_tree_stays_spanning_and_goes_straight_to_the_final_one() {
     });
     assert!((30..170).contains(&moved.get()), "{} of the trees changed", moved.get());
 }
+
+#[test]
+fn most_single_cuts_are_mended_by_a_backup_and_the_tree_is_then_known_to_be_broken() {
+    let by_backup = std::cell::Cell::new(0);
+    for_seeds(0..200, |rng| {
+        let (mut world, nodes) = settled_world(rng);
+        let epochs = |world: &World| world.members().map(|(.., instance)| instance.epoch()).collect::<Vec<_>>();
+        let before = epochs(&world);
+        let lost = rng.choice(world.open_links().collect::<Vec<_>>()).unwrap();
+        world.set_cut(world.cable_between(lost).unwrap(), true);
+        until_at_rest(|| world.mend(rng).unwrap());
+        assert!(is_spanned(&world, nodes));
+        assert_eq!(world.stale_address(), None);
+        // A new fragment id would have brought the new epoch to every node.
+        let informed = before.iter().zip(epochs(&world)).filter(|&(&before, now)| before != now).count();
+        if informed == 2 && world.open_links().count() == nodes - 1 {
+            by_backup.set(by_backup.get() + 1);
+            let mut has_served_interim_tree = false;
+            until_at_rest(|| {
+                has_served_interim_tree |= world.members().any(|(.., it)| it.served().unwrap().stage == Stage::Interim);
+                world.step(rng).unwrap()
+            });
+            let refines =
+                world.members().all(|(.., it)| it.served().unwrap().outcome.summary.refined.unwrap().starts > 0);
+            assert!(has_served_interim_tree || !refines);
+        }
+    });
+    assert!(by_backup.get() > 100, "only {} cuts had a backup", by_backup.get());
+}

@@ -106,9 +106,10 @@ impl StateMachine {
                 }
                 is_mending.map(drop)
             }
-            Notice::Flush => {
+            Notice::Flush | Notice::Mended => {
                 if self.instance.open_links().contains(&peer) {
                     self.flushes.hosts_moved_behind(peer);
+                    self.flushes.is_for_mend |= notice == Notice::Mended;
                 }
                 Ok(())
             }

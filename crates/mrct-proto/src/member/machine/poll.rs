@@ -131,6 +131,10 @@ impl StateMachine {
         for peer in effects.hosts_moved_behind {
             self.flushes.hosts_moved_behind(peer);
         }
+        if effects.has_used_backup {
+            self.flushes.hosts_moved_here();
+            self.flushes.is_for_mend = true;
+        }
     }
 
     fn send_flushes(&mut self, out: &mut Output) {
@@ -142,10 +146,15 @@ impl StateMachine {
             return;
         }
         self.other_path_changes += 1;
-        for &peer in self.instance.open_links() {
-            // A rigid peer would take the notice for a violation.
-            let understands = self.neighbours.get(&peer).is_some_and(|neighbour| !neighbour.is_rigid());
-            if understands && flushes.is_news_to(peer) {
+        if flushes.is_for_mend {
+            self.instance.handle_mend();
+        }
+        for &peer in self.instance.open_links().iter().filter(|&&peer| flushes.is_news_to(peer)) {
+            let Some(terms) = self.neighbours.get(&peer).and_then(Neighbour::terms) else { continue };
+            if flushes.is_for_mend && terms.greeting.takes_backups {
+                out.notices.push((peer, Notice::Mended));
+            } else if !terms.greeting.is_rigid {
+                // A rigid peer would take the notice for a violation.
                 out.notices.push((peer, Notice::Flush));
             }
         }

@@ -234,6 +234,9 @@ impl StateMachine {
             self.instance.pin(Some(terms.greeting.theirs.settings));
         } else {
             self.instance.exchange_moves_with(peer, choice.is_degraded);
+            if terms.greeting.takes_backups {
+                self.instance.share_backups_with(peer);
+            }
         }
         self.follow_epoch(now);
     }

@@ -26,6 +26,8 @@ pub struct Features {
     pub degraded_link: Option<usize>,
     /// This node starts as one of release 1, and changes its release each time that it restarts.
     pub rigid_node: Option<usize>,
+    /// There is a bit for each node that knows of backups. The others are of release 2.
+    pub with_backups: u8,
     pub waived: Option<Rule>,
 }
 
@@ -254,7 +256,7 @@ impl Model {
     }
 
     fn detect(&mut self, wire: usize, side: usize) {
-        let Features { degraded_link, rigid_node, .. } = self.features;
+        let Features { degraded_link, rigid_node, with_backups, .. } = self.features;
         let state = &mut self.wires[wire];
         let node = state.ends[side];
         let peer = id(state.ends[1 - side]);
@@ -262,6 +264,7 @@ impl Model {
         state.is_stale[side] = false;
         state.believes[side] = is_up;
         let is_rigid = state.ends.iter().any(|&end| self.hosts[end].is_rigid);
+        let shares_backups = state.ends.iter().all(|end| with_backups & (1 << end) != 0);
         self.awaiting_tree |= 1 << node;
         self.act(node, |host| {
             let epoch = host.next_epoch();
@@ -270,6 +273,9 @@ impl Model {
                 host.forwarding_mut().handle_link_down(peer, epoch);
             } else if !is_rigid {
                 host.forwarding_mut().handle_link_up(peer, degraded_link == Some(wire));
+                if shares_backups {
+                    host.forwarding_mut().share_backups_with(peer);
+                }
                 // Without handovers this is all that the peer can say. To hear it early only opens links sooner.
                 if rigid_node.is_none() {
                     host.forwarding_mut().handle_move(peer, Move::FollowsPointers(true));

@@ -97,6 +97,16 @@ fn always_a_forest_through_mends_and_switches() {
 }
 
 #[test]
+fn always_a_forest_with_backups() {
+    check(|_, _| vec![Features { with_backups: u8::MAX, ..Features::default() }]);
+}
+
+#[test]
+fn always_a_forest_with_backups_and_any_one_node_of_release_2() {
+    check(|nodes, _| (0..nodes).map(|node| Features { with_backups: !(1 << node), ..Features::default() }).collect());
+}
+
+#[test]
 fn always_a_forest_with_interim_trees() {
     check(|_, _| vec![Features { interim_trees: true, ..Features::default() }]);
 }
@@ -144,6 +154,7 @@ fn random_walks_with_more_nodes_and_faults_and_all_features_together() {
             interim_trees: rng.bool(),
             degraded_link: rng.bool().then(|| rng.usize(..links.len())),
             rigid_node: rng.bool().then(|| rng.usize(..*nodes)),
+            with_backups: if rng.bool() { u8::MAX } else { rng.u8(..) },
             waived: None,
         };
         let start = Model::new(*nodes, links, rng.u8(2..7), features);
@@ -160,4 +171,11 @@ fn without_either_rule_there_is_a_loop() {
         let found = explore(3, 1, |_, _| vec![Features { waived: Some(rule), ..Features::default() }]).err();
         assert!(found.as_ref().is_some_and(|found| found.starts_with("a loop")), "{rule:?}: {found:?}");
     }
+}
+
+#[test]
+fn a_backup_that_does_not_lead_upwards_makes_a_loop() {
+    let features = Features { with_backups: u8::MAX, waived: Some(Rule::BackupsLeadUpwards), ..Features::default() };
+    let found = explore(4, 1, |_, links| if links == 4 { vec![features] } else { Vec::new() }).err();
+    assert!(found.as_ref().is_some_and(|found| found.starts_with("a loop")), "{found:?}");
 }

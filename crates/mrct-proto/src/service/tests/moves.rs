@@ -123,11 +123,10 @@ fn an_offer_must_raise_the_rank_because_a_node_of_equal_rank_may_be_below() {
 #[test]
 fn a_switch_flushes_up_to_the_root_and_a_mend_flushes_everywhere() {
     for (peer, message) in [(SPARE, Move::Join { is_mend: false }), (CHILD, Move::Leave), (CHILD, Move::FlushToRoot)] {
-        let expected =
-            Effects { moves: vec![(PARENT, Move::FlushToRoot)], must_flush: true, hosts_moved_behind: vec![] };
+        let expected = Effects { moves: vec![(PARENT, Move::FlushToRoot)], must_flush: true, ..Effects::default() };
         assert_eq!(hear(&mut node(), peer, message), expected, "{message:?}");
     }
-    let expected = Effects { moves: vec![], must_flush: true, hosts_moved_behind: vec![SPARE] };
+    let expected = Effects { moves: vec![], must_flush: true, hosts_moved_behind: vec![SPARE], ..Effects::default() };
     assert_eq!(hear(&mut node(), SPARE, Move::Join { is_mend: true }), expected);
     assert_eq!(hear(&mut node(), PARENT, Move::FlushToRoot).hosts_moved_behind, [PARENT]);
 }
