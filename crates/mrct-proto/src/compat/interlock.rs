@@ -10,9 +10,11 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
 use crate::model::NodeId;
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Interlock {
     follows_pointers: bool,
     /// For each neighbour that has pointers, whether it has said that its ports follow them.

@@ -6,6 +6,7 @@
 use std::time::Duration;
 
 use mrct_units::Weight;
+use serde::{Deserialize, Serialize};
 
 use super::{damping::Damping, plan::Cabling, weigher::Weigher};
 use crate::{
@@ -14,7 +15,7 @@ use crate::{
 };
 
 /// The place that the config gives to one cable.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 struct Slot {
     /// The cable is `None` unless its port is in the bridge and has carrier.
     cable: Option<Cable>,
@@ -36,7 +37,7 @@ struct Preference {
 }
 
 /// A link that is only a connection has no cables at all.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Cables {
     slots: Vec<Slot>,
     config: Cabling,

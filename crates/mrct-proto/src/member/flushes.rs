@@ -4,10 +4,12 @@
 
 use std::collections::BTreeSet;
 
+use serde::{Deserialize, Serialize};
+
 use crate::model::NodeId;
 
 /// Where hosts have moved since the neighbours were last told.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Flushes {
     /// Hosts have moved to or from one of this bridge's unlisted ports.
     is_local: bool,

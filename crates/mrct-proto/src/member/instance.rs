@@ -9,6 +9,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use serde::{Deserialize, Serialize};
+
 use crate::{
     compat::Handover,
     model::{
@@ -30,7 +32,7 @@ pub struct Misconduct {
 }
 
 /// The agreed tree that carries traffic.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Served {
     /// The epoch in which it was agreed.
     pub epoch: Epoch,
@@ -41,7 +43,7 @@ pub struct Served {
 }
 
 /// One node's part in one spanning tree of a changing network. It knows nothing of time or of ports.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct TreeInstance {
     id: NodeId,
     demand: u32,
@@ -51,7 +53,10 @@ pub struct TreeInstance {
     links: BTreeMap<NodeId, Link>,
     epoch: Epoch,
     /// The run starts only when it is first needed, so that changes which come together cost one epoch.
+    #[serde(skip)]
     run: Option<Run>,
+    /// The basis of this epoch's run, if that is over and has been set aside for a restart.
+    finished_on: Option<Basis>,
     forwarding: Forwarding,
     /// Whether the caller carries the moves of mends and switches. If it does not, every tree is handed over.
     carries_moves: bool,
@@ -83,6 +88,7 @@ impl TreeInstance {
             links: BTreeMap::new(),
             epoch: Epoch(1),
             run: None,
+            finished_on: None,
             forwarding: Forwarding::new(id, 0),
             carries_moves: false,
             served: None,
@@ -150,7 +156,7 @@ impl TreeInstance {
 
     /// The settings of the current run.
     pub fn basis(&self) -> Basis {
-        self.run.as_ref().map_or_else(|| self.own_basis(), |run| run.basis)
+        self.run.as_ref().map(|run| run.basis).or(self.finished_on).unwrap_or_else(|| self.own_basis())
     }
 
     /// Whether a neighbour's run takes precedence over the one that our rigid neighbours hold us to. We must then drop
@@ -160,10 +166,20 @@ impl TreeInstance {
     }
 
     /// Moves to the next epoch, unless no run has started in this one.
-    fn abandon_run(&mut self) {
-        if self.run.take().is_some() {
+    pub(super) fn abandon_run(&mut self) {
+        if self.run.take().is_some() || self.finished_on.take().is_some() {
             self.epoch.0 = self.epoch.0.saturating_add(1);
             self.forwarding.forget_target();
+        }
+    }
+
+    /// No run outlasts a restart. One that is over is not needed any more, and any other gives way to the next epoch's.
+    pub(super) fn set_run_aside(&mut self) {
+        if self.stage() == Some(Stage::Final) {
+            self.finished_on = Some(self.basis());
+            self.run = None;
+        } else {
+            self.abandon_run();
         }
     }
 
@@ -267,6 +283,9 @@ impl TreeInstance {
             return Err(self.expel(peer, Violation::OutOfRange("an epoch")));
         }
         self.catch_up(epoch);
+        if self.finished_on.is_some() {
+            return Ok(None);
+        }
         let mut least = self.basis();
         if basis.precedes(&least) {
             // A run gets as far as a tree only if every node is on its basis, so this neighbour is lying.
@@ -289,6 +308,9 @@ impl TreeInstance {
     /// The caller must bring its ports in line with [`Self::open_links`] before it sends the frames.
     /// After an error it must poll again.
     pub fn poll(&mut self, pace: Round, out: &mut Vec<(NodeId, Frame)>) -> Result<(), Misconduct> {
+        if self.finished_on.is_some() {
+            return Ok(());
+        }
         let epoch = self.epoch;
         let peers: Vec<NodeId> = self.links.keys().copied().collect();
         let transmit = |port: Port, batch| out.push((peers[port.index()], Frame::Rounds(epoch, batch)));

@@ -7,6 +7,7 @@ mod flushes;
 mod instance;
 mod machine;
 mod neighbour;
+mod pauses;
 mod peer_terms;
 mod plan;
 mod round_trip;

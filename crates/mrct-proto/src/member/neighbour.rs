@@ -5,6 +5,7 @@
 use std::{num::NonZeroU32, time::Duration};
 
 use mrct_units::Weight;
+use serde::{Deserialize, Serialize};
 
 use super::{
     cables::Cables,
@@ -18,7 +19,7 @@ use crate::{
     wiring::{Cable, Prober},
 };
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 struct Connection {
     terms: PeerTerms,
     /// The lower id's last report of the cables that work, with a bit for each.
@@ -37,7 +38,7 @@ pub(super) enum LinkChange {
     Lost,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Neighbour {
     peer: NodeId,
     /// The weight and the delay in this node's own config.

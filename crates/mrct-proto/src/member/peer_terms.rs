@@ -4,12 +4,13 @@
 //! terms and applies the same rule to them, so both still count the link alike.
 
 use mrct_units::Weight;
+use serde::{Deserialize, Serialize};
 
 use super::round_trip::HEAVIEST;
 use crate::model::{Basis, Link, NodeId, Notice, Terms, Violation, is_in_range};
 
 /// What the handshake of a connection has settled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Greeting {
     /// What this end said. To a rigid peer, it must have said the same as the peer.
@@ -24,6 +25,8 @@ pub struct Greeting {
     pub takes_uplink_news: bool,
     /// The peer understands the moves for backups and [`Notice::Mended`], which releases 1 and 2 do not.
     pub takes_backups: bool,
+    /// The peer understands [`Notice::Pause`], which releases 1 and 2 do not.
+    pub takes_pauses: bool,
     /// The peer keeps to its own terms and understands no others, because it is of release 1 or runs only once.
     pub is_rigid: bool,
 }
@@ -39,12 +42,13 @@ impl Greeting {
             is_probed: false,
             takes_uplink_news: false,
             takes_backups: false,
+            takes_pauses: false,
             is_rigid: false,
         }
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(super) struct PeerTerms {
     /// The handshake's greeting, with every change that either end has announced since.
     pub greeting: Greeting,
@@ -60,6 +64,12 @@ impl PeerTerms {
     pub fn new(greeting: Greeting) -> Self {
         let basis = |terms: Terms| Basis { is_pinned: greeting.is_rigid, settings: terms.settings };
         Self { greeting, unacknowledged: 0, our_basis: basis(greeting.ours), their_basis: basis(greeting.theirs) }
+    }
+
+    /// Whether a paused link can go on as it was, over a connection with this greeting. The terms
+    /// stay, because any change to them is among the notices that the two ends have held back.
+    pub fn can_resume(&self, greeting: Greeting) -> bool {
+        greeting.takes_pauses && greeting.is_probed == self.greeting.is_probed
     }
 
     /// The link as both ends count it: with the greater of their weights, and the greater of their delays.

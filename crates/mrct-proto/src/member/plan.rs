@@ -3,6 +3,7 @@
 use std::{fmt, num::NonZeroU32};
 
 use mrct_units::Weight;
+use serde::{Deserialize, Serialize};
 
 /// What this node's config says of a link.
 #[derive(Clone, Debug)]
@@ -24,7 +25,7 @@ impl LinkPlan {
 }
 
 /// The cables of a link between two bridges.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Cabling {
     /// The keys that authenticate the probes, the newest first. The two ends must share one of them.

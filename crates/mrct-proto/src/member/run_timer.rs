@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::model::{Epoch, Round};
 
 /// At start a node waits this long for its links, so that it does not first agree on a tree with itself alone.
@@ -12,7 +14,7 @@ const START_UP_WAIT: Duration = Duration::from_millis(1200);
 const HEAD_START: Duration = Duration::from_millis(10);
 
 /// What the run waits for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 enum Wait {
     Nothing,
     /// It waits for every link to come up, but no longer than until this time.
@@ -23,7 +25,7 @@ enum Wait {
     MendUntil(Duration),
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(super) struct RunTimer {
     wait: Wait,
     /// The least real time that a round takes. Zero means full speed.

@@ -27,7 +27,7 @@ pub enum PortCost {
     Fixed(Weight),
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Weigher {
     ends: [PortCost; 2],
     samples: u32,

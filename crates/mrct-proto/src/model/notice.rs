@@ -43,6 +43,12 @@ pub enum Notice {
     /// As [`Self::Flush`], but the cause is a mend by a backup, so the tree that was agreed has lost a link. It goes only to
     /// a neighbour whose greeting allows it.
     Mended,
+    /// This is the sender's last word on the connection, but the link stays up. The number names the pause. It goes only to a
+    /// neighbour whose greeting allows it.
+    Pause(u64),
+    /// As the first word on a new connection: the link goes on from the receiver's pause of this number. `None` answers that
+    /// the sender knows of no such pause.
+    Resume(Option<u64>),
 }
 
 /// A port anywhere in the network. Where two must be told apart, the lesser wins.

@@ -11,7 +11,7 @@ use super::ids::{NodeId, Port};
 pub const MAX_ROOTS: usize = 1 << 18;
 
 /// One end's view of a link. Both ends must hold the same weight and delay.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Link {
     /// The node at the far end.
     pub peer: NodeId,

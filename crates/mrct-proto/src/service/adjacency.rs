@@ -2,11 +2,13 @@
 
 use std::cmp::Ordering;
 
+use serde::{Deserialize, Serialize};
+
 use super::backups::BackupLink;
 use crate::model::moves::{FragmentId, Rank, RootRequest, Standing, TreeVersion};
 
 /// What the neighbour is to this node. This end of the link is open in every role but `Spare`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) enum Role {
     #[default]
     Spare,
@@ -17,7 +19,7 @@ pub(super) enum Role {
 }
 
 /// One end of a link that is up.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) struct Adjacency {
     pub role: Role,
     /// A mend does not use a degraded link, unless the agreed tree does.

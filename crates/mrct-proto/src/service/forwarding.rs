@@ -2,6 +2,8 @@
 
 use std::{collections::BTreeSet, mem};
 
+use serde::{Deserialize, Serialize};
+
 use super::{
     pointers::{Effects, Pointers},
     target::Target,
@@ -14,7 +16,7 @@ use crate::{
     },
 };
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Forwarding {
     pub(super) pointers: Pointers,
     interlock: Interlock,

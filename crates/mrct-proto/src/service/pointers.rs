@@ -15,6 +15,8 @@
 
 use std::{collections::BTreeMap, mem};
 
+use serde::{Deserialize, Serialize};
+
 use super::{
     adjacency::{Adjacency, Role},
     backups::Span,
@@ -26,7 +28,7 @@ use crate::model::{
 };
 
 /// What the bridge and the neighbours must be told.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Effects {
     pub moves: Vec<(NodeId, Move)>,
     /// This bridge must flush its learned addresses, because some may now point the wrong way.
@@ -37,7 +39,7 @@ pub(crate) struct Effects {
     pub has_used_backup: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) struct Pointers {
     /// This node and its incarnation, which go into every fragment id that it makes.
     origin: (NodeId, u64),
@@ -60,6 +62,7 @@ pub(super) struct Pointers {
     must_flush_to_root: bool,
     pub effects: Effects,
     #[cfg(test)]
+    #[serde(skip)]
     pub waived: Option<Rule>,
 }
 

@@ -6,6 +6,8 @@
 
 use std::{mem, time::Duration};
 
+use serde::{Deserialize, Serialize};
+
 use super::{
     congestion::Congestion,
     health::{CableFault, CableHealth},
@@ -28,7 +30,7 @@ const SILENCE_WHEN_FULL: Duration = Duration::from_millis(1200);
 /// A discovered cable is weighed by its first round trips, so each end answers so many probes at once.
 const EAGER_ANSWERS: u8 = 5;
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Cable {
     pub port: PortId,
     pub port_name: String,

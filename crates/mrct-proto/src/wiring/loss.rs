@@ -1,7 +1,9 @@
 //! Measures the share of a neighbour's probes that do not arrive.
 
+use serde::{Deserialize, Serialize};
+
 /// The fate of the last 128 probes.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct LossWindow {
     /// There is a bit for each probe, with the latest lowest. It is set if the probe was lost.
     lost: u128,

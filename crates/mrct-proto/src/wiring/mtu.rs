@@ -5,11 +5,13 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 const INTERVAL: Duration = Duration::from_secs(1);
 /// So many full-sized probes in a row must be lost before we blame the MTU, because any one may be lost by chance.
 const TRIES: u32 = 4;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct MtuCheck {
     due: Duration,
     /// When we sent the full-sized probe whose fate we do not know yet.

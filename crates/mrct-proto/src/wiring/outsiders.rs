@@ -2,6 +2,8 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
+use serde::{Deserialize, Serialize};
+
 use super::probe::Origin;
 use crate::model::PortId;
 
@@ -9,7 +11,7 @@ use crate::model::PortId;
 const MEMORY: Duration = Duration::from_secs(150);
 
 /// Anyone on a port can make an outsider up, so each port keeps only its latest.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Outsiders(BTreeMap<PortId, (Origin, Duration)>);
 
 impl Outsiders {

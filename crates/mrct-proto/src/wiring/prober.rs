@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::{
     probe::{Body, GuardState, Origin, Probe, ProbeMessage, Timestamp, shortened},
     trailer::Trailer,
@@ -14,7 +16,7 @@ pub(crate) const INTERVAL: Duration = Duration::from_millis(250);
 pub(crate) const SILENCE: Duration = Duration::from_millis(600);
 
 /// How a node probes its ports.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Probing {
     /// The name by which other nodes report this one, when they hear it where they should not.
@@ -39,7 +41,7 @@ impl Probing {
 }
 
 /// This node, as the sender of probes.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Prober {
     pub id: NodeId,
     pub probing: Probing,

@@ -292,6 +292,10 @@ impl CablingSim {
         self.addresses.stale_address(&self.two_way_ports()).filter(|_| is_one_network)
     }
 
+    fn is_listening(&self, node: usize) -> bool {
+        self.died[node].is_none() && !self.world.is_absent(node)
+    }
+
     fn is_full(&self, wire: usize) -> bool {
         self.wires[wire] == Quality::Full && self.ports_on(wire).any(|port| self.is_open(port))
     }
@@ -356,7 +360,7 @@ impl CablingSim {
         let open = self.carrying_ports();
         let has_loop = learning::has_loop(self.died.len(), self.wires.len(), open.iter().copied());
         for (port, &Port { node, wire, .. }) in self.ports.iter().enumerate() {
-            let Some(wire) = wire.filter(|_| self.died[node].is_none()) else { continue };
+            let Some(wire) = wire.filter(|_| self.is_listening(node)) else { continue };
             let is_on_loop = has_loop && learning::is_on_loop(self.died.len(), self.wires.len(), &open, port);
             let is_full = self.is_full(wire);
             let received = self.received.entry(port).or_default();
@@ -388,7 +392,7 @@ impl CablingSim {
         let (_, probe) = self.in_flight.remove(first);
         let now = self.world.now();
         let node = self.ports[port].node;
-        if self.died[node].is_none() {
+        if self.is_listening(node) {
             self.world.machine_mut(node).handle_probe_in(
                 now,
                 PortId(port as u32),

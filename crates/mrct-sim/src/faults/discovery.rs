@@ -31,7 +31,7 @@ pub fn run_discovery(
     log(format!("the nodes have the keys {networks:?}"));
     let mut trial = Trial::new(CablingSim::new(vertices, networks, rng), has_link_loop);
     for _ in 0..faults {
-        trial.pause(rng)?;
+        trial.pause(rng, &mut log)?;
         let fault = inflict(&mut trial, rng)?;
         trial.sim.learn_addresses();
         log(format!("at {:?}: {fault}", trial.sim.world.now()));

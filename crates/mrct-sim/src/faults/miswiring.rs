@@ -26,7 +26,7 @@ pub fn run_miswiring(
 ) -> Result<(), MiswiringError> {
     let mut trial = Trial::new(CablingSim::new(vertices, Vec::new(), rng), has_listed_loop);
     for _ in 0..faults {
-        trial.pause(rng)?;
+        trial.pause(rng, &mut log)?;
         let fault = inflict(&mut trial.sim, rng);
         trial.sim.learn_addresses();
         log(format!("at {:?}: {fault}", trial.sim.world.now()));
@@ -80,7 +80,8 @@ fn inflict(sim: &mut CablingSim, rng: &mut Rng) -> String {
             sim.wires.fill(Quality::Sound);
             "every wire is mended".to_owned()
         }
-        (9, ..) => {
+        // No one else could end a loop between two ports of one node, if that died before it had heard them.
+        (9, ..) if !has_two_open_ports_on_a_wire(sim, node) => {
             sim.kill(node);
             format!("node {node} is killed")
         }
@@ -105,6 +106,11 @@ fn inflict(sim: &mut CablingSim, rng: &mut Rng) -> String {
             format!("node {node} starts afresh")
         }
     }
+}
+
+fn has_two_open_ports_on_a_wire(sim: &CablingSim, node: usize) -> bool {
+    let mut wires = BTreeSet::new();
+    sim.open_ports().iter().any(|port| port.node == node && !wires.insert(port.wire))
 }
 
 fn is_plugged_uplink(sim: &CablingSim, port: usize) -> bool {

@@ -37,6 +37,7 @@ enum Fault {
     ExpireKeepalives,
     Reload { node: usize, demand: u32 },
     Restart { node: usize },
+    RestartInPlace { node: usize, takes: Duration },
     Replan { cable: usize, side: usize, weight: Option<u64>, delay: u32 },
     SetEffort { node: usize, starts: u8 },
     SetRelease { node: usize, is_first: bool },
@@ -115,7 +116,7 @@ fn failure(world: &World, nodes: usize, rng: &mut Rng) -> Fault {
     // The leader matters most, so it is the victim more often than the others.
     let node = if rng.u8(..4) == 0 { 0 } else { rng.usize(..nodes) };
     let cable = (world.cables() > 0).then(|| rng.usize(..world.cables()));
-    match (rng.u8(..12), cable) {
+    match (rng.u8(..15), cable) {
         (0 | 1, Some(cable)) => Fault::Cut { cable },
         (2, Some(cable)) => Fault::Flap { cable },
         (3, _) => Fault::RepairAll,
@@ -125,6 +126,9 @@ fn failure(world: &World, nodes: usize, rng: &mut Rng) -> Fault {
         (7, _) => Fault::ThawAll,
         (8, _) => Fault::ExpireKeepalives,
         (9, _) => Fault::Reload { node, demand: rng.u32(..3) },
+        (10..13, _) => {
+            Fault::RestartInPlace { node, takes: Duration::from_millis(rng.u64(..1 << 12) >> rng.u32(0..12)) }
+        }
         _ => Fault::Restart { node },
     }
 }
@@ -153,6 +157,7 @@ fn inflict(world: &mut World, nodes: usize, fault: Fault) {
         Fault::ExpireKeepalives => world.expire_keepalives(),
         Fault::Reload { node, demand } => world.set_demand(node, demand),
         Fault::Restart { node } => world.restart(node),
+        Fault::RestartInPlace { node, takes } => world.restart_in_place(node, takes),
         Fault::Replan { cable, side, weight, delay } => {
             let delay = NonZeroU32::new(delay).unwrap_or(NonZeroU32::MIN);
             world.replan(cable, side, weight.map(|weight| Weight(weight * SCALE)), delay);

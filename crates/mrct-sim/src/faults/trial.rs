@@ -53,9 +53,18 @@ impl Trial {
         Self { sim, has_listed_loop, loop_began: None }
     }
 
-    /// Lets up to eight seconds pass, but mostly far less.
-    pub fn pause(&mut self, rng: &mut Rng) -> Result<(), MiswiringError> {
-        self.run(Duration::from_millis(rng.u64(..1 << 13) >> rng.u32(0..9)), rng)
+    /// Lets up to eight seconds pass, but mostly far less. Sometimes a node begins to restart in place shortly before
+    /// the end, so that the next fault finds it at any stage of that.
+    pub fn pause(&mut self, rng: &mut Rng, log: &mut impl FnMut(String)) -> Result<(), MiswiringError> {
+        self.run(Duration::from_millis(rng.u64(..1 << 13) >> rng.u32(0..9)), rng)?;
+        if rng.u8(..4) > 0 {
+            return Ok(());
+        }
+        let node = rng.usize(..self.sim.died.len());
+        let takes = Duration::from_millis(rng.u64(..300));
+        log(format!("at {:?}: node {node} restarts in place, in {takes:?}", self.sim.world.now()));
+        self.sim.world.restart_in_place(node, takes);
+        self.run(Duration::from_millis(rng.u64(..400) >> rng.u32(0..9)), rng)
     }
 
     /// Starts every node that is dead, and lets the network settle. `check` must then pass, and no loop and no stale

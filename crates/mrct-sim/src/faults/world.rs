@@ -48,6 +48,10 @@ struct Host {
     bridge: BridgeState,
     alive: bool,
     frozen: bool,
+    /// How long the new program will take to start, once a restart in place has got that far.
+    restart_takes: Duration,
+    /// While the new program starts: when it will run.
+    absent_until: Option<Duration>,
     unpolled: bool,
     /// As of its last poll.
     deadline: Option<Duration>,
@@ -70,6 +74,8 @@ struct Cable {
     connected: bool,
     /// By side, the connection that the node there believes in.
     believed: [Option<u64>; 2],
+    /// By side, whether the node there has ended the connection for a pause. It lasts until both have.
+    drained: [bool; 2],
     /// By side, what is on its way there.
     in_flight: [VecDeque<Parcel>; 2],
 }
@@ -83,6 +89,8 @@ enum Parcel {
 #[derive(Clone, Copy, Debug)]
 enum Event {
     Poll(usize),
+    /// A node's new program runs.
+    Return(usize),
     Connect(usize),
     /// The node at this side of a cable catches up with the connection's state.
     Detect(usize, usize),
@@ -139,6 +147,7 @@ impl World {
                     connection: 0,
                     connected: false,
                     believed: [None; 2],
+                    drained: [false; 2],
                     in_flight: Default::default(),
                 });
             }
@@ -222,7 +231,8 @@ impl World {
     }
 
     pub(super) fn next_deadline(&self) -> Option<Duration> {
-        (0..self.hosts.len()).filter(|&node| self.is_running(node)).filter_map(|node| self.hosts[node].deadline).min()
+        let hosts = self.hosts.iter().filter(|host| host.alive && !host.frozen);
+        hosts.filter_map(|host| host.absent_until.or(host.deadline)).min()
     }
 
     /// Makes one thing happen at the present time. Returns false if nothing can.
@@ -230,6 +240,10 @@ impl World {
         let Some(event) = rng.choice(self.events()) else { return Ok(false) };
         match event {
             Event::Poll(node) => self.poll(node)?,
+            Event::Return(node) => {
+                self.hosts[node].absent_until = None;
+                self.machine_mut(node).end_restart();
+            }
             Event::Connect(cable) => {
                 let greeted = self.handshake(&self.cables[cable]);
                 let cable = &mut self.cables[cable];
@@ -379,13 +393,19 @@ impl World {
     }
 
     fn is_running(&self, node: usize) -> bool {
-        self.hosts[node].alive && !self.hosts[node].frozen
+        let host = &self.hosts[node];
+        host.alive && !host.frozen && host.absent_until.is_none()
     }
 
     fn events(&self) -> Vec<Event> {
         let is_due = |host: &Host| host.unpolled || host.deadline.is_some_and(|due| due <= self.now);
         let polls = (0..self.hosts.len()).filter(|&node| self.is_running(node) && is_due(&self.hosts[node]));
         let mut events: Vec<Event> = polls.map(Event::Poll).collect();
+        for (node, host) in self.hosts.iter().enumerate() {
+            if host.alive && !host.frozen && host.absent_until.is_some_and(|until| until <= self.now) {
+                events.push(Event::Return(node));
+            }
+        }
         for (index, cable) in self.cables.iter().enumerate().filter(|(_, cable)| !cable.stalled) {
             if !cable.connected && !cable.cut && self.admits(cable) {
                 events.push(Event::Connect(index));
@@ -423,7 +443,38 @@ impl World {
                 None => self.cables[cable].disconnect(),
             }
         }
+        for peer in output.drained {
+            if let Some((cable, side)) = self.cable_to(node, peer) {
+                self.cables[cable].drain(side);
+            }
+        }
+        self.execute_new_program(node);
         Ok(())
+    }
+
+    /// Asks a running node to restart in place. Its new program will take this long to start.
+    pub fn restart_in_place(&mut self, node: usize, takes: Duration) {
+        if self.is_running(node) && !self.hosts[node].is_rigid {
+            let now = self.now;
+            self.hosts[node].restart_takes = takes;
+            self.machine_mut(node).begin_restart(now);
+        }
+    }
+
+    /// If a node is ready for that, all that is left of it is its record and its bridge.
+    fn execute_new_program(&mut self, node: usize) {
+        let host = &mut self.hosts[node];
+        if host.machine.prepare_record() {
+            let mut record = Vec::new();
+            wire::encode(&host.machine, &mut record);
+            host.machine = wire::decode(&record).expect("this process encoded it");
+            host.absent_until = Some(self.now + host.restart_takes);
+        }
+    }
+
+    /// Whether a node is between two programs, and hears nothing.
+    pub(super) fn is_absent(&self, node: usize) -> bool {
+        self.hosts[node].absent_until.is_some()
     }
 
     fn set_ports(&mut self, node: usize) {
@@ -460,6 +511,7 @@ impl World {
         greeting.is_rigid = is_rigid;
         greeting.takes_uplink_news = !is_rigid;
         greeting.takes_backups = !is_rigid;
+        greeting.takes_pauses = !is_rigid;
         if cable.connected && !host.machine.handle_connection(self.now, id(cable.ends[1 - side]), greeting) {
             cable.disconnect();
         }
@@ -604,6 +656,8 @@ impl Host {
             bridge: BridgeState::default(),
             alive: true,
             frozen: false,
+            restart_takes: Duration::ZERO,
+            absent_until: None,
             unpolled: true,
             deadline: None,
         }
@@ -621,8 +675,18 @@ impl Cable {
         }
     }
 
+    fn drain(&mut self, side: usize) {
+        if self.connected && self.believed[side] == Some(self.connection) {
+            self.drained[side] = true;
+        }
+        if self.drained == [true; 2] {
+            self.disconnect();
+        }
+    }
+
     fn disconnect(&mut self) {
         self.connected = false;
+        self.drained = [false; 2];
         self.in_flight = Default::default();
     }
 }

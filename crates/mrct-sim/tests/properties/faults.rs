@@ -1,5 +1,7 @@
 //! Seeded fault schedules. `MRCT_SCHEDULES=N` runs so many, and `MRCT_SEED=S` replays one with its log.
 
+use std::time::Duration;
+
 use fastrand::Rng;
 use mrct_analysis::best_shortest_path_tree;
 use mrct_proto::{NodeId, Outcome, Stage, TreeInstance};
@@ -221,4 +223,64 @@ fn most_single_cuts_are_mended_by_a_backup_and_the_tree_is_then_known_to_be_brok
         }
     });
     assert!(by_backup.get() > 100, "only {} cuts had a backup", by_backup.get());
+}
+
+#[test]
+fn restarts_in_place_move_nothing_flush_nothing_and_begin_no_epoch() {
+    for_seeds(0..100, |rng| {
+        let (mut world, nodes) = settled_world(rng);
+        let look = |world: &World| {
+            let epochs: Vec<_> = world.members().map(|(.., instance)| (instance.epoch(), instance.stage())).collect();
+            (world.open_links().collect::<Vec<_>>(), world.path_changes(), epochs)
+        };
+        let before = look(&world);
+        let began = world.now();
+        // Neighbours restart together, and some nodes twice.
+        for _ in 0..rng.usize(1..8) {
+            world.restart_in_place(rng.usize(..nodes), Duration::from_millis(rng.u64(1..200)));
+            for _ in 0..rng.usize(..30) {
+                world.step(rng).unwrap();
+                assert_eq!(look(&world), before);
+            }
+        }
+        until_at_rest(|| {
+            assert_eq!(look(&world), before);
+            world.step(rng).unwrap()
+        });
+        assert!(world.now() > began);
+        world.set_cut(rng.usize(..world.cables()), true);
+        until_at_rest(|| world.step(rng).unwrap());
+        check_settled(&world, nodes);
+    });
+}
+
+#[test]
+fn a_cut_waits_for_a_slow_restart_for_less_than_a_third_of_a_second() {
+    for_seeds(0..200, |rng| {
+        let (mut world, nodes) = settled_world(rng);
+        let absent = rng.usize(..nodes);
+        world.restart_in_place(absent, Duration::from_millis(1900));
+        until_at_rest(|| world.mend(rng).unwrap());
+        // These nodes have no ports, so only a connection could show them that a cable is cut.
+        let elsewhere: Vec<_> = world.open_links().filter(|ends| !ends.contains(&absent)).collect();
+        let Some(lost) = rng.choice(elsewhere) else { return };
+        world.set_cut(world.cable_between(lost).unwrap(), true);
+        let cables: Vec<_> = world.live_links().map(|(ends, _)| ends).collect();
+        let is_spanned = |world: &World| {
+            let parts = |links: Vec<[usize; 2]>| {
+                let links = links.into_iter().map(|ends| Link { ends, weight: Weight::ONE });
+                Graph::new((0..nodes).map(Node::new).collect(), links).components()
+            };
+            let open = parts(world.open_links().filter(|&ends| ends != lost).collect());
+            let others = parts(cables.iter().copied().filter(|ends| !ends.contains(&absent)).collect());
+            others.iter().all(|part| open.iter().any(|joined| part.iter().all(|node| joined.contains(node))))
+        };
+        let cut_at = world.now();
+        until_at_rest(|| {
+            let goes_on = world.step(rng).unwrap();
+            let is_late = world.now() > cut_at + Duration::from_millis(300);
+            assert!(!world.has_loop() && (!is_late || is_spanned(&world)));
+            goes_on && !is_late
+        });
+    });
 }

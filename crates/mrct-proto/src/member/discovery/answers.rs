@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{
     model::PortId,
     wiring::{GuardState, INTERVAL, Probe, Prober, ReceivedProbe, SendTimer, Spell, Trailer},
@@ -15,19 +17,20 @@ const MULTICAST_GAP: Duration = Duration::from_millis(40);
 /// An open port that is still open this long after our first answer cannot hear us.
 const DEAFNESS: Duration = Duration::from_millis(200);
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Answer {
     is_multicast: bool,
     shows_loop: bool,
     vlan: Option<u16>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Answers {
     owed: Option<Answer>,
     timer: SendTimer,
     suspects_until: Duration,
     next_multicast: Duration,
+    next_warning: Duration,
     /// The probes from a port that is open beside ours.
     conflict: Spell,
 }
@@ -60,6 +63,16 @@ impl Answers {
         answer.vlan = probe.vlan;
         self.timer.hurry();
         probe.is_multicast || state != GuardState::Open || self.conflict.extend(now, 2 * INTERVAL) < DEAFNESS
+    }
+
+    /// A dead node's filter holds probes back for a moment longer, so a port may have opened beyond it unanswered. If that
+    /// has become a designated port it probes no more, so we answer without being asked.
+    pub fn warn_through_dead_node(&mut self, now: Duration) {
+        if now >= self.next_warning {
+            self.next_warning = now + INTERVAL / 2;
+            self.owed = Some(Answer { is_multicast: true, shows_loop: true, vlan: None });
+            self.timer.hurry();
+        }
     }
 
     pub fn poll(&mut self, now: Duration, prober: &Prober, port: PortId, name: &str) -> Option<Probe> {

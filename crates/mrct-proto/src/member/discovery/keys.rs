@@ -6,6 +6,7 @@ use blake2::{
     Blake2sMac256,
     digest::{KeyInit, Mac},
 };
+use serde::{Deserialize, Serialize};
 
 use crate::{
     model::NodeId,
@@ -13,7 +14,7 @@ use crate::{
 };
 
 /// A network's keys, the newest first. Two nodes link if they have one in common.
-#[derive(Clone, Default, PartialEq, Eq)]
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct NetworkKeys(Vec<[u8; 32]>);
 
 /// The keys are left out, so that they never reach a log.

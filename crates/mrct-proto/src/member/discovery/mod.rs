@@ -14,6 +14,8 @@ mod segment;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use serde::{Deserialize, Serialize};
+
 pub(crate) use self::{
     hello::{Hello, Step},
     permits::Permits,
@@ -30,7 +32,7 @@ use crate::{
 };
 
 /// All of this is empty at a node that has a config.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Discovery {
     pub keys: NetworkKeys,
     hello_keys: Vec<[u8; 32]>,
@@ -42,6 +44,7 @@ pub(crate) struct Discovery {
     pub unaccounted: Vec<(PortId, NodeId)>,
     /// The ports that the last poll has opened.
     pub open: BTreeSet<PortId>,
+    #[serde(skip)]
     pub outbox: Vec<Probe>,
 }
 

@@ -6,10 +6,12 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
+
 use crate::model::{Notice, PortId, Violation};
 
 /// The permits of one link, for as long as its connection lasts. A permit names the designated port.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Permits {
     given: Option<PortId>,
     /// For each of our notices that the peer has yet to confirm, the permit that it withdraws.

@@ -2,6 +2,8 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
+use serde::{Deserialize, Serialize};
+
 use crate::model::NodeId;
 
 /// A cable or a neighbour that is lost is reported as down for this long, which gives an alert time to fire.
@@ -10,7 +12,7 @@ const MEMORY: Duration = Duration::from_secs(600);
 const MOST_LOST: usize = 64;
 
 /// A neighbour that discovery has found.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FoundNeighbour {
     /// What it calls itself.
@@ -30,7 +32,7 @@ impl FoundNeighbour {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Roster {
     pub neighbours: BTreeMap<NodeId, FoundNeighbour>,
     /// Counts the changes that the caller must follow.

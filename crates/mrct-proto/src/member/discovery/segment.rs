@@ -2,6 +2,8 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
+use serde::{Deserialize, Serialize};
+
 use super::{
     answers::Answers,
     hello::{Echo, Hello, Step},
@@ -18,7 +20,7 @@ const MOST_MEMBERS: usize = 64;
 const PATIENCE: Duration = Duration::from_secs(1);
 
 /// Who decides whether the port is open.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Role {
     /// The guard does, and the port has no cable.
     Guarded,
@@ -32,7 +34,7 @@ pub(crate) enum Role {
 }
 
 /// The far end of one cable.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Attachment {
     pub far: Origin,
     /// The cable's place among those of its link.
@@ -45,7 +47,7 @@ pub(crate) struct Attachment {
     pub is_direct: bool,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Segment {
     port: PortId,
     pub name: String,
@@ -150,6 +152,10 @@ impl Segment {
 
     pub fn suspect_dead_node(&mut self, now: Duration) {
         self.answers.suspect_dead_node(now);
+    }
+
+    pub fn warn_through_dead_node(&mut self, now: Duration) {
+        self.answers.warn_through_dead_node(now);
     }
 
     /// As [`Answers::handle_probe`].

@@ -23,6 +23,9 @@ const WORTHWHILE_PARTS: f64 = 50.0;
 impl StateMachine {
     /// If the link may not come up yet, returns about how long that will last.
     pub fn hold(&self, now: Duration, peer: NodeId) -> Option<Duration> {
+        if self.is_restarting() {
+            return Some(Duration::ZERO);
+        }
         if let Some((witness, until)) = self.duplicate
             && witness != peer
         {
@@ -46,6 +49,9 @@ impl StateMachine {
     /// other settings than the pinned ones. The caller must then end the connection.
     #[must_use]
     pub fn handle_connection(&mut self, now: Duration, peer: NodeId, greeting: Greeting) -> bool {
+        if self.pauses.is_drained(peer) {
+            return self.resume_link(now, peer, greeting);
+        }
         let clashes = greeting.is_rigid && self.pinned_settings().is_some_and(|pin| pin != greeting.theirs.settings);
         // A hang-up that the caller has yet to carry out would end the new connection in place of the old.
         if clashes || self.hold(now, peer).is_some() || self.hang_ups.contains(&peer) {
@@ -81,7 +87,7 @@ impl StateMachine {
         self.duplicate.is_some()
     }
 
-    fn terms(&self, peer: NodeId) -> Option<&PeerTerms> {
+    pub(super) fn terms(&self, peer: NodeId) -> Option<&PeerTerms> {
         self.neighbours.get(&peer)?.terms()
     }
 
@@ -98,6 +104,9 @@ impl StateMachine {
         notice: Notice,
         ceiling: Epoch,
     ) -> Result<(), Misconduct> {
+        if self.handle_for_pause(now, peer, Some(notice)) {
+            return self.conclude(now, Ok(()));
+        }
         let handled = match notice {
             Notice::Move(message) => {
                 let is_mending = self.instance.handle_move(peer, message, ceiling);
@@ -144,6 +153,9 @@ impl StateMachine {
         frame: Frame,
         ceiling: Epoch,
     ) -> Result<(), Misconduct> {
+        if self.handle_for_pause(now, peer, None) {
+            return Ok(());
+        }
         let Some(terms) = self.terms(peer) else { return Ok(()) };
         let basis = terms.their_basis;
         if let Frame::Rounds(epoch, _) | Frame::Ready(epoch, _) = frame {

@@ -8,6 +8,7 @@ mod hellos;
 mod permits;
 mod poll;
 mod ports;
+mod restarts;
 mod segment_probes;
 mod segments;
 mod state;

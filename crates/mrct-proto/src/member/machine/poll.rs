@@ -24,15 +24,18 @@ pub struct Output {
     pub notices: Vec<(NodeId, Notice)>,
     /// The frames to send to the neighbours.
     pub frames: Vec<(NodeId, Frame)>,
+    /// The connections to end once all this has been written. Their links are paused, and stay up.
+    pub drained: Vec<NodeId>,
 }
 
 impl StateMachine {
-    /// Does all that is due at `now`, and adds to `out`.
+    /// Does all that is due at `now`, and adds to `out`. If any link may be paused, that must be empty.
     ///
     /// The caller must bring its ports in line with [`Self::open_ports`] and [`Self::guarded_ports`] before it sends
     /// anything, because a message may tell a neighbour that a port is closed. After an error it must poll again.
     pub fn poll(&mut self, now: Duration, out: &mut Output) -> Result<(), Misconduct> {
         self.last_poll = now;
+        self.follow_pauses(now);
         self.announce_terms(now);
         out.notices.append(&mut self.notices);
         self.prober.poll(now);
@@ -51,6 +54,7 @@ impl StateMachine {
         self.announce_new_paths(now);
         self.send_flushes(out);
         self.send_uplink_news(now, &mut out.notices);
+        self.hold_back(now, out);
         self.end_holds(now);
         self.conclude(now, polled)
     }
@@ -174,6 +178,7 @@ impl StateMachine {
         let deadlines = [
             self.timer.end_of_wait(),
             self.next_round(),
+            self.next_pause_deadline(),
             self.next_end_of_hold(),
             self.duplicate.map(|(_, until)| until),
             self.next_cable_deadline(),

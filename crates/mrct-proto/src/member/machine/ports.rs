@@ -3,6 +3,8 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
+use serde::{Deserialize, Serialize};
+
 use super::state::StateMachine;
 use crate::{
     member::neighbour::{LinkChange, Neighbour},
@@ -13,7 +15,7 @@ use crate::{
 const VLANS: std::ops::Range<u16> = 1..4095;
 
 /// What a port is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum PortRole {
     /// The config lists the port as this cable of the link to this peer.

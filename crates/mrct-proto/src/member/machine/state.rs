@@ -5,12 +5,15 @@ use std::{
     time::Duration,
 };
 
+use serde::{Deserialize, Serialize};
+
 use crate::{
     member::{
         discovery::Discovery,
         flushes::Flushes,
         instance::{Misconduct, TreeInstance},
         neighbour::{LinkChange, Neighbour},
+        pauses::Pauses,
         plan::LinkPlan,
         run_timer::RunTimer,
     },
@@ -33,7 +36,10 @@ pub enum Loss {
 ///
 /// It is told the time, as a duration since any fixed instant. After each `handle_*` call, and at
 /// [`Self::next_deadline`], the caller must call [`Self::poll`].
-#[derive(Debug)]
+///
+/// It can be serialized for a restart in place, after [`Self::prepare_record`]. The names of its fields, and of theirs, are
+/// then the record's format: a new field needs a default, and a renamed one an alias.
+#[derive(Debug, Serialize, Deserialize)]
 pub struct StateMachine {
     pub(super) instance: TreeInstance,
     pub(super) timer: RunTimer,
@@ -43,6 +49,9 @@ pub struct StateMachine {
     pub(super) discovery: Discovery,
     pub(super) outsiders: Outsiders,
     pub(super) flushes: Flushes,
+    pub(super) pauses: Pauses,
+    /// While this node is restarting in place: when its neighbours must have confirmed their pauses.
+    pub(super) restart_by: Option<Duration>,
     /// For each listed port that has carrier, its link's peer and its place among that link's cables.
     pub(super) listed: BTreeMap<PortId, (NodeId, u8)>,
     /// The links that have flapped and may not come up yet.
@@ -82,6 +91,8 @@ impl StateMachine {
             discovery: Discovery::default(),
             outsiders: Outsiders::default(),
             flushes: Flushes::default(),
+            pauses: Pauses::default(),
+            restart_by: None,
             listed: BTreeMap::new(),
             held: BTreeSet::new(),
             rigid: BTreeSet::new(),
@@ -176,6 +187,12 @@ impl StateMachine {
 
     /// A link's connection ended. This must come before a new connection to the same peer is used.
     pub fn handle_link_down(&mut self, now: Duration, peer: NodeId, loss: Loss) {
+        if !self.pauses.handle_disconnection(peer) {
+            self.lose_link(now, peer, loss);
+        }
+    }
+
+    pub(super) fn lose_link(&mut self, now: Duration, peer: NodeId, loss: Loss) {
         let Some(neighbour) = self.neighbours.get_mut(&peer) else { return };
         let was_up = neighbour.choice().is_some();
         if was_up && loss == Loss::Failure {
@@ -194,7 +211,7 @@ impl StateMachine {
             LinkChange::Chosen(former) => self.follow_choice(now, peer, former),
             LinkChange::Revised => self.bring_up(now, peer),
             LinkChange::Lost => {
-                self.handle_link_down(now, peer, Loss::Failure);
+                self.lose_link(now, peer, Loss::Failure);
                 self.hang_ups.push(peer);
             }
         }
@@ -245,6 +262,7 @@ impl StateMachine {
     fn take_down(&mut self, now: Duration, peer: NodeId) {
         // These notices were meant for the connection that has ended, and must not go out on the next one.
         self.notices.retain(|&(other, _)| other != peer);
+        self.pauses.forget(peer);
         self.discovery.handle_disconnection(peer);
         if self.instance.open_links().contains(&peer) {
             self.timer.give_head_start(now);
@@ -264,7 +282,7 @@ impl StateMachine {
     pub(super) fn conclude(&mut self, now: Duration, outcome: Result<(), Misconduct>) -> Result<(), Misconduct> {
         self.follow_epoch(now);
         if let Err(misconduct) = outcome {
-            self.handle_link_down(now, misconduct.peer, Loss::Failure);
+            self.lose_link(now, misconduct.peer, Loss::Failure);
         }
         outcome
     }

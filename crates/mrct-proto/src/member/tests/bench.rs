@@ -135,7 +135,7 @@ impl Bench {
 
     /// Polls one node and delivers all that it sends. Returns whether there is more to do.
     pub fn turn(&mut self, node: usize) -> bool {
-        let Output { hang_ups, probes, notices, frames } = self.poll(node);
+        let Output { hang_ups, probes, notices, frames, .. } = self.poll(node);
         let has_sent = hang_ups.len() + probes.len() + notices.len() + frames.len() > 0;
         for peer in hang_ups {
             self.disconnect(node, peer.0 as usize);

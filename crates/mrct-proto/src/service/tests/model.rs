@@ -15,6 +15,7 @@ use crate::{
     compat::Handover,
     model::{Epoch, NodeId, Stage, moves::Move},
     service::{Forwarding, Target, pointers::Rule},
+    wire,
 };
 
 /// What the network has beyond plain mends and switches.
@@ -28,6 +29,8 @@ pub struct Features {
     pub rigid_node: Option<usize>,
     /// There is a bit for each node that knows of backups. The others are of release 2.
     pub with_backups: u8,
+    /// A node may restart in place, too.
+    pub restarts_in_place: bool,
     pub waived: Option<Rule>,
 }
 
@@ -90,6 +93,11 @@ pub enum Event {
     },
     Restart {
         node: usize,
+    },
+    /// The node goes on from its record. There is a bit for each wire whose pause is given up, and the others lose no move.
+    RestartInPlace {
+        node: usize,
+        lost: u16,
     },
 }
 
@@ -211,8 +219,23 @@ impl Model {
         if self.faults_left > 0 {
             faults.extend((0..self.wires.len()).map(|wire| Event::CutOrRepair { wire }));
             faults.extend((0..self.hosts.len()).map(|node| Event::Restart { node }));
+            for node in (0..self.hosts.len()).filter(|_| self.features.restarts_in_place) {
+                faults.extend(self.restarts_in_place(node));
+            }
         }
         faults
+    }
+
+    /// One for each set of the node's links that may be given up. A link to a rigid node always is.
+    fn restarts_in_place(&self, node: usize) -> impl Iterator<Item = Event> {
+        let mut own = 0;
+        let mut rigid = 0;
+        for (index, wire) in self.wires.iter().enumerate().filter(|(_, wire)| wire.ends.contains(&node)) {
+            own |= 1 << index;
+            rigid |= u16::from(wire.ends.iter().any(|&end| self.hosts[end].is_rigid)) << index;
+        }
+        let sets = (0..=own).filter(move |lost| lost & !own == 0 && lost & rigid == rigid);
+        sets.map(move |lost| Event::RestartInPlace { node, lost })
     }
 
     pub fn apply(&mut self, event: Event) {
@@ -233,6 +256,10 @@ impl Model {
             }
             Event::Restart { node } => {
                 self.restart(node);
+                self.faults_left -= 1;
+            }
+            Event::RestartInPlace { node, lost } => {
+                self.restart_in_place(node, lost);
                 self.faults_left -= 1;
             }
         }
@@ -294,6 +321,21 @@ impl Model {
         let is_rigid = self.features.rigid_node == Some(node) && !self.hosts[node].is_rigid;
         self.hosts[node] = Host::new(node, self.faults_left.into(), is_rigid, self.features.waived);
         self.awaiting_tree |= 1 << node;
+    }
+
+    fn restart_in_place(&mut self, node: usize, lost: u16) {
+        for (_, wire) in self.wires.iter_mut().enumerate().filter(|(index, _)| lost & (1 << index) != 0) {
+            wire.disconnect();
+        }
+        let host = &mut self.hosts[node];
+        let mut record = Vec::new();
+        wire::encode(&*host.forwarding, &mut record);
+        host.forwarding = Rc::new(wire::decode(&record).unwrap());
+        // A run that is not over is lost.
+        if !host.pending.is_empty() || !host.is_on_its_tree() {
+            host.begin_epoch(host.next_epoch());
+            self.awaiting_tree |= 1 << node;
+        }
     }
 
     /// Has a node take one event, do all that follows from it, and send its messages.

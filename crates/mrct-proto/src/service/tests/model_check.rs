@@ -107,6 +107,11 @@ fn always_a_forest_with_backups_and_any_one_node_of_release_2() {
 }
 
 #[test]
+fn always_a_forest_with_restarts_in_place() {
+    check(|_, _| vec![Features { restarts_in_place: true, with_backups: u8::MAX, ..Features::default() }]);
+}
+
+#[test]
 fn always_a_forest_with_interim_trees() {
     check(|_, _| vec![Features { interim_trees: true, ..Features::default() }]);
 }
@@ -155,6 +160,7 @@ fn random_walks_with_more_nodes_and_faults_and_all_features_together() {
             degraded_link: rng.bool().then(|| rng.usize(..links.len())),
             rigid_node: rng.bool().then(|| rng.usize(..*nodes)),
             with_backups: if rng.bool() { u8::MAX } else { rng.u8(..) },
+            restarts_in_place: rng.bool(),
             waived: None,
         };
         let start = Model::new(*nodes, links, rng.u8(2..7), features);

@@ -8,6 +8,8 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
+use serde::{Deserialize, Serialize};
+
 use super::{
     bulletin::{Bulletin, REPETITION},
     port::GuardedPort,
@@ -25,7 +27,7 @@ const SEALING: Duration = Duration::from_millis(500);
 /// After a failed attempt we wait for at least this long, in which a link that was held back comes up.
 const PAUSE: Duration = Duration::from_secs(3);
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 struct Attempt {
     port: PortId,
     lender: NodePort,
@@ -36,7 +38,7 @@ struct Attempt {
     is_vetoed: bool,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Borrowing {
     attempt: Option<Attempt>,
     not_before: Duration,

@@ -3,6 +3,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 /// The LLC header of a BPDU, and its protocol id.
 const HEADER: [u8; 5] = [0x42, 0x42, 0x03, 0, 0];
 const CHANGE_NOTIFICATION: u8 = 0x80;
@@ -25,7 +27,7 @@ pub(super) enum Paths {
     MayChange,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct StpWatch {
     last_bpdu: Option<Duration>,
     was_flagged: bool,

@@ -5,6 +5,8 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
+use serde::{Deserialize, Serialize};
+
 use crate::model::{NodePort, UplinkNews};
 
 /// A node repeats the news of each of its ports this often.
@@ -15,20 +17,20 @@ const SEAL_MEMORY: Duration = Duration::from_secs(4);
 /// A faulty neighbour could make ports up, so we keep only so many.
 const MOST_PORTS: usize = 4096;
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 struct Forwarding {
     until: Duration,
     reflects: bool,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 struct Seal {
     until: Duration,
     /// We have vetoed it since we last heard it.
     is_vetoed: bool,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Bulletin {
     forwarding: BTreeMap<NodePort, Forwarding>,
     seals: BTreeMap<NodePort, Seal>,

@@ -1,5 +1,7 @@
 //! How a port comes under the guard, and what the guard lets it do.
 
+use serde::{Deserialize, Serialize};
+
 use crate::wiring::probe::Origin;
 
 /// What the guard lets an unlisted port do.
@@ -16,7 +18,7 @@ pub enum PortUse {
 }
 
 /// What is known of a port before it has heard anything.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum PortKind {
     New,
     /// It leads to a container or a virtual machine of this host.

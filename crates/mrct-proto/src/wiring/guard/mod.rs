@@ -24,6 +24,8 @@ use std::{
     time::Duration,
 };
 
+use serde::{Deserialize, Serialize};
+
 pub(crate) use self::kinds::{PortKind, Resumption};
 use self::{borrowing::Borrowing, bpdu::Paths, bulletin::Bulletin, pacer::Pacer};
 pub use self::{kinds::PortUse, port::GuardedPort, times::GUARD_LEASE};
@@ -40,14 +42,14 @@ const ANNOUNCEMENTS: u8 = 2;
 const ANNOUNCEMENT_DELAY: Duration = Duration::from_millis(30);
 
 /// News to pass along the tree, to every neighbour but the one that it came from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Report {
     pub from: Option<NodeId>,
     pub port: NodePort,
     pub news: UplinkNews,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Guard {
     ports: BTreeMap<PortId, GuardedPort>,
     bulletin: Bulletin,

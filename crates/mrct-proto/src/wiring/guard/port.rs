@@ -2,6 +2,8 @@
 
 use std::{mem, time::Duration};
 
+use serde::{Deserialize, Serialize};
+
 use super::{
     bpdu::StpWatch,
     bulletin::{Bulletin, REPETITION},
@@ -26,7 +28,7 @@ use crate::{
 };
 
 /// A port that the config does not list.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct GuardedPort {
     pub(super) name: String,
     key: NodePort,

@@ -2,13 +2,15 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
+use serde::{Deserialize, Serialize};
+
 use crate::{model::NodePort, wiring::probe::Origin};
 
 /// Anyone on the port can make rivals up, so we keep only so many.
 const MOST_RIVALS: usize = 16;
 
 /// Why a rival comes first. The last of these that any rival has is the one that the status names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum Claim {
     /// It is not open, but would open before this port.
     Waiting,
@@ -18,7 +20,7 @@ pub(super) enum Claim {
     Open,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Rival {
     pub origin: Origin,
     pub claim: Claim,
@@ -57,7 +59,7 @@ impl Rival {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Rivals {
     rivals: BTreeMap<NodePort, Rival>,
     /// An open port that should give way to ours, but has shown no sign of hearing it.

@@ -5,10 +5,12 @@
 
 use std::{collections::BTreeSet, mem};
 
+use serde::{Deserialize, Serialize};
+
 /// Each round of probes covers at most so many VLANs for each of the three reasons to probe one.
 const AT_ONCE: usize = 16;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Vlans {
     /// The VLANs that the port tries in turn while it listens, and the last of them that it has tried.
     candidates: BTreeSet<u16>,

@@ -1,0 +1,119 @@
+//! A restart in place, at the node that restarts and at its neighbours.
+//!
+//! The node pauses its links, and the caller then serializes the state machine and hands it to the new program. That must
+//! happen at most once for each record, and the clock must go on.
+
+use std::time::Duration;
+
+use super::{
+    poll::Output,
+    state::{Loss, StateMachine},
+};
+use crate::{
+    member::{pauses::Verdict, peer_terms::Greeting},
+    model::{NodeId, Notice},
+};
+
+/// A neighbour that has not confirmed the pause by then loses its link, so that it does not hold the others up.
+const DRAINING: Duration = Duration::from_millis(500);
+
+impl StateMachine {
+    /// Begins to pause every link. One whose peer is of an earlier release goes down. No link connects from now on.
+    pub fn begin_restart(&mut self, now: Duration) {
+        self.restart_by.get_or_insert(now + DRAINING);
+    }
+
+    /// Whether [`Self::begin_restart`] has been called, and [`Self::end_restart`] not yet.
+    pub fn is_restarting(&self) -> bool {
+        self.restart_by.is_some()
+    }
+
+    /// Returns whether the state machine may be serialized now, and if so readies it for that. The caller must have polled
+    /// since it last told it anything.
+    pub fn prepare_record(&mut self) -> bool {
+        let is_ready = self.is_restarting() && self.connected_peers().iter().all(|&peer| self.pauses.is_drained(peer));
+        if is_ready {
+            self.instance.set_run_aside();
+        }
+        is_ready
+    }
+
+    /// Lets the links connect again, in the new program, or in the old one if the new one could not be started.
+    pub fn end_restart(&mut self) {
+        self.restart_by = None;
+    }
+
+    /// Whether a link is up although it may have no connection, because one of its ends is restarting.
+    pub fn is_paused(&self, peer: NodeId) -> bool {
+        self.pauses.has(peer)
+    }
+
+    fn connected_peers(&self) -> Vec<NodeId> {
+        self.neighbours.iter().filter(|(_, neighbour)| neighbour.terms().is_some()).map(|(&peer, _)| peer).collect()
+    }
+
+    fn takes_pauses(&self, peer: NodeId) -> bool {
+        self.terms(peer).is_some_and(|terms| terms.greeting.takes_pauses)
+    }
+
+    fn give_up_pause(&mut self, now: Duration, peer: NodeId) {
+        self.lose_link(now, peer, Loss::Planned);
+        self.hang_ups.push(peer);
+    }
+
+    /// A link that is drained has connected. Returns false if it cannot go on as it was.
+    pub(super) fn resume_link(&mut self, now: Duration, peer: NodeId, greeting: Greeting) -> bool {
+        if self.terms(peer).is_some_and(|terms| terms.can_resume(greeting)) {
+            self.pauses.handle_connection(peer);
+            return true;
+        }
+        self.lose_link(now, peer, Loss::Planned);
+        false
+    }
+
+    /// Takes a notice, or `None` for a frame. Returns true if that concerned only a pause.
+    pub(super) fn handle_for_pause(&mut self, now: Duration, peer: NodeId, notice: Option<Notice>) -> bool {
+        if !self.takes_pauses(peer) {
+            return false;
+        }
+        match (self.pauses.handle_message(peer, notice), notice) {
+            (Verdict::Forgotten, _) => self.give_up_pause(now, peer),
+            (Verdict::Resumed { has_dropped_frames: true }, _) => self.instance.abandon_run(),
+            (Verdict::Resumed { .. }, _) | (_, Some(Notice::Resume(None))) => {}
+            (_, Some(Notice::Resume(Some(_)))) => self.notices.push((peer, Notice::Resume(None))),
+            (_, Some(Notice::Pause(token))) => self.pauses.begin(now, peer, self.prober.probing.session, Some(token)),
+            _ => return false,
+        }
+        true
+    }
+
+    /// Begins the pauses that a restart needs, and gives up those that have lasted too long.
+    pub(super) fn follow_pauses(&mut self, now: Duration) {
+        for peer in self.pauses.overdue(now) {
+            self.give_up_pause(now, peer);
+        }
+        let Some(deadline) = self.restart_by else { return };
+        for peer in self.connected_peers() {
+            if self.takes_pauses(peer) && now < deadline {
+                self.pauses.begin(now, peer, self.prober.probing.session, None);
+            } else if !self.pauses.is_drained(peer) {
+                self.give_up_pause(now, peer);
+            }
+        }
+    }
+
+    /// Takes all that is meant for paused links out of one poll's output.
+    pub(super) fn hold_back(&mut self, now: Duration, out: &mut Output) {
+        if !self.pauses.is_empty() {
+            out.notices.retain(|&(peer, notice)| !self.pauses.hold(now, peer, Some(notice)));
+            out.frames.retain(|&(peer, _)| !self.pauses.hold(now, peer, None));
+            self.pauses.poll(&mut out.notices, &mut out.drained);
+        }
+        out.notices.splice(..0, self.pauses.first_words.drain(..));
+    }
+
+    pub(super) fn next_pause_deadline(&self) -> Option<Duration> {
+        let end_of_draining = self.restart_by.filter(|&deadline| deadline > self.last_poll);
+        self.pauses.next_deadline().into_iter().chain(end_of_draining).min()
+    }
+}
