@@ -9,7 +9,7 @@ use crate::{
         weigher::PortCost,
     },
     model::{NodeId, NodePort, PortId},
-    wiring::{Origin, Probe},
+    wiring::{Origin, Probe, SILENCE},
 };
 
 impl StateMachine {
@@ -114,7 +114,11 @@ impl StateMachine {
         for port in self.discovery.segments.keys().copied().collect::<Vec<_>>() {
             self.finish_verifying(now, port);
             let is_seeking = self.is_seeking(port);
+            let leads_to_dead_node = self.leads_to_dead_node(now, port);
             let Some(segment) = self.discovery.segments.get_mut(&port) else { continue };
+            if leads_to_dead_node {
+                segment.warn_through_dead_node(now);
+            }
             out.extend(segment.poll_answer(now, &self.prober));
             if is_seeking && segment.fire_seek(now) {
                 self.send_hello(now, port, Step::Seek);
@@ -124,6 +128,13 @@ impl StateMachine {
         for peer in self.discovery.roster.forget(now) {
             self.remove_link(now, peer);
         }
+    }
+
+    /// Whether the tree uses a cable on this port whose far end has fallen silent.
+    fn leads_to_dead_node(&self, now: Duration, port: PortId) -> bool {
+        let Some(segment) = self.discovery.segments.get(&port) else { return false };
+        let is_silent = |peer| self.segment_cable(port, peer).is_some_and(|cable| cable.silence(now) >= SILENCE);
+        segment.peers.keys().any(|&peer| is_silent(peer) && self.open_port(peer) == Some(port))
     }
 
     fn finish_verifying(&mut self, now: Duration, port: PortId) {

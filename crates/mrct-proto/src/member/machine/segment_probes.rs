@@ -6,7 +6,7 @@ use super::{segments::Parting, state::StateMachine};
 use crate::{
     member::discovery::Role,
     model::{NodeId, PortId},
-    wiring::{Body, GuardState, Origin, ReceivedProbe, SILENCE},
+    wiring::{Body, GuardState, INTERVAL, Origin, ReceivedProbe, SILENCE},
 };
 
 impl StateMachine {
@@ -27,7 +27,7 @@ impl StateMachine {
             return false;
         };
         let role = segment.role;
-        let is_newly_designated = role == Role::Designated && now < segment.designated_at + SILENCE;
+        let is_newly_designated = role == Role::Designated && now < segment.designated_at + SILENCE + INTERVAL;
         let shows_loop = probe.is_multicast && probe.trailer.is_some_and(|trailer| trailer.shows_loop);
         let origin = &probe.message.origin;
         let is_from_peer = segment.has_cable_to(origin.key());
