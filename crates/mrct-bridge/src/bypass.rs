@@ -141,8 +141,7 @@ impl Bypass {
     pub fn leave_behind(&mut self) {
         let installed = self.writer.take_turn().0;
         if !installed.chains.is_empty() {
-            let chains: Vec<Change> = installed.chains.iter().flat_map(|port| installed.chain(port)).collect();
-            let _ = installed.table.replace(&chains, Owner::Nobody);
+            let _ = installed.table.replace(&installed.all_chains(&installed.chains), Owner::Nobody);
         }
     }
 }
@@ -154,13 +153,18 @@ struct Installed {
 }
 
 impl Installed {
-    /// Each port is a transaction of its own, so that no number of ports makes a transaction too large.
+    /// If there are too many ports for one transaction, each gets its own.
     fn follow(&mut self, wanted: &BTreeSet<PortChain>) -> io::Result<()> {
         if wanted.is_empty() {
             self.chains.clear();
             return if self.table.exists() { self.table.delete() } else { Ok(()) };
         }
         if self.chains.is_empty() || !self.table.exists() {
+            // An earlier program's table may be at work, and one transaction replaces that without a gap.
+            if self.table.replace(&self.all_chains(wanted), Owner::ThisProcess).is_ok() {
+                self.chains.clone_from(wanted);
+                return Ok(());
+            }
             self.chains.clear();
             self.table.replace(&[], Owner::ThisProcess)?;
         }
@@ -176,6 +180,10 @@ impl Installed {
             }
         }
         Ok(())
+    }
+
+    fn all_chains(&self, ports: &BTreeSet<PortChain>) -> Vec<Change> {
+        ports.iter().flat_map(|port| self.chain(port)).collect()
     }
 
     fn chain(&self, port: &PortChain) -> Vec<Change> {

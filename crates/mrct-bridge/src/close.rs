@@ -14,13 +14,18 @@ use crate::{
     states::{self, States},
 };
 
-/// Reads the host's interfaces, and which ports an earlier node left closed or open.
-pub(crate) fn read_ports(plan: &Plan, routing: &Routing) -> Result<(PortTable, PortSets), BridgeError> {
+pub(crate) fn read_interfaces(plan: &Plan, routing: &Routing) -> Result<PortTable, BridgeError> {
     let mut table = PortTable::default();
     for interface in routing.interfaces()? {
         table.update(plan, interface.index, Some(interface));
     }
     table.settings.extend(routing.port_settings()?);
+    Ok(table)
+}
+
+/// Reads the host's interfaces, and which ports an earlier node left closed or open.
+pub(crate) fn read_ports(plan: &Plan, routing: &Routing) -> Result<(PortTable, PortSets), BridgeError> {
+    let mut table = read_interfaces(plan, routing)?;
     table.find_bridge(plan);
     let from_filter = filter::read_sets(&plan.bridge).map_err(BridgeError::filtering(&plan.bridge))?;
     let mut earlier = states::read_sets(&table, from_filter);

@@ -8,6 +8,7 @@ mod bridge;
 mod bypass;
 mod close;
 mod closed_ports;
+mod closing;
 mod compat;
 mod control;
 mod counters;
@@ -40,8 +41,9 @@ mod survey;
 mod switch_chips;
 mod vlans;
 
-pub use bridge::{Activity, Bridge};
+pub use bridge::{Activity, Bridge, BridgeRecord};
 pub use close::{close, close_recorded};
+pub use closing::Closing;
 pub use control::PortControl;
 pub use error::BridgeError;
 pub use handover::{Handover, delete_tables};

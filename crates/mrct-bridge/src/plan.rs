@@ -2,8 +2,10 @@
 
 use std::{collections::BTreeSet, path::PathBuf, time::Duration};
 
+use serde::{Deserialize, Serialize};
+
 /// A bridge, and what its ports are for. A port goes by its name or by an altname.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Plan {
     /// The bridge, which need not exist yet.
@@ -47,7 +49,7 @@ impl Plan {
 }
 
 /// The ports that carry traffic, each by its interface index.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Openings {
     /// The listed ports, each of which holds a lease.

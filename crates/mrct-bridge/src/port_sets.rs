@@ -2,8 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use serde::{Deserialize, Serialize};
+
 /// All of this outlasts the node, in the kernel, and the next node reads it back.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct PortSets {
     /// The names of the listed and the retired ports, which are closed even before an interface has the name.
     pub names: BTreeSet<String>,

@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use serde::{Deserialize, Serialize};
 use wildmatch::WildMatch;
 
 use crate::{
@@ -23,6 +24,24 @@ const MOST_ABSENT_RETIRED: usize = 1024;
 
 /// The index of the interface that has each name or altname.
 type Names<'a> = BTreeMap<&'a str, u32>;
+
+/// An interface's master, whether it is up, whether it has carrier, and how often that has changed. With any change to these it
+/// gets a new tenure.
+type Attachment = (Option<u32>, bool, bool, u32);
+
+fn attachment(interface: &Interface) -> Attachment {
+    (interface.master, interface.is_up, interface.has_carrier, interface.carrier_changes)
+}
+
+/// All of the table that the kernel cannot tell the next program.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct TableRecord {
+    tenures: BTreeMap<u32, (u64, Attachment)>,
+    last_tenure: u64,
+    bridge: Option<u32>,
+    listed: BTreeMap<String, u32>,
+    retired: BTreeMap<String, Option<u32>>,
+}
 
 #[derive(Debug, Default)]
 pub(crate) struct PortTable {
@@ -51,7 +70,6 @@ impl PortTable {
     /// bridge, in which case [`Self::resolve`] must follow.
     pub fn update(&mut self, plan: &Plan, index: u32, now: Option<Interface>) -> bool {
         let before = self.interfaces.remove(&index);
-        let attachment = |it: &Interface| (it.master, it.is_up, it.has_carrier, it.carrier_changes);
         if before.as_ref().map(attachment) != now.as_ref().map(attachment) {
             self.last_tenure += 1;
             self.tenures.insert(index, self.last_tenure);
@@ -137,6 +155,31 @@ impl PortTable {
                 self.retire(index);
             }
         }
+    }
+
+    pub fn record(&self) -> TableRecord {
+        let tenure = |port: &Interface| Some((port.index, (*self.tenures.get(&port.index)?, attachment(port))));
+        TableRecord {
+            tenures: self.ports().filter_map(tenure).collect(),
+            last_tenure: self.last_tenure,
+            bridge: self.bridge,
+            listed: self.listed.clone(),
+            retired: self.retired.clone(),
+        }
+    }
+
+    /// Goes on from an earlier program's table. A port keeps its tenure only if nothing has happened to it in between.
+    /// [`Self::resolve`] must follow.
+    pub fn restore(&mut self, record: TableRecord) {
+        self.last_tenure = record.last_tenure;
+        for (index, interface) in &self.interfaces {
+            self.last_tenure += 1;
+            let unbroken = record.tenures.get(index).filter(|(_, then)| *then == attachment(interface));
+            self.tenures.insert(*index, unbroken.map_or(self.last_tenure, |&(tenure, _)| tenure));
+        }
+        self.bridge = record.bridge;
+        self.listed = record.listed;
+        self.retired = record.retired;
     }
 
     pub fn retire(&mut self, index: u32) {

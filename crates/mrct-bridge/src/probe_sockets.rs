@@ -6,13 +6,13 @@ use std::{
     collections::{BTreeMap, BTreeSet},
     io, mem,
     os::fd::{AsFd, BorrowedFd, OwnedFd},
-    thread,
     time::{Duration, Instant},
 };
 
 use rustix::event::{Timespec, epoll};
 
 use crate::{
+    closing::Closing,
     interface::Interface,
     packet_socket::{ETHERTYPE, Frame, PacketSocket},
     plan::Openings,
@@ -63,7 +63,8 @@ pub(crate) struct ProbeSockets {
 impl ProbeSockets {
     /// Fails unless this process may open packet sockets.
     pub fn check() -> io::Result<()> {
-        PacketSocket::open().map(|trial| close_in_background(vec![trial]))
+        Closing::start(vec![PacketSocket::open()?]);
+        Ok(())
     }
 
     /// The descriptor also becomes readable when `monitor` does, so that the caller has only one to wait on.
@@ -92,7 +93,7 @@ impl ProbeSockets {
         for socket in &sockets {
             let _ = epoll::delete(&self.poller, socket);
         }
-        close_in_background(sockets);
+        Closing::start(sockets);
     }
 
     pub fn has(&self, port: u32) -> bool {
@@ -258,6 +259,15 @@ impl ProbeSockets {
         (waited != Ok(0)).then(|| ready.contains(&MONITOR))
     }
 
+    pub fn all(&self) -> impl Iterator<Item = &PacketSocket> {
+        self.sockets.values().chain(self.on_bridge())
+    }
+
+    pub fn take_all(&mut self) -> Vec<PacketSocket> {
+        let on_ports = mem::take(&mut self.sockets).into_values();
+        on_ports.chain(self.on_bridge.take().map(|(_, socket)| socket)).collect()
+    }
+
     pub fn send(&self, port: u32, frame: &Frame) {
         if let Some(socket) = self.sockets.get(&port) {
             let _ = socket.send(frame);
@@ -273,8 +283,7 @@ impl AsFd for ProbeSockets {
 
 impl Drop for ProbeSockets {
     fn drop(&mut self) {
-        let on_ports = mem::take(&mut self.sockets).into_values();
-        close_in_background(on_ports.chain(self.on_bridge.take().map(|(_, socket)| socket)).collect());
+        Closing::start(self.take_all());
     }
 }
 
@@ -289,15 +298,4 @@ pub(crate) fn source_for(own: [u8; 6]) -> [u8; 6] {
     let [first, second, third, fourth, fifth, sixth] = own;
     let locally_administered_unicast = (first | 0x02) & !0x01;
     [locally_administered_unicast, second ^ b'm', third ^ b'r', fourth, fifth, sixth]
-}
-
-/// The kernel takes tens of milliseconds to close a packet socket, which would stall the protocol. So up to 64 other
-/// threads do the waiting, side by side.
-fn close_in_background(mut sockets: Vec<PacketSocket>) {
-    let share = sockets.len().div_ceil(64);
-    while !sockets.is_empty() {
-        let some = sockets.split_off(sockets.len().saturating_sub(share));
-        // If no thread can be started, the sockets are closed here after all.
-        let _ = thread::Builder::new().spawn(move || drop(some));
-    }
 }

@@ -12,10 +12,9 @@ use std::{
 use crate::{
     announcements::announcements,
     bypass::{self, Bypass},
-    close::read_ports,
     closed_ports,
     compat::MulticastProbes,
-    control::{Control, Orders, PortControl, check_mstpd},
+    control::{Control, Orders, PortControl},
     error::BridgeError,
     firewall::FirewallWatch,
     handover::ask_for_port_states,
@@ -47,120 +46,33 @@ pub struct Bridge {
     pub(super) table: PortTable,
     pub(super) routing: Routing,
     pub(super) monitor: Monitor,
-    control: Control,
+    pub(super) control: Control,
     /// A dry run has no bypass, and nor does a kernel without netfilter.
-    bypass: Option<Bypass>,
+    pub(super) bypass: Option<Bypass>,
     pub(super) probe_address: ProbeAddress,
     pub(super) multicast_probes: MulticastProbes,
-    firewall: FirewallWatch,
+    pub(super) firewall: FirewallWatch,
     pub(super) sockets: ProbeSockets,
     /// Why there are no probes, though the plan asked for them.
-    probe_error: Option<io::Error>,
-    sets: PortSets,
+    pub(super) probe_error: Option<io::Error>,
+    pub(super) sets: PortSets,
     /// The ports or the edges have changed since `sets` was worked out.
     pub(super) are_sets_stale: bool,
     /// The kernel, or someone else, has changed a port's state.
     pub(super) has_kernel_strayed: bool,
-    open: Openings,
+    pub(super) open: Openings,
     /// When the leases of the open ports were last renewed.
-    renewed: Instant,
+    pub(super) renewed: Instant,
     /// The caller's count of path changes when the learned addresses were last flushed.
-    flushed_at: u64,
+    pub(super) flushed_at: u64,
     /// The socket of every [`PortSender`], once there has been one.
-    sender_socket: Option<Arc<PacketSocket>>,
+    pub(super) sender_socket: Option<Arc<PacketSocket>>,
     /// The bridge for which we have asked for port states, and how many more times we may.
-    state_requests: (u32, u32),
-    _claim: Option<Claim>,
+    pub(super) state_requests: (u32, u32),
+    pub(super) _claim: Option<Claim>,
 }
 
 impl Bridge {
-    /// Takes control of a bridge. Every listed and guarded port closes, but for the edge ports that an earlier node
-    /// left open.
-    pub fn open(mut plan: Plan) -> Result<Self, BridgeError> {
-        let claim = if plan.dry_run { None } else { Claim::take(&plan.bridge)? };
-        let probe_error = if plan.probes && !plan.dry_run { ProbeSockets::check().err() } else { None };
-        restrict(&mut plan, probe_error.is_none());
-        let routing = Routing::open()?;
-        // The monitor opens before the interfaces are read, so that no change can fall between the two.
-        let monitor = Monitor::open()?;
-        let sockets = ProbeSockets::open(&monitor)?;
-        let (table, earlier) = read_ports(&plan, &routing)?;
-        table.check_bridge(&plan)?;
-        table.check_ports(&plan)?;
-        check_mstpd(&table)?;
-        let edges = if plan.guards { earlier.edges } else { BTreeSet::new() };
-        let mut bridge = Self {
-            bypass: if plan.dry_run { None } else { Bypass::open(&plan.bridge).ok() },
-            firewall: FirewallWatch::start(&plan.bridge),
-            plan,
-            table,
-            routing,
-            monitor,
-            control: Control::None,
-            probe_address: ProbeAddress::default(),
-            multicast_probes: MulticastProbes::default(),
-            sockets,
-            probe_error,
-            sets: PortSets::default(),
-            are_sets_stale: true,
-            has_kernel_strayed: false,
-            open: Openings { edges, ..Openings::default() },
-            renewed: Instant::now(),
-            flushed_at: 0,
-            sender_socket: None,
-            state_requests: (0, 0),
-            _claim: claim,
-        };
-        bridge.install()?;
-        if let Some(bypass) = &mut bridge.bypass {
-            bypass.finish();
-        }
-        Ok(bridge)
-    }
-
-    /// Takes on another plan for the same bridge. If that is refused, the old one stays.
-    pub fn reconfigure(&mut self, mut plan: Plan) -> Result<(), BridgeError> {
-        restrict(&mut plan, self.probe_error.is_none());
-        self.table.check_ports(&plan)?;
-        match (self.plan.guards, plan.guards) {
-            (false, true) => self.turn_guard_on(),
-            (true, false) => self.turn_guard_off(),
-            // A port that is no longer exempt from the guard has been forwarding, and need not stop to listen.
-            _ => self.open.edges.extend(&self.table.unguarded),
-        }
-        self.table.replan(&self.plan, &plan);
-        self.plan = plan;
-        self.table.resolve(&self.plan);
-        self.open.listed.retain(|port| self.table.listed.values().any(|listed| listed == port));
-        self.install()
-    }
-
-    /// The unlisted ports have been forwarding all along, so they become edge ports without stopping to listen.
-    fn turn_guard_on(&mut self) {
-        let ports = self.table.ports().map(|port| port.index);
-        self.open.edges = ports.filter(|port| !self.sets.known.contains(port)).collect();
-    }
-
-    /// Any port that the guard has closed, or found to lead back into the network, would make a loop without it.
-    fn turn_guard_off(&mut self) {
-        let open = self.open.all();
-        let closed: Vec<u32> = self.live_ports().map(|port| port.index).filter(|port| !open.contains(port)).collect();
-        for port in closed.into_iter().chain(mem::take(&mut self.open.shared)) {
-            self.table.retire(port);
-        }
-    }
-
-    /// Puts all that depends on the plan into force.
-    fn install(&mut self) -> Result<(), BridgeError> {
-        let closed = self.table.listed.values().filter(|port| !self.open.listed.contains(port));
-        self.log("closing the ports that the tree does not use", closed);
-        self.are_sets_stale = true;
-        self.sockets.set_open(&self.open);
-        self.set_ports()?;
-        self.follow_ports()?;
-        self.follow_addresses()
-    }
-
     /// How the ports are closed. In a dry run it is how they would be.
     pub fn port_control(&self) -> PortControl {
         PortControl::of(&self.table)
@@ -395,7 +307,7 @@ impl Bridge {
     }
 
     /// Has the kernel open and close the ports, which also renews their leases.
-    fn set_ports(&mut self) -> Result<(), BridgeError> {
+    pub(super) fn set_ports(&mut self) -> Result<(), BridgeError> {
         let newly_closed = if mem::take(&mut self.are_sets_stale) { self.update_sets() } else { Vec::new() };
         self.has_kernel_strayed = false;
         self.renewed = Instant::now();
@@ -417,13 +329,13 @@ impl Bridge {
         Ok(())
     }
 
-    fn orders(&mut self) -> (&mut Control, Orders<'_>) {
+    pub(super) fn orders(&mut self) -> (&mut Control, Orders<'_>) {
         let Self { control, plan, sets, open, table, routing, sockets, .. } = self;
         (control, Orders { plan, sets, open, table, routing, socket: sockets.on_bridge() })
     }
 
     /// Works the sets out anew, and returns the ports that we are about to close for the first time.
-    fn update_sets(&mut self) -> Vec<u32> {
+    pub(super) fn update_sets(&mut self) -> Vec<u32> {
         // A retired port that the guard has opened as an edge port has been found safe, so it is released.
         self.table.retired.retain(|_, port| port.is_none_or(|port| !self.open.edges.contains(&port)));
         let sets = self.table.sets(&self.plan, |_| true, &self.open.edges);
@@ -439,7 +351,7 @@ impl Bridge {
         newly_closed
     }
 
-    fn log<'a>(&self, action: &str, ports: impl Iterator<Item = &'a u32>) {
+    pub(super) fn log<'a>(&self, action: &str, ports: impl Iterator<Item = &'a u32>) {
         let ports: Vec<&str> = ports.filter_map(|port| Some(self.table.interfaces.get(port)?.name.as_str())).collect();
         if !ports.is_empty() {
             let mood = if self.plan.dry_run { "dry run: would be " } else { "" };
@@ -448,29 +360,8 @@ impl Bridge {
     }
 }
 
-/// Takes out of a plan what this process cannot do. A dry run sends no probes, because its bridge would forward them.
-/// Without probes the guard could never open a port, so it is off too.
-fn restrict(plan: &mut Plan, can_probe: bool) {
-    plan.probes &= can_probe && !plan.dry_run;
-    plan.guards &= plan.probes;
-}
-
 impl AsFd for Bridge {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.sockets.as_fd()
-    }
-}
-
-impl Drop for Bridge {
-    fn drop(&mut self) {
-        self.log("closing ports", self.open.listed.iter().chain(&self.open.shared));
-        if self.are_sets_stale {
-            self.update_sets();
-        }
-        let (control, orders) = self.orders();
-        control.leave(orders);
-        if let Some(bypass) = &mut self.bypass {
-            bypass.leave_behind();
-        }
     }
 }

@@ -2,6 +2,8 @@
 
 mod activity;
 mod driver;
+mod lifecycle;
 
 pub use activity::Activity;
 pub use driver::Bridge;
+pub use lifecycle::BridgeRecord;
