@@ -20,14 +20,17 @@ pub(crate) enum Event {
     Watchdog,
     Heartbeat,
     Reload,
+    Restart,
+    /// The program for a restart in place has checked the config, or cannot start for this reason.
+    Trial(Result<(), String>),
     Shutdown,
 }
 
 /// What a link's task tells the daemon.
 #[derive(Debug)]
 pub(crate) enum LinkEvent {
-    /// Asks leave to dial. The answer comes once the link may come up.
-    WouldDial(oneshot::Sender<()>),
+    /// Asks leave to dial. The answer comes once the link may come up, and says whether it is paused for a restart.
+    WouldDial(oneshot::Sender<bool>),
     /// Asks whether to take the peer's call. A rigid peer's settings come with it.
     Called(Option<Settings>, oneshot::Sender<Result<(), LinkError>>),
     /// Dropping the sender ends the connection, once all that was queued is written.

@@ -1,6 +1,14 @@
 //! Runs the `on_change` program for each new tree, one at a time and in order.
 
-use std::{io, process::Stdio, time::Duration};
+use std::{
+    io,
+    process::Stdio,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use rustix::process::{Pid, Signal, kill_process_group};
 use tokio::{
@@ -25,26 +33,35 @@ pub(crate) struct Call {
 
 pub(crate) struct Hook {
     calls: broadcast::Sender<Call>,
+    is_running: Arc<AtomicBool>,
     task: JoinHandle<()>,
 }
 
 impl Hook {
     pub fn spawn() -> Self {
         let (calls, mut queue) = broadcast::channel::<Call>(BACKLOG);
+        let is_running = Arc::new(AtomicBool::new(false));
+        let flag = is_running.clone();
         let task = tokio::spawn(async move {
             loop {
                 match queue.recv().await {
                     Ok(call) => {
+                        flag.store(true, Ordering::Relaxed);
                         if let Err(cause) = call.run().await {
                             tracing::warn!(program = call.command.first(), %cause, "on_change failed");
                         }
+                        flag.store(false, Ordering::Relaxed);
                     }
                     Err(RecvError::Lagged(skipped)) => tracing::warn!(skipped, "on_change is too slow for every tree"),
                     Err(RecvError::Closed) => return,
                 }
             }
         });
-        Self { calls, task }
+        Self { calls, is_running, task }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.calls.is_empty() && !self.is_running.load(Ordering::Relaxed)
     }
 
     pub fn call(&self, call: Call) {

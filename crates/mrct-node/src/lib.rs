@@ -16,6 +16,7 @@ mod link;
 mod metrics;
 mod port_tcp;
 mod query;
+mod restart;
 mod service;
 mod status;
 mod survey;
@@ -27,8 +28,9 @@ pub use config::{
 };
 pub use daemon::{
     BridgeHandover, NodeError, RecordedPorts, RunOptions, check_config, close_bridge, close_ports,
-    close_recorded_ports, leave_bridge, run_discovering_node, run_node,
+    close_recorded_ports, leave_bridge, run_discovering_node, run_node, run_restartable_node,
 };
 pub use link::exercise_decoders;
 pub use query::{Locator, QueryError, query_node, query_tree};
+pub use restart::Program;
 pub use status::{CableStatus, Counters, LinkState, NeighbourStatus, NodeStatus, PortControl, PortStatus, State};

@@ -28,6 +28,7 @@ pub(crate) fn render(status: &NodeStatus) -> Result<String, std::fmt::Error> {
         ("agreed", "Whether the tree is final for the current epoch", flag(status.state == State::Agreed)),
         ("epoch", "The current epoch", Some(status.epoch.0 as f64)),
         ("epoch_age_seconds", "Time since the current epoch began", Some(status.epoch_age_seconds)),
+        ("restart_error", "Whether the last restart in place failed", flag(status.restart_error.is_some())),
         ("config_error", "Whether the last reload failed", flag(status.config_error.is_some())),
         ("config_disagreements", "Differences from other nodes' configs", Some(status.disagreements.len() as f64)),
         ("duplicate_id", "Whether two nodes have this node's id, or a neighbour's", flag(status.duplicate_id)),

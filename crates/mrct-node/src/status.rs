@@ -75,6 +75,12 @@ pub struct NodeStatus {
     /// Those of the warnings that mean lost traffic.
     #[serde(default)]
     pub faults: Vec<String>,
+    /// How often it has taken up a new program with its ports open.
+    #[serde(default)]
+    pub restarts: u64,
+    /// Why the last restart in place has failed.
+    #[serde(default)]
+    pub restart_error: Option<String>,
 }
 
 /// How a node closes its bridge's ports.
@@ -107,7 +113,7 @@ impl NodeStatus {
     /// The version of the format. Fields may be added without changing it.
     pub const FORMAT: u32 = 1;
 
-    /// Why a health check fails. A strict one also needs every link up and sound, the last reload to have worked, and
+    /// Why a health check fails. A strict one also needs every link up and sound, the last reload and restart to have worked, and
     /// none of the [`Self::faults`].
     pub fn complaints(&self, is_strict: bool) -> Vec<String> {
         let of_link = |link: &NeighbourStatus| {
@@ -116,8 +122,9 @@ impl NodeStatus {
             Some(format!("link to {} is {fault}: {}", link.peer, detail.trim_start_matches("degraded: ")))
         };
         let reload = self.config_error.iter().map(|cause| format!("the last reload failed: {cause}"));
-        let strict =
-            self.links.iter().filter_map(of_link).chain(reload).chain(self.faults.clone()).filter(|_| is_strict);
+        let restart = self.restart_error.iter().map(|cause| format!("the last restart failed: {cause}"));
+        let links = self.links.iter().filter_map(of_link);
+        let strict = links.chain(reload).chain(restart).chain(self.faults.clone()).filter(|_| is_strict);
         let treeless = (self.state == State::Computing).then(|| format!("epoch {} has no tree yet", self.epoch));
         treeless.into_iter().chain(strict).collect()
     }

@@ -32,7 +32,7 @@ pub(super) enum Secrets {
 }
 
 pub(super) struct ConfigFile {
-    source: Source,
+    pub source: Source,
     pub in_force: NodeConfig,
     /// Why the file on disk is not the one in force.
     pub error: Option<String>,

@@ -52,6 +52,8 @@ impl LinkDiagnosis<'_> {
         }
         match self.cable_faults() {
             Some(faults) => faults,
+            None if self.protocol.machine.is_restarting() => "the peer cannot keep it through a restart".to_owned(),
+            None if self.neighbour.is_paused => "it was paused for a restart, and did not resume in time".to_owned(),
             None if self.neighbour.is_rigid => {
                 "its port is gone, or the run needs other settings than it has".to_owned()
             }

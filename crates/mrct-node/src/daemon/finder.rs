@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use mrct_bridge::Bridge;
 use mrct_proto::{NetworkKeys, NodeId, PortId, PortUse, StateMachine};
 use mrct_units::Weight;
+use serde::{Deserialize, Serialize};
 
 use super::links::Found;
 use crate::{
@@ -12,7 +13,7 @@ use crate::{
 };
 
 /// Whether a port may carry discovered links, and at what weight.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum LinkRule {
     Never,
     Measured,

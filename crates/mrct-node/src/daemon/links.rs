@@ -17,7 +17,7 @@ use tokio::{
     task::JoinHandle,
 };
 
-use super::{error::NodeError, neighbour::Neighbour, protocol::Protocol};
+use super::{error::NodeError, neighbour::Neighbour, protocol::Protocol, record::LinkRecord};
 use crate::{
     Key, KeyRing, LinkWeight, NeighbourConfig, NodeConfig, Timers,
     compat::Ability,
@@ -40,6 +40,8 @@ pub(super) struct Found {
 
 pub(super) struct Links {
     neighbours: BTreeMap<NodeId, Neighbour>,
+    /// The links that an earlier program in this process had, until each has a task again.
+    inherited: BTreeMap<NodeId, LinkRecord>,
     /// The links whose tasks wait for leave to dial.
     dialers: Vec<NodeId>,
     intake: Intake,
@@ -51,9 +53,10 @@ pub(super) struct Links {
 }
 
 impl Links {
-    pub fn new(events: mpsc::Sender<Event>, runs_once: bool) -> Self {
+    pub fn new(events: mpsc::Sender<Event>, runs_once: bool, inherited: BTreeMap<NodeId, LinkRecord>) -> Self {
         Self {
             neighbours: BTreeMap::new(),
+            inherited,
             dialers: Vec::new(),
             intake: Intake::new(events),
             directory: watch::Sender::new(Arc::default()),
@@ -95,13 +98,13 @@ impl Links {
         for link in &config.links {
             let setup = setup_of(config, link, keys, can_probe, self.runs_once);
             let plan = plan_of(link, &setup);
-            if self.keep_or_spawn(former.remove(&link.peer), link.clone(), setup, None) {
+            if self.keep_or_spawn(protocol, former.remove(&link.peer), link.clone(), setup, None) {
                 protocol.machine.revise_link(link.peer, plan);
             } else {
                 protocol.machine.add_link(now, link.peer, plan);
             }
         }
-        for &peer in former.keys() {
+        for &peer in former.keys().chain(self.inherited.keys()) {
             protocol.machine.remove_link(now, peer);
         }
         self.finish_change(config, former);
@@ -125,14 +128,15 @@ impl Links {
             let abilities = [Ability::Adapts, Ability::UplinkNews, Ability::BackupsAndPauses, Ability::Probes];
             let timers = Timers { dead_after: FOUND_DEAD_AFTER, ..config.timers };
             let setup = Setup { path, keys, hello: Hello::new(terms, timers.dead_after, abilities), timers };
-            self.keep_or_spawn(former.remove(&link.peer), link, setup, Some(endpoint));
+            self.keep_or_spawn(protocol, former.remove(&link.peer), link, setup, Some(endpoint));
         }
         self.finish_change(config, former);
     }
 
-    /// Returns whether the link's former task could be kept.
+    /// Returns whether the link's former task could be kept, or the link goes on from before a restart in place.
     fn keep_or_spawn(
         &mut self,
+        protocol: &Protocol,
         former: Option<Neighbour>,
         link: NeighbourConfig,
         setup: Setup,
@@ -152,15 +156,21 @@ impl Links {
                 }
                 self.tasks_spawned += 1;
                 let is_found = endpoint.is_some();
+                let inherited = self.inherited.remove(&peer).filter(|record| record.path == setup.path);
                 let task = LinkTask::spawn(setup, endpoint, self.tasks_spawned, self.intake.clone());
-                self.neighbours.insert(peer, Neighbour::new(link, task, self.runs_once, is_found));
-                false
+                let mut neighbour = Neighbour::new(link, task, self.runs_once, is_found);
+                if let Some(record) = &inherited {
+                    neighbour.resume(protocol, record.failures);
+                }
+                self.neighbours.insert(peer, neighbour);
+                inherited.is_some()
             }
         }
     }
 
     /// Ends the links that are no longer wanted, and tells the listener of the others.
-    fn finish_change(&self, config: &NodeConfig, unwanted: BTreeMap<NodeId, Neighbour>) {
+    fn finish_change(&mut self, config: &NodeConfig, unwanted: BTreeMap<NodeId, Neighbour>) {
+        self.inherited.clear();
         for removed in unwanted.into_values() {
             removed.dismiss(Farewell::Reconfigured);
         }
@@ -237,7 +247,7 @@ impl Links {
             match if is_expected { neighbour.admit(protocol, None) } else { Err(LinkError::NoPort) } {
                 Ok(()) => {
                     if let Some(leave) = neighbour.would_dial.take() {
-                        let _ = leave.send(());
+                        let _ = leave.send(protocol.machine.is_paused(peer));
                     }
                 }
                 // The status has more to say of a missing port than this error does.
@@ -272,6 +282,15 @@ impl Links {
     pub fn duplicate_warnings(&self, now: Duration) -> impl Iterator<Item = &String> {
         let warnings = self.iter().filter_map(|neighbour| neighbour.duplicate_warning.as_ref());
         warnings.filter(move |(_, heard)| now < *heard + DUPLICATE_MEMORY).map(|(warning, _)| warning)
+    }
+
+    pub fn is_any_parting(&self) -> bool {
+        self.iter().any(|neighbour| neighbour.is_parting)
+    }
+
+    pub fn record(&self) -> BTreeMap<NodeId, LinkRecord> {
+        let record = |it: &Neighbour| LinkRecord { path: it.task.entry.setup.path.clone(), failures: it.failures };
+        self.neighbours.iter().map(|(&peer, neighbour)| (peer, record(neighbour))).collect()
     }
 
     /// Says goodbye on every link, and returns the tasks that are still writing it.

@@ -30,7 +30,11 @@ pub(super) struct Neighbour {
     /// What this link has shown of two nodes with one id, and when it last did.
     pub duplicate_warning: Option<(String, Duration)>,
     /// The task is waiting for this, as leave to dial.
-    pub would_dial: Option<oneshot::Sender<()>>,
+    pub would_dial: Option<oneshot::Sender<bool>>,
+    /// The link has been paused for a restart, and has neither resumed nor been lost since.
+    pub is_paused: bool,
+    /// The link is paused, and its task has yet to report that the connection has ended.
+    pub is_parting: bool,
     connection: Option<mpsc::Sender<Vec<u8>>>,
     /// The cable that we last logged as carrying the link.
     logged_choice: Option<Choice>,
@@ -51,6 +55,8 @@ impl Neighbour {
             failures: 0,
             duplicate_warning: None,
             would_dial: None,
+            is_paused: false,
+            is_parting: false,
             connection: None,
             logged_choice: None,
             runs_once,
@@ -70,6 +76,19 @@ impl Neighbour {
         self.connection.is_some()
     }
 
+    /// Goes on with a link that an earlier program in this process has had.
+    pub fn resume(&mut self, protocol: &Protocol, failures: u64) {
+        self.failures = failures;
+        self.is_paused = protocol.machine.is_paused(self.peer());
+        self.logged_choice = protocol.machine.choice(self.peer());
+    }
+
+    /// Ends the connection of a link that is paused, once all that is queued has been written.
+    pub fn part(&mut self) {
+        self.is_paused = true;
+        self.is_parting |= self.connection.take().is_some();
+    }
+
     /// Whether the link may connect now. `rigid` holds the settings of a peer that is known to be rigid.
     pub fn admit(&self, protocol: &Protocol, rigid: Option<Settings>) -> Result<(), LinkError> {
         let machine = &protocol.machine;
@@ -77,6 +96,7 @@ impl Neighbour {
             return Err(LinkError::NoPort);
         }
         match machine.hold(protocol.now(), self.peer()) {
+            Some(_) if machine.is_restarting() => Err(LinkError::Restarting),
             Some(hold) if machine.is_duplicate() => Err(LinkError::KeepingOut(hold)),
             Some(hold) => Err(LinkError::Damped(hold)),
             None => check_pin(protocol, rigid),
@@ -91,6 +111,9 @@ impl Neighbour {
     ) -> Result<(), NodeError> {
         let now = protocol.now();
         if !protocol.machine.handle_connection(now, self.peer(), greeting) {
+            if self.is_paused && !protocol.machine.is_paused(self.peer()) {
+                return self.lose(protocol, "the peer came back from a restart with other abilities".to_owned());
+            }
             // Dropping `outgoing` ends the connection. Only a clash of settings is worth a report of its own.
             return match check_pin(protocol, greeting.is_rigid.then_some(greeting.theirs.settings)) {
                 Ok(()) => Ok(()),
@@ -109,8 +132,18 @@ impl Neighbour {
 
     /// A connection has ended, or an attempt at one has failed.
     pub fn handle_down(&mut self, protocol: &mut Protocol, cause: LinkError) -> Result<(), NodeError> {
+        self.is_parting = false;
         if !self.is_connected() {
             return self.handle_failed_attempt(cause);
+        }
+        if protocol.machine.is_paused(self.peer()) {
+            let now = protocol.now();
+            protocol.machine.handle_link_down(now, self.peer(), Loss::Planned);
+            if protocol.machine.is_paused(self.peer()) {
+                self.connection = None;
+                self.is_paused = true;
+                return Ok(());
+            }
         }
         match cause {
             // A peer finishes its run only when every node knows the tree, so we need nothing more from it.
@@ -149,6 +182,9 @@ impl Neighbour {
     pub fn handle_notice(&mut self, protocol: &mut Protocol, notice: Notice) -> Result<(), NodeError> {
         if let Err(misconduct) = protocol.handle_notice(self.peer(), notice) {
             return self.handle_misconduct(protocol, misconduct);
+        }
+        if let Notice::Pause(_) | Notice::Resume(Some(_)) = notice {
+            self.is_paused = protocol.machine.is_paused(self.peer());
         }
         if let Notice::Move(_) = notice {
             self.explain_change_elsewhere(protocol);
@@ -196,6 +232,7 @@ impl Neighbour {
             self.failures += 1;
         }
         self.connection = None;
+        self.is_paused = false;
         self.detail = cause;
         Ok(())
     }

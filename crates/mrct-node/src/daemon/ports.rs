@@ -8,11 +8,12 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use mrct_bridge::{Activity, Bridge, Openings, Plan, Role};
+use mrct_bridge::{Activity, Bridge, BridgeRecord, Openings, Plan, Role};
 use mrct_proto::{
     COUNTING_INTERVAL, Envelope, FrameCounts, GUARD_LEASE, LINK_PROBES, NodeId, OWN_ADDRESS, PortCost, PortId,
     PortRole, PortUse, Probe, Probing, StateMachine, TcpFrame, guard_probes,
 };
+use serde::{Deserialize, Serialize};
 use tokio::io::{Interest, unix::AsyncFd};
 
 use super::{
@@ -89,6 +90,15 @@ pub(super) struct Ports {
     announced_at: u64,
 }
 
+#[derive(Serialize, Deserialize)]
+pub(super) struct PortsRecord {
+    bridge: BridgeRecord,
+    incarnation: u64,
+    known: BTreeMap<PortId, (u64, PortRole, LinkRule)>,
+    logged_loops: BTreeSet<PortId>,
+    announced_at: u64,
+}
+
 #[allow(deprecated, reason = "it is unsound only for a descriptor that it does not own")]
 fn watch(bridge: &Bridge) -> io::Result<AsyncFd<OwnedFd>> {
     AsyncFd::with_interest(bridge.as_fd().try_clone_to_owned()?, Interest::READABLE)
@@ -97,7 +107,26 @@ fn watch(bridge: &Bridge) -> io::Result<AsyncFd<OwnedFd>> {
 impl Ports {
     /// Takes control of a bridge.
     pub fn open(plan: Plan, incarnation: u64) -> Result<Self, NodeError> {
-        let bridge = Bridge::open(plan)?;
+        Self::new(Bridge::open(plan)?, incarnation)
+    }
+
+    /// Takes the bridge over from an earlier program in this process, with its ports as they are.
+    pub fn resume(plan: Plan, record: PortsRecord) -> Result<Self, NodeError> {
+        let PortsRecord { bridge, incarnation, known, logged_loops, announced_at } = record;
+        Ok(Self { known, logged_loops, announced_at, ..Self::new(Bridge::resume(plan, bridge)?, incarnation)? })
+    }
+
+    pub fn record(&mut self) -> Result<PortsRecord, NodeError> {
+        Ok(PortsRecord {
+            bridge: self.bridge.record()?,
+            incarnation: self.incarnation,
+            known: self.known.clone(),
+            logged_loops: self.logged_loops.clone(),
+            announced_at: self.announced_at,
+        })
+    }
+
+    fn new(bridge: Bridge, incarnation: u64) -> Result<Self, NodeError> {
         let readiness = watch(&bridge).map_err(system("watch the bridge"))?;
         Ok(Self {
             bridge,

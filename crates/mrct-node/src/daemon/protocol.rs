@@ -3,6 +3,8 @@
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use mrct_proto::{COUNTING_INTERVAL, Epoch, Frame, Misconduct, NodeId, Notice, Stage, StateMachine, TreeInstance};
+use rustix::time::{ClockId, clock_gettime};
+use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 use crate::{Counters, NodeConfig};
@@ -10,6 +12,8 @@ use crate::{Counters, NodeConfig};
 pub(super) struct Protocol {
     pub machine: StateMachine,
     pub counters: Counters,
+    /// How often the process has gone on from a record.
+    pub restarts: u64,
     /// The state machine's time counts from here.
     started: Instant,
     /// The last epoch whose cause is known, and that cause.
@@ -17,6 +21,23 @@ pub(super) struct Protocol {
     reason: String,
     /// The last tree that [`Self::take_new_tree`] has told of.
     last_tree: Option<(Epoch, Stage)>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct ProtocolRecord<Machine> {
+    machine: Machine,
+    counters: Counters,
+    restarts: u64,
+    /// The state machine's time and the kernel's, at one moment.
+    clocks: [Duration; 2],
+    explained: Epoch,
+    reason: String,
+    last_tree: Option<(Epoch, Stage)>,
+}
+
+/// The clock behind [`Instant`], which that does not show.
+fn monotonic_time() -> Duration {
+    Duration::try_from(clock_gettime(ClockId::Monotonic)).unwrap_or_default()
 }
 
 /// Honest networks never get near 2^40 epochs, so their clocks do not matter. A neighbour that lies can push the epoch
@@ -34,9 +55,31 @@ impl Protocol {
             reason: "the node started".to_owned(),
             machine: StateMachine::new(instance, incarnation, Duration::ZERO),
             counters: Counters::default(),
+            restarts: 0,
             started: Instant::now(),
             last_tree: None,
         }
+    }
+
+    pub fn record(&self) -> ProtocolRecord<&StateMachine> {
+        ProtocolRecord {
+            machine: &self.machine,
+            counters: self.counters,
+            restarts: self.restarts,
+            clocks: [self.now(), monotonic_time()],
+            explained: self.explained,
+            reason: self.reason.clone(),
+            last_tree: self.last_tree,
+        }
+    }
+
+    /// The state machine's clock has gone on in between, so to it the restart was a short freeze.
+    pub fn resume(record: ProtocolRecord<StateMachine>) -> Self {
+        let ProtocolRecord { mut machine, counters, restarts, clocks, explained, reason, last_tree } = record;
+        machine.end_restart();
+        let [machine_time, kernel_time] = clocks;
+        let now = machine_time + monotonic_time().saturating_sub(kernel_time);
+        Self { machine, counters, restarts: restarts + 1, started: Instant::now() - now, explained, reason, last_tree }
     }
 
     /// Probes are due at multiples of an interval. If all hosts count those from the wall clock, a node hears its

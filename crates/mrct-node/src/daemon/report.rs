@@ -1,6 +1,6 @@
 //! Tells the operator, and their program, what the node holds.
 
-use mrct_proto::{Phase, Stage};
+use mrct_proto::{Phase, Stage, TreeInstance};
 
 use super::{
     diagnosis::{LinkDiagnosis, bridge_faults, port_statuses},
@@ -66,7 +66,7 @@ pub(super) fn status_of(node: &NodeState) -> NodeStatus {
         demand: config.effective_demand(),
         reason: protocol.reason().to_owned(),
         epoch_age_seconds: now.saturating_sub(protocol.machine.epoch_began()).as_millis() as f64 / 1000.0,
-        phase: run.map_or(Phase::Elect, |run| run.node().phase()),
+        phase: run.map_or_else(|| phase_without_run(instance), |run| run.node().phase()),
         round: run.map(|run| run.round()).unwrap_or_default(),
         waiting_for: run.and_then(|run| Some(links.name_of(run.node().vertex().link(run.waiting_for()?).peer))),
         config_error: node.config.error.clone(),
@@ -81,7 +81,18 @@ pub(super) fn status_of(node: &NodeState) -> NodeStatus {
         bridge: config.bridge.clone(),
         discovers: node.finder.is_some(),
         faults: bridge.map(bridge_faults).unwrap_or_default(),
+        restarts: protocol.restarts,
+        restart_error: node.restart_error.clone(),
         port_control: bridge.map(|bridge| bridge.port_control().into()),
+    }
+}
+
+/// The run has either not begun, or it was over before a restart in place.
+fn phase_without_run(instance: &TreeInstance) -> Phase {
+    match instance.stage() {
+        Some(_) if instance.basis().settings.effort.starts > 0 => Phase::Refine,
+        Some(_) => Phase::Agree,
+        None => Phase::Elect,
     }
 }
 

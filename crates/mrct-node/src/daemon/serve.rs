@@ -13,6 +13,7 @@ use super::{
     error::NodeError,
     ports::Ports,
     report::{announce_tree, status_of},
+    restarter::Restarter,
     state::NodeState,
     surveyor::Surveyor,
 };
@@ -45,6 +46,7 @@ pub(super) struct Daemon {
     options: RunOptions,
     surveyor: Surveyor,
     hook: Hook,
+    restarter: Restarter,
     /// The clients that have asked for the status. They are answered once the events before theirs have taken effect.
     queries: Vec<oneshot::Sender<NodeStatus>>,
 }
@@ -58,19 +60,23 @@ async fn activity_of(node: &mut NodeState) -> Result<Activity, NodeError> {
 }
 
 impl Daemon {
-    pub fn new(node: NodeState, options: RunOptions) -> Self {
-        Self { node, options, surveyor: Surveyor::default(), hook: Hook::spawn(), queries: Vec::new() }
+    pub fn new(node: NodeState, options: RunOptions, restarter: Restarter) -> Self {
+        Self { node, options, surveyor: Surveyor::default(), hook: Hook::spawn(), restarter, queries: Vec::new() }
     }
 
     /// Runs until a signal comes, or until a single run has agreed. Returns what to tell the neighbours.
     pub async fn serve(&mut self, events: &mut mpsc::Receiver<Event>) -> Result<Farewell, NodeError> {
         let mut batch = Vec::new();
         loop {
+            self.restarter.pause_links(&mut self.node, &self.hook);
             self.advance().await?;
             self.node.links.release_dialers(&self.node.protocol);
             self.surveyor.advance(&self.node);
             for reply in self.queries.drain(..) {
                 let _ = reply.send(status_of(&self.node));
+            }
+            if self.restarter.execute(&mut self.node) {
+                continue;
             }
             if self.options.once && self.node.protocol.machine.has_agreed() {
                 return Ok(Farewell::Finished);
@@ -112,6 +118,7 @@ impl Daemon {
             protocol.machine.next_deadline().map(|time| protocol.instant(time)),
             self.surveyor.next_deadline().map(|time| protocol.instant(time)),
             self.node.ports.as_ref().and_then(Ports::counting_due).map(|time| protocol.instant(time)),
+            self.restarter.next_deadline(),
             self.node.bridge().and_then(Bridge::renewal_due).map(Instant::from_std),
         ];
         deadlines.into_iter().flatten().min()
@@ -134,6 +141,8 @@ impl Daemon {
                 }
             }
             Event::Reload => self.node.reload(),
+            Event::Restart => self.restarter.handle_request(),
+            Event::Trial(outcome) => self.restarter.handle_trial(&mut self.node, outcome),
             Event::Shutdown if self.options.once => return Err(NodeError::Interrupted),
             Event::Shutdown => return Ok(Some(Farewell::Leaving)),
         }
@@ -145,7 +154,8 @@ impl Daemon {
         let mut output = Output::default();
         loop {
             let has_lost_a_link = self.node.poll(&mut output)?;
-            if self.node.protocol.take_new_tree() {
+            // A tree that comes during a restart in place is left to the next program, with its `on_change` call.
+            if !self.node.protocol.machine.is_restarting() && self.node.protocol.take_new_tree() {
                 announce_tree(&self.node, &self.hook);
             }
             if self.node.protocol.machine.refine() {
@@ -165,7 +175,7 @@ impl Daemon {
             // The ports close below in any case, and a standby that is not told takes over a little later.
             let _ = self.node.poll(&mut Output::default());
         }
-        drop(self.node.ports);
+        let closing = self.node.ports.map(|ports| ports.bridge.release()).unwrap_or_default();
         let mut goodbyes = self.node.links.dismiss(farewell);
         if self.node.finder.is_some() {
             // The hellos have said it, and without the ports no answer could come.
@@ -177,6 +187,7 @@ impl Daemon {
         };
         // After a single run the neighbours still need our last frames, and both waits have timers of their own.
         let _ = timeout(if farewell == Farewell::Finished { Duration::MAX } else { PARTING }, parted).await;
+        closing.wait();
         tracing::info!("stopped");
         status
     }

@@ -22,6 +22,8 @@ pub(super) struct NodeState {
     pub ports: Option<Ports>,
     /// A node with a config finds nothing.
     pub finder: Option<Finder>,
+    /// Why the last restart in place has failed.
+    pub restart_error: Option<String>,
 }
 
 impl NodeState {
@@ -134,6 +136,11 @@ impl NodeState {
                 has_lost_a_link |= !neighbour.send(&mut self.protocol, &Packet::Frame(frame))?;
             }
         }
+        for peer in output.drained.drain(..) {
+            if let Some(neighbour) = self.links.get_mut(peer) {
+                neighbour.part();
+            }
+        }
         if let Err(misconduct) = polled
             && let Some(neighbour) = self.links.get_mut(misconduct.peer)
         {
@@ -160,7 +167,9 @@ impl NodeState {
     /// Ends the connection of a link that the state machine has given up.
     fn hang_up(&mut self, peer: NodeId) -> Result<(), NodeError> {
         let bridge = self.ports.as_ref().map(|ports| &ports.bridge);
-        let Some(neighbour) = self.links.get_mut(peer).filter(|neighbour| neighbour.is_connected()) else {
+        let Some(neighbour) =
+            self.links.get_mut(peer).filter(|neighbour| neighbour.is_connected() || neighbour.is_paused)
+        else {
             return Ok(());
         };
         neighbour.task.restart();

@@ -43,6 +43,8 @@ pub(crate) enum LinkError {
     NoPort,
     #[error("held down, because it flaps")]
     Damped(Duration),
+    #[error("this node is restarting")]
+    Restarting,
     #[error("the peer is holding the link down")]
     Refused(Duration),
     #[error("the other end is not an mrct node")]

@@ -18,7 +18,6 @@ use super::{
     codec::{Channel, MAX_HANDSHAKE_FRAME},
     credentials::Credentials,
     packet::{Preamble, Update, agree},
-    session::ORIGIN,
 };
 use crate::{Key, port_tcp::Endpoint};
 
@@ -188,7 +187,7 @@ async fn call(path: &Path, destination: &Destination<'_>, key: Option<&Key>, our
                 return Err(LinkError::Refused(Duration::from_millis(milliseconds.into())));
             }
             Packet::Contest => {
-                let update = Update { dead_after: ours.dead_after, age: ORIGIN.elapsed(), proofs: [None; 2] };
+                let update = Update { dead_after: ours.dead_after, age: super::age(), proofs: [None; 2] };
                 channel.send(&Packet::Update(update)).await?;
             }
             Packet::Duplicate(older) => return Err(LinkError::IsDuplicate(older)),

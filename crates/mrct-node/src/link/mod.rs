@@ -1,6 +1,7 @@
 //! A link's life: connect, shake hands, carry frames, fail, wait, connect again.
 
 mod acceptor;
+mod age;
 mod codec;
 mod credentials;
 pub(crate) mod disagreement;
@@ -16,6 +17,7 @@ mod setup;
 mod task;
 
 pub(crate) use acceptor::{Directory, Entry, Listener, listen};
+pub(crate) use age::{age, count_age_from};
 pub(crate) use error::{Farewell, LinkError};
 pub use fuzzing::exercise_decoders;
 pub(crate) use packet::{Hello, Packet};

@@ -2,7 +2,7 @@
 
 use std::{
     sync::{
-        Arc, LazyLock, Mutex, MutexGuard, PoisonError,
+        Arc, Mutex, MutexGuard, PoisonError,
         atomic::{AtomicBool, Ordering},
     },
     time::Duration,
@@ -15,7 +15,7 @@ use tokio::{
 };
 
 use super::{
-    LinkError, Packet, Setup,
+    LinkError, Packet, Setup, age,
     codec::{Channel, Reader, Writer},
     credentials::{Credentials, Proofs},
     packet::{Hello, Update},
@@ -50,15 +50,12 @@ struct Peer {
     age: Option<(Duration, Instant)>,
 }
 
-/// When this process made its first link.
-pub(super) static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
-
 /// Ticks on a grid that all links share, so that an idle node wakes once for them all.
 fn ticker(dead_after: Duration) -> tokio::time::Interval {
     // Whole microseconds leave the abilities out.
     let whole = Duration::from_micros(dead_after.as_micros().try_into().unwrap_or(u64::MAX));
     let period = whole.clamp(*Timers::RANGE.start(), *Timers::RANGE.end()) / TICKS;
-    let into_period = Duration::from_nanos((ORIGIN.elapsed().as_nanos() % period.as_nanos()) as u64);
+    let into_period = Duration::from_nanos((age().as_nanos() % period.as_nanos()) as u64);
     let mut ticker = interval_at(Instant::now() + (period - into_period), period);
     ticker.set_missed_tick_behavior(MissedTickBehavior::Skip);
     ticker
@@ -180,7 +177,7 @@ impl Session {
                 return LinkError::Outdated("the peer learns of new timers only by connecting anew");
             }
             if !self.is_rigid() && told.replace((dead_after, proofs)) != Some((dead_after, proofs)) {
-                self.say(Packet::Update(Update { dead_after, age: ORIGIN.elapsed(), proofs }));
+                self.say(Packet::Update(Update { dead_after, age: age(), proofs }));
             }
             tokio::select! {
                 Ok(()) = setups.changed() => {}

@@ -1,6 +1,7 @@
 //! What the config says of one link.
 
 use mrct_proto::NodeId;
+use serde::{Deserialize, Serialize};
 
 use super::packet::Hello;
 use crate::{Key, Timers};
@@ -16,7 +17,7 @@ pub(crate) struct Setup {
 }
 
 /// Where a link runs. If any of this changes, it starts afresh; all else changes while it stays up.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Path {
     pub id: NodeId,
     pub peer: NodeId,

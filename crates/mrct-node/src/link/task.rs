@@ -1,9 +1,6 @@
 //! The task that keeps one link connected for as long as it is configured.
 
-use std::{
-    sync::{Arc, LazyLock},
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
 use mrct_proto::Greeting;
 use mrct_units::Weight;
@@ -19,7 +16,7 @@ use super::{
     handshake::{self, Call, Destination},
     reporter::{Intake, Reporter},
     resolver::Resolver,
-    session::{ORIGIN, Session},
+    session::Session,
 };
 use crate::{compat::Ability, event::LinkEvent, port_tcp::Endpoint};
 
@@ -41,14 +38,21 @@ pub(crate) struct LinkTask {
 impl LinkTask {
     /// A discovered link has an endpoint, and dials through that.
     pub fn spawn(setup: Setup, endpoint: Option<Endpoint>, serial: u64, intake: Intake) -> Self {
-        LazyLock::force(&ORIGIN);
         let setup = Arc::new(setup);
         let (caller_sender, callers) = mpsc::channel(2);
         let (restart_sender, restarts) = watch::channel(());
         let (setup_sender, setups) = watch::channel(setup.clone());
         let reporter = Reporter { intake, peer: setup.path.peer, serial };
-        let connector =
-            Connector { setups, endpoint, reporter, callers, restarts, waiting: None, resolver: Resolver::default() };
+        let connector = Connector {
+            setups,
+            endpoint,
+            reporter,
+            callers,
+            restarts,
+            waiting: None,
+            is_paused: false,
+            resolver: Resolver::default(),
+        };
         Self {
             entry: Entry { setup, callers: caller_sender },
             serial,
@@ -82,6 +86,8 @@ struct Connector {
     restarts: watch::Receiver<()>,
     /// A caller that came while the last connection lasted.
     waiting: Option<Box<Caller>>,
+    /// The link was paused for a restart when we last dialled. The peer will be back at any moment, so we do not back off.
+    is_paused: bool,
 }
 
 impl Connector {
@@ -107,6 +113,9 @@ impl Connector {
                 }
                 Err(cause) => cause,
             };
+            if self.is_paused {
+                backoff = FIRST_RETRY;
+            }
             pause = backoff.mul_f64(0.5 + fastrand::f64() / 2.0);
             backoff = LAST_RETRY.min(2 * backoff);
             match cause {
@@ -127,7 +136,7 @@ impl Connector {
                 self.setups.mark_unchanged();
                 let _ = timeout(pause, self.setups.changed()).await;
             }
-            self.reporter.ask(LinkEvent::WouldDial).await?;
+            self.is_paused = self.reporter.ask(LinkEvent::WouldDial).await?;
             if let Some(endpoint) = &self.endpoint {
                 return handshake::dial(&setup(), Destination::Ports(endpoint)).await;
             }
@@ -163,6 +172,7 @@ impl Connector {
         greeting.is_probed = !greeting.is_rigid && ours.has(Ability::Probes) && theirs.has(Ability::Probes);
         greeting.takes_uplink_news = !greeting.is_rigid && theirs.has(Ability::UplinkNews);
         greeting.takes_backups = !greeting.is_rigid && theirs.has(Ability::BackupsAndPauses);
+        greeting.takes_pauses = greeting.takes_backups;
         let (sender, outgoing) = mpsc::channel(QUEUE);
         self.reporter.report(LinkEvent::Up { greeting, outgoing: sender }).await;
         let Self { callers, waiting, reporter, .. } = self;

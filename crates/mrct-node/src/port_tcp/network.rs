@@ -62,6 +62,13 @@ impl PortNetwork {
         });
     }
 
+    /// Ends every connection, and tells the other ends so.
+    pub fn reset_all(&self) {
+        for endpoint in self.endpoints().values() {
+            endpoint.with(|stack, _| stack.abort_all());
+        }
+    }
+
     /// Takes a frame that has come in by any port. One that is not signed by a neighbour, or is for another node, is lost.
     pub fn receive(&self, frame: &TcpFrame) {
         let Some(endpoint) = self.endpoints().get(&frame.from).filter(|_| frame.to == self.own).cloned() else {

@@ -1,6 +1,6 @@
 //! The TCP stack for one neighbour. Each has its own, so none can use up another's sockets.
 
-use std::{io, net::Ipv4Addr};
+use std::{cell::RefCell, io, net::Ipv4Addr};
 
 use mrct_bridge::PortSender;
 use mrct_proto::{NEXT_NODE, NodeId, TcpFrame};
@@ -28,6 +28,19 @@ pub(super) struct Wire {
     pub keys: Vec<[u8; 32]>,
     /// It is `None` while no cable leads there.
     pub sender: Option<PortSender>,
+    last_syn: RefCell<Vec<u8>>,
+}
+
+impl Wire {
+    fn send(&self, packet: &[u8]) {
+        if let Some(sender) = &self.sender {
+            sender.send(NEXT_NODE, &TcpFrame::encode(self.ends[0], self.ends[1], packet, &self.keys));
+        }
+    }
+
+    pub fn repeat_syn(&self) {
+        self.send(&self.last_syn.borrow());
+    }
 }
 
 /// What smoltcp takes for a network card: the wire, and the one packet that has just come in.
@@ -48,8 +61,9 @@ impl phy::TxToken for &Wire {
     fn consume<R, F: FnOnce(&mut [u8]) -> R>(self, length: usize, write: F) -> R {
         let mut packet = vec![0; length];
         let outcome = write(&mut packet);
-        if let Some(sender) = &self.sender {
-            sender.send(NEXT_NODE, &TcpFrame::encode(self.ends[0], self.ends[1], &packet, &self.keys));
+        self.send(&packet);
+        if is_syn(&packet) {
+            self.last_syn.replace(packet);
         }
         outcome
     }
@@ -97,7 +111,7 @@ pub(super) struct Stack {
 
 impl Stack {
     pub fn new(now: Instant, own: NodeId, peer: NodeId) -> Self {
-        let wire = Wire { ends: [own, peer], keys: Vec::new(), sender: None };
+        let wire = Wire { ends: [own, peer], keys: Vec::new(), sender: None, last_syn: RefCell::default() };
         let mut config = Config::new(HardwareAddress::Ip);
         config.random_seed = fastrand::u64(..);
         let mut interface = Interface::new(config, &mut Card { wire: &wire, arrived: None }, now);

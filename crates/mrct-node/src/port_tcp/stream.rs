@@ -16,10 +16,13 @@ use smoltcp::{
 use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
     sync::watch,
-    time::Instant,
+    time::{Instant, timeout},
 };
 
 use super::stack::Stack;
+
+/// A neighbour that restarts in place hears nothing for a moment, and TCP itself would call again only after a second.
+const SYN_INTERVAL: Duration = Duration::from_millis(20);
 
 /// The clock of all the stacks, and the time at which their timers must next be looked at.
 pub(super) struct Clock {
@@ -84,8 +87,12 @@ impl Endpoint {
                 _ => Poll::Ready(Ok(())),
             })
         };
-        poll_fn(is_established).await?;
-        Ok(stream)
+        loop {
+            match timeout(SYN_INTERVAL, poll_fn(is_established)).await {
+                Ok(outcome) => return outcome.map(|()| stream),
+                Err(_) => self.with(|stack, _| stack.wire.repeat_syn()),
+            }
+        }
     }
 }
 

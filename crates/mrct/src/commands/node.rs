@@ -7,7 +7,7 @@ use std::{
     path::PathBuf,
 };
 
-use mrct_node::{DiscoveryConfig, NodeError, RunOptions};
+use mrct_node::{DiscoveryConfig, NodeError, Program, RunOptions};
 use rustix::process::{self, Signal};
 use tracing::level_filters::LevelFilter;
 
@@ -23,7 +23,8 @@ use crate::{
 /// Run one vertex: the daemon
 ///
 /// It keeps the tree right as links and nodes come and go. It takes its links from a config, or finds
-/// them on a bridge's ports. SIGHUP reloads its files, and SIGTERM leaves the network cleanly.
+/// them on a bridge's ports. SIGHUP reloads its files, and SIGTERM leaves the network cleanly. SIGUSR2 takes
+/// up the program that is now at this one's path, while the ports keep forwarding.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -53,7 +54,7 @@ pub struct Args {
     prefer_states: bool,
 
     /// Check the config and its keys, and exit
-    #[arg(long, conflicts_with_all = ["once", "dry_run"])]
+    #[arg(long, conflicts_with = "once")]
     check: bool,
 
     /// Wait for every link, agree once, print the status as JSON and exit
@@ -102,7 +103,7 @@ pub fn execute(args: &Args) -> Result<()> {
     let discovery = args.discovery_config();
     if args.check {
         discovery.map_or_else(|| mrct_node::check_config(&path), |it| it.check()).map_err(Failure::input)?;
-        return console::print("The config and its keys are valid\n");
+        return console::print(Program::APPROVAL);
     }
     let mut options = RunOptions { once: args.once, dry_run: args.dry_run, ..RunOptions::default() };
     if let Some(testbed) = args.testbed {
@@ -128,9 +129,10 @@ pub fn execute(args: &Args) -> Result<()> {
         LogFormat::Text => log.with_ansi(io::stderr().is_terminal()).init(),
         LogFormat::Json => log.json().flatten_event(true).init(),
     }
+    let program = Program::current("--check");
     let ended = match discovery {
-        Some(discovery) => mrct_node::run_discovering_node(&discovery),
-        None => mrct_node::run_node(&path, options),
+        Some(discovery) => mrct_node::run_discovering_node(&discovery, Some(program)),
+        None => mrct_node::run_restartable_node(&path, options, program),
     };
     match ended {
         Ok(status) if args.once => console::print_json_line(&status),

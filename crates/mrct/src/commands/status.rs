@@ -231,6 +231,7 @@ fn show(status: &NodeStatus, json: bool) -> Result<()> {
         facts.push(("routing cost", format!("{}{bound}", summary.cost)));
     }
     facts.extend(status.port_control.map(|control| ("port control", control.to_string())));
+    facts.extend(status.restart_error.clone().map(|cause| ("restart failed", cause)));
     facts.extend(status.config_error.clone().map(|cause| ("config not reloaded", cause)));
     facts.extend(status.warnings.iter().map(|warning| ("warning", warning.clone())));
     facts.extend(status.disagreements.iter().map(|difference| ("configs disagree", difference.clone())));
