@@ -20,7 +20,8 @@ pub struct Synchronizer {
     promised: Vec<Round>,
     /// Every round before this has run.
     ran: Round,
-    /// The fewest rounds worth running at once.
+    /// The fewest rounds worth running at once. At the least delay itself, a node would often miss it by a round or two and
+    /// wait a whole step longer. Much less would multiply the frames for little gain.
     stride: u64,
 }
 
@@ -47,12 +48,13 @@ impl Synchronizer {
     /// Starts a run.
     pub fn new(vertex: Vertex) -> Self {
         let ports = vertex.links().len();
+        let least_delay = vertex.links().iter().map(|link| link.rounds()).min().unwrap_or(0);
         Self {
             heard: vec![Heard::default(); ports],
             queues: Queues(vec![VecDeque::new(); ports]),
             promised: vec![Round(0); ports],
             ran: Round(0),
-            stride: vertex.links().iter().map(|link| link.rounds()).min().unwrap_or(0),
+            stride: least_delay - least_delay / 4,
             node: Node::new(vertex),
         }
     }

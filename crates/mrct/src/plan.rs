@@ -7,7 +7,7 @@ use mrct_topology::{Graph, Loaded};
 use mrct_units::Weight;
 
 use crate::{
-    delays::Delays,
+    delays::{DelayRule, Delays},
     options::Topology,
     terminal::failure::{Failure, Result},
 };
@@ -24,12 +24,20 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(topology: &Topology) -> Result<Self> {
-        Self::of(topology.reading.load()?, topology)
+        Self::of(topology.reading.load()?, topology, false)
     }
 
-    pub fn of(Loaded { graph, weight, .. }: Loaded, topology: &Topology) -> Result<Self> {
+    pub fn for_deployment(loaded: Loaded, topology: &Topology) -> Result<Self> {
+        Self::of(loaded, topology, true)
+    }
+
+    fn of(Loaded { graph, weight, .. }: Loaded, topology: &Topology, is_deployed: bool) -> Result<Self> {
         let run = topology.protocol.run_config();
-        let delays = Delays::new(topology.protocol.delay, topology.protocol.unit, &graph, roots(&graph, &run, 0))?;
+        let roots = roots(&graph, &run, 0);
+        let delays = match topology.protocol.delay {
+            DelayRule::Auto if is_deployed => Delays::between_hosts(&graph, roots),
+            rule => Delays::new(rule, topology.protocol.unit, &graph, roots)?,
+        };
         let paths = ShortestPaths::new(&graph, 0).tree;
         let mut arrival = vec![0; graph.nodes.len()];
         for link in paths.links() {
