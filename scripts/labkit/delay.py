@@ -20,8 +20,13 @@ class Relay:
 
     def __init__(self) -> None:
         self.readers: dict[int, Callable[[], None]] = {}
+        self.poller = select.epoll()
         self.due: list[tuple[float, int, Callable[[], object]]] = []
         self.serials = itertools.count()
+
+    def watch(self, source: socket.socket, reader: Callable[[], None]) -> None:
+        self.readers[source.fileno()] = reader
+        self.poller.register(source, select.EPOLLIN)
 
     def later(self, delay: float, action: Callable[[], object]) -> None:
         heapq.heappush(self.due, (time.monotonic() + delay, next(self.serials), action))
@@ -38,9 +43,9 @@ class Relay:
                 return near.close()
             for source, sink in [(near, far), (far, near)]:
                 source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                self.readers[source.fileno()] = partial(self.pass_bytes, source, sink, delay)
+                self.watch(source, partial(self.pass_bytes, source, sink, delay))
 
-        self.readers[listener.fileno()] = accept
+        self.watch(listener, accept)
         return int(listener.getsockname()[1])
 
     def pass_bytes(self, source: socket.socket, sink: socket.socket, delay: float) -> None:
@@ -49,6 +54,7 @@ class Relay:
         except OSError:
             data = b""
         if not data:
+            self.poller.unregister(source)
             del self.readers[source.fileno()]
         self.later(delay, partial(sink.sendall, data) if data else partial(sink.shutdown, socket.SHUT_WR))
 
@@ -64,7 +70,7 @@ class Relay:
             def copy(tap: socket.socket = tap, sender: socket.socket = sender, name: str = name) -> None:
                 self.later(delay, partial(sender.sendto, tap.recv(2000), (name, 0)))
 
-            self.readers[tap.fileno()] = copy
+            self.watch(tap, copy)
 
     @staticmethod
     def diversion(name: str) -> str:
@@ -81,8 +87,10 @@ class Relay:
     def serve(self) -> None:
         while True:
             wait = max(0, self.due[0][0] - time.monotonic()) if self.due else None
-            # Unlike epoll, select keeps a wait of less than a millisecond.
-            for ready in select.select(list(self.readers), [], [], wait)[0]:
+            # Only select keeps a wait of less than a millisecond, but it would be slow to look at every socket.
+            if wait != 0:
+                select.select([self.poller], [], [], wait)
+            for ready, _ in self.poller.poll(0):
                 self.readers[ready]()
             while self.due and self.due[0][0] <= time.monotonic():
                 try:
@@ -103,5 +111,5 @@ def long_cable(ends: tuple[str, str], seconds: float) -> None:
         relay.later(seconds, partial(sink.send, source.recv(2000)))
 
     for source, sink in (sockets, sockets[::-1]):
-        relay.readers[source.fileno()] = partial(carry, source, sink)
+        relay.watch(source, partial(carry, source, sink))
     relay.start()
