@@ -120,6 +120,9 @@ impl StateMachine {
                     self.flushes.hosts_moved_behind(peer);
                     self.flushes.is_for_mend |= notice == Notice::Mended;
                 }
+                if notice == Notice::Mended {
+                    self.timer.give_head_start(now);
+                }
                 Ok(())
             }
             Notice::Uplink(port, news) => {
