@@ -58,6 +58,7 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
         if name == "events":
             command.add_argument("--fibre", type=float, default=0, metavar="US", help="microseconds a unit of weight")
             command.add_argument("--rounds", type=int, default=9, help="events of each kind")
+            command.add_argument("--kinds", nargs="+", choices=events.KINDS, default=events.KINDS)
             command.add_argument("--beside", metavar="BINARY", help="measure this mrct too")
             command.add_argument("--protocol", choices=["mrct", "rstp"], help="measure just this, and print JSON")
         if name == "rollout":
@@ -122,7 +123,8 @@ def inside(args: argparse.Namespace, flags: list[str]) -> None:
     elif args.command == "miswire":
         print(miswiring.miswire(nodes_for(args, fabric), args.events, args.seed))
     elif args.command == "events":
-        print(json.dumps(events.measure(PROTOCOLS[args.protocol](fabric), args.seed, args.rounds, args.fibre / 1e6)))
+        protocol = PROTOCOLS[args.protocol](fabric)
+        print(json.dumps(events.measure(protocol, args.seed, args.rounds, args.fibre / 1e6, args.kinds)))
     elif args.command == "rollout":
         rollout.roll_out_each(Mrct(fabric), args.seed, args.pause)
     elif args.command == "discover":

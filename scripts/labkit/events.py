@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -22,6 +22,10 @@ from .streams import streaming
 from .traffic import Hosts
 
 INTERVAL = 0.002
+# However slow the links are, a stream lasts until the switch to the paper's tree is over.
+CROSSINGS_WATCHED = 20
+CROSSINGS_TO_AGREE = 80
+KINDS = ["spare", "cut", "two-cuts", "node", "restart", "death"]
 
 
 def crossing(fabric: Fabric) -> float:
@@ -35,7 +39,10 @@ def crossing(fabric: Fabric) -> float:
 
 
 class Trial:
-    def __init__(self, protocol: Protocol, seed: int) -> None:
+    def __init__(self, protocol: Protocol, seed: int, crossing: float) -> None:
+        """`crossing` is in seconds."""
+        self.crossing = crossing
+        self.aftermath = max(protocol.aftermath, CROSSINGS_WATCHED * crossing)
         self.protocol, self.fabric, self.hosts = protocol, protocol.fabric, Hosts(protocol.fabric)
         self.rng = random.Random(seed)
         self.seconds: defaultdict[str, list[float]] = defaultdict(list)
@@ -52,7 +59,7 @@ class Trial:
         with streaming(self.hosts, self.rng.sample(sorted(others), 1), others, INTERVAL) as outcome:
             time.sleep(0.05)
             event()
-            time.sleep(self.protocol.aftermath)
+            time.sleep(self.aftermath)
         self.seconds[name].append(outcome.longest)
 
     def set_cut(self, links: Iterable[Link], cut: bool) -> None:
@@ -72,12 +79,20 @@ class Trial:
             self.set_cut(links, False)
         settled_tree(self.protocol, self.hosts)
 
+    def stop_and_start(self, protocol: Mrct, node: int) -> None:
+        def restart() -> None:
+            protocol.stop_node(node, signal.SIGTERM)
+            protocol.start_node(node)
+
+        self.watch("its daemon restarts", restart, node)
+        settled_tree(protocol, self.hosts)
+
     def kill(self, protocol: Mrct, node: int) -> None:
         """Takes the time from the nodes' own logs, because asking them would slow them."""
         logs = [protocol.log(other) for other in self.fabric.nodes if other != node]
         starts, moment = [log.stat().st_size for log in logs], time.time()
         protocol.stop_node(node, signal.SIGKILL)
-        time.sleep(2 * protocol.aftermath)
+        time.sleep(max(2 * protocol.aftermath, CROSSINGS_TO_AGREE * self.crossing))
         firsts: dict[str, list[float]] = {"the paper's tree": [], "the refined tree": []}
         for log, start in zip(logs, starts, strict=True):
             entries = [json.loads(line) for line in log.read_bytes()[start:].splitlines()]
@@ -91,35 +106,34 @@ class Trial:
         protocol.start_node(node)
         settled_tree(protocol, self.hosts)
 
-    def round(self, rank: int) -> None:
+    def round(self, rank: int, kinds: Sequence[str]) -> None:
         """Each round takes the next busiest node, of the three busiest."""
-        spare = "a link outside the tree goes down or comes up"
-        self.cut_and_repair(self.choose(set(self.fabric.weights) - self.tree, 1), spare, spare)
-        self.cut_and_repair(self.choose(self.tree, 1), "one tree link is cut", "it is repaired")
-        self.cut_and_repair(self.choose(self.tree, 2), "two tree links are cut at once", None)
+        if "spare" in kinds:
+            spare = "a link outside the tree goes down or comes up"
+            self.cut_and_repair(self.choose(set(self.fabric.weights) - self.tree, 1), spare, spare)
+        if "cut" in kinds:
+            self.cut_and_repair(self.choose(self.tree, 1), "one tree link is cut", "it is repaired")
+        if "two-cuts" in kinds:
+            self.cut_and_repair(self.choose(self.tree, 2), "two tree links are cut at once", None)
         nodes = [node for node in self.fabric.nodes if self.survives([], node)]
         node = sorted(nodes, key=lambda node: -sum(node in link for link in self.tree))[rank % min(3, len(nodes))]
-        links = [link for link in self.fabric.weights if node in link]
-        self.cut_and_repair(links, "a busy node loses all its links", None, node)
-        if isinstance(protocol := self.protocol, Mrct):
-
-            def restart() -> None:
-                protocol.stop_node(node, signal.SIGTERM)
-                protocol.start_node(node)
-
-            self.watch("its daemon restarts", restart, node)
-            settled_tree(protocol, self.hosts)
-            self.kill(protocol, node)
+        if "node" in kinds:
+            links = [link for link in self.fabric.weights if node in link]
+            self.cut_and_repair(links, "a busy node loses all its links", None, node)
+        if isinstance(self.protocol, Mrct) and "restart" in kinds:
+            self.stop_and_start(self.protocol, node)
+        if isinstance(self.protocol, Mrct) and "death" in kinds:
+            self.kill(self.protocol, node)
 
 
-def measure(protocol: Protocol, seed: int, rounds: int, delay: float) -> dict[str, Any]:
+def measure(protocol: Protocol, seed: int, rounds: int, delay: float, kinds: Sequence[str]) -> dict[str, Any]:
     """`delay` is in seconds for each unit of weight."""
     if delay:
         protocol.delay_links(delay)
-    trial = Trial(protocol, seed)
+    trial = Trial(protocol, seed, delay * crossing(protocol.fabric))
     for rank in range(rounds):
-        trial.round(rank)
-    return {"crossing": delay * crossing(protocol.fabric), "seconds": trial.seconds}
+        trial.round(rank, kinds)
+    return {"crossing": trial.crossing, "seconds": trial.seconds}
 
 
 def compare(arguments: list[str], environments: dict[str, dict[str, str]]) -> None:
