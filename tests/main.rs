@@ -15,6 +15,7 @@ mod proof;
 mod redeploy;
 mod reference;
 mod releases;
+mod restart;
 mod rollout;
 mod security;
 mod service;
@@ -30,6 +31,7 @@ fn main() -> std::process::ExitCode {
         daemon::TESTS,
         deploy::TESTS,
         discovery::TESTS,
+        restart::TESTS,
         rollout::TESTS,
         monitoring::TESTS,
         redeploy::TESTS,
