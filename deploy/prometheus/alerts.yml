@@ -58,6 +58,14 @@ groups:
           summary: "{{ $labels.instance }} could not reload its config"
           description: "It runs on the old one, and may not start again. `mrct status` gives the error."
 
+      - alert: MrctRestartFailed
+        expr: mrct_restart_error == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not restart in place"
+          description: "It runs its old program, or has started the new one with its ports closed. `mrct status` gives the error."
+
       - alert: MrctConfigsDisagree
         expr: mrct_config_disagreements > 0
         for: 1h

@@ -19,6 +19,7 @@ tests:
       - {series: 'mrct_link_degraded{job="net", instance="b", peer="3"}', values: 0x5 1x80}
       - {series: 'mrct_ports_blocked{job="net", instance="a"}', values: 0 1 0x3 1x80}
       - {series: 'mrct_config_error{job="net", instance="a"}', values: 0x5 1x80}
+      - {series: 'mrct_restart_error{job="net", instance="a"}', values: 0x5 1x80}
       - {series: 'mrct_config_disagreements{job="net", instance="a"}', values: 0x5 2x80}
       - {series: 'mrct_duplicate_id{job="net", instance="a"}', values: 0x5 1x80}
       - {series: 'mrct_agreed{job="net", instance="a"}', values: 1 0 1x3 0x80}
@@ -36,5 +37,6 @@ tests:
           - {labels: '{alertname="MrctLinkDegraded", job="net", instance="b"}', value: 2}
           - {labels: '{alertname="MrctPortGuarded", job="net", instance="a"}', value: 1}
           - {labels: '{alertname="MrctReloadFailed", job="net", instance="a"}', value: 1}
+          - {labels: '{alertname="MrctRestartFailed", job="net", instance="a"}', value: 1}
           - {labels: '{alertname="MrctConfigsDisagree", job="net", instance="a"}', value: 1}
           - {labels: '{alertname="MrctNoAgreement", job="net", instance="a"}', value: 1}
