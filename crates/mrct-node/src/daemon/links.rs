@@ -12,12 +12,13 @@ use std::{
 
 use mrct_bridge::Bridge;
 use mrct_proto::{Cabling, LinkPlan, NodeId, RoundTrip, Terms};
+use serde::{Deserialize, Serialize};
 use tokio::{
     sync::{mpsc, watch},
     task::JoinHandle,
 };
 
-use super::{error::NodeError, neighbour::Neighbour, protocol::Protocol, record::LinkRecord};
+use super::{error::NodeError, neighbour::Neighbour, protocol::Protocol};
 use crate::{
     Key, KeyRing, LinkWeight, NeighbourConfig, NodeConfig, Timers,
     compat::Ability,
@@ -36,6 +37,13 @@ pub(super) struct Found {
     pub config: NeighbourConfig,
     pub keys: Vec<Key>,
     pub endpoint: Endpoint,
+}
+
+/// What a restart in place hands over of a link.
+#[derive(Serialize, Deserialize)]
+pub(super) struct LinkRecord {
+    path: Path,
+    failures: u64,
 }
 
 pub(super) struct Links {

@@ -7,17 +7,11 @@ use std::{collections::BTreeMap, time::Duration};
 use mrct_proto::NodeId;
 use serde::{Deserialize, Serialize};
 
-use super::{error::NodeError, ports::PortsRecord, protocol::ProtocolRecord, state::NodeState};
-use crate::{NetworkId, NodeConfig, link::Path, restart::Inheritance};
+use super::{error::NodeError, links::LinkRecord, ports::PortsRecord, protocol::ProtocolRecord, state::NodeState};
+use crate::{NetworkId, NodeConfig, restart::Inheritance};
 
 /// This must rise whenever a field changes its meaning. The next program then starts closed.
 const VERSION: u8 = 1;
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct LinkRecord {
-    pub path: Path,
-    pub failures: u64,
-}
 
 /// The old program lends its state machine, and the new one gets its own. `Machine` is either.
 #[derive(Serialize, Deserialize)]
