@@ -10,8 +10,8 @@ use crate::model::{Epoch, Round};
 const START_UP_WAIT: Duration = Duration::from_millis(1200);
 
 /// A node that takes part in a mend holds its run back for this long. The barrier then holds all other nodes back
-/// too, so nodes that share processors leave them to the mend.
-const HEAD_START: Duration = Duration::from_millis(10);
+/// too, so nodes that share processors leave them to the mend. A mend across a continent takes about this long.
+const HEAD_START: Duration = Duration::from_millis(30);
 
 /// What the run waits for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
