@@ -38,13 +38,6 @@ fn miswiring_makes_no_lasting_loop_and_cuts_nothing_off() {
 }
 
 #[test]
-fn a_port_that_led_astray_is_flushed_and_a_full_cable_does_not_close_a_borrower() {
-    for seed in [1102, 1214] {
-        for_seeds(seed..seed + 1, miswire);
-    }
-}
-
-#[test]
 fn discovery_makes_no_lasting_loop_and_cuts_nothing_off() {
     for_seeds(seeds(4), |rng| {
         let nodes = rng.usize(2..7);

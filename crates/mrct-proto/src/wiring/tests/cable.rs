@@ -459,3 +459,37 @@ fn losses_are_excused_by_a_queue_on_a_busy_cable_but_not_by_a_wait_in_either_hos
         assert_eq!(end.health().is_lossy, is_lossy, "{frames} {held_by_peer} {age}");
     }
 }
+
+#[test]
+fn on_a_full_cable_a_closed_port_waits_longer_for_the_peers_own_answer() {
+    for (state, later, is_answered) in
+        [(GuardState::Closed, 1199, false), (GuardState::Closed, 1200, true), (GuardState::Listening, 600, true)]
+    {
+        let mut end = End::new();
+        let trailer = Trailer { guards: true, ..Trailer::default() };
+        // The second probe comes amid traffic, and its round trip is 10 ms longer.
+        for (now, echoed, frames) in [(0, 0, 0), (100, 90, 50)] {
+            end.cable.traffic.handle_counts(ms(now), FrameCounts { received: frames, sent: 0 });
+            let body = LinkBody { echo: end.usual(echoed).echo, ..end.usual(now) };
+            let payload = prober(6).message(PORT, "far", Body::Link(body)).into_probe(&[[7; 32]], trailer, 0).payload;
+            end.cable.handle_probe(ms(now), &end.prober, &ReceivedProbe::parse(&payload).unwrap());
+        }
+        end.hear_from(100 + later, &prober(9), PORT, Body::Guard(state));
+        let has_answered = end.poll(100 + later).iter().any(|(body, _)| *body == Body::Guard(GuardState::Listed));
+        assert_eq!(has_answered, is_answered, "{state:?} {later}");
+    }
+}
+
+#[test]
+fn a_cable_that_is_given_up_for_leading_astray_calls_for_one_flush() {
+    for is_swapped in [false, true] {
+        let mut end = End::new();
+        end.hear(0, |_| {});
+        assert!(!end.cable.take_hosts_moved());
+        if is_swapped {
+            end.hear_from(1000, &prober(9), PORT, Body::Link(LinkBody { is_confirmed: false, ..end.usual(1000) }));
+        }
+        end.poll(2500);
+        assert_eq!([end.cable.take_hosts_moved(), end.cable.take_hosts_moved()], [is_swapped, false]);
+    }
+}
