@@ -19,6 +19,7 @@ tests![
     systemd_accepts_the_unit [Need::Command(&["systemd-analyze", "--version"], "systemd")],
     an_api_server_takes_the_manifests_under_the_restricted_policy [NAMESPACES, KUBERNETES],
     the_ready_example_is_what_deploy_writes,
+    delays_follow_the_weights_only_between_hosts,
 ];
 
 const KUBERNETES: Need = Need::Command(
@@ -204,4 +205,15 @@ fn the_ready_example_is_what_deploy_writes() {
     let scratch = Scratch::new();
     deploy(&scratch, "compose", &example("square.edges"), &["--no-keys"]).ok();
     run("diff", &["-r", &repository("deploy/compose"), &scratch.path("out")]).ok();
+}
+
+fn delays_follow_the_weights_only_between_hosts() {
+    let scratch = Scratch::new();
+    let file = scratch.write("star", "hub a 1\nhub b 10\nhub c 19\n");
+    for (target, expected) in [("local", [2, 2, 2]), ("systemd", [4, 8, 15])] {
+        let out = scratch.path(target);
+        mrct(&["deploy", target, &file, "--out", &out, "--address", "127.0.0.{node}"]).ok();
+        let hub = NodeConfig::load(&Path::new(&out).join("nodes/0.toml")).unwrap();
+        assert_eq!(hub.links.iter().map(|link| link.delay.get()).collect::<Vec<_>>(), expected);
+    }
 }

@@ -27,15 +27,12 @@ impl Plan {
         Self::of(topology.reading.load()?, topology, false)
     }
 
-    pub fn for_deployment(loaded: Loaded, topology: &Topology) -> Result<Self> {
-        Self::of(loaded, topology, true)
-    }
-
-    fn of(Loaded { graph, weight, .. }: Loaded, topology: &Topology, is_deployed: bool) -> Result<Self> {
+    /// `spans_hosts` says that the links take real time to cross, as those within one machine or one cluster do not.
+    pub fn of(Loaded { graph, weight, .. }: Loaded, topology: &Topology, spans_hosts: bool) -> Result<Self> {
         let run = topology.protocol.run_config();
         let roots = roots(&graph, &run, 0);
         let delays = match topology.protocol.delay {
-            DelayRule::Auto if is_deployed => Delays::between_hosts(&graph, roots),
+            DelayRule::Auto if spans_hosts => Delays::between_hosts(&graph, roots),
             rule => Delays::new(rule, topology.protocol.unit, &graph, roots)?,
         };
         let paths = ShortestPaths::new(&graph, 0).tree;
