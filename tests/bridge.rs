@@ -16,6 +16,7 @@ tests![
     nodes_with_only_a_key_find_their_cables [NAMESPACES, NFT, PYTHON],
     every_scenario_of_discovery_holds [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
     no_storm_lasts_in_random_miswiring_with_discovery [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
+    a_restart_in_place_loses_no_frame [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
     on_long_links_a_spare_one_disturbs_nothing [Need::Time, NAMESPACES, NFT, PYTHON],
     routine_changes_reach_the_hosts_in_any_order [Need::Time, NAMESPACES, NFT, PYTHON],
     the_links_that_forward_are_the_tree_and_unicast_recovers [NAMESPACES, NFT, PYTHON],
@@ -108,6 +109,12 @@ fn every_scenario_of_discovery_holds() {
 fn no_storm_lasts_in_random_miswiring_with_discovery() {
     let flags = ["--protocol", "discovery", "--ports", "states", "--events", "40"];
     assert!(lab(&[&["miswire", &example("metro.csv")], &flags[..]].concat()).ok().starts_with("ok: 40 events"));
+}
+
+fn a_restart_in_place_loses_no_frame() {
+    for way in ["nftables", "states"] {
+        try_scenarios(way, &["restarts"], 8);
+    }
 }
 
 fn on_long_links_a_spare_one_disturbs_nothing() {

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..protocols import Discovery, Mrct
-from . import boot, devices, discovery, guests, links, load, ports, strays, tenancy, upgrade, uplinks
+from . import boot, devices, discovery, guests, links, load, ports, restarts, strays, tenancy, upgrade, uplinks
 from .triangle import Triangle as Triangle
 
 Scenario = Callable[[Triangle], None]
@@ -19,6 +19,7 @@ GROUPS: dict[str, Sequence[Scenario]] = {
     "load": load.SCENARIOS,
     "uplinks": uplinks.SCENARIOS,
     "discovery": discovery.SCENARIOS,
+    "restarts": restarts.SCENARIOS,
     "devices": devices.SCENARIOS,
     "upgrade": upgrade.SCENARIOS,
 }
@@ -28,7 +29,7 @@ BY_NAME = {scenario.__name__.replace("_", "-"): scenario for group in GROUPS.val
 
 
 def lab_for(name: str, directory: Path) -> Triangle:
-    return Triangle(directory, Discovery if BY_NAME[name] in discovery.SCENARIOS else Mrct)
+    return Triangle(directory, Discovery if BY_NAME[name] in [*discovery.SCENARIOS, *restarts.FROM_ONE_KEY] else Mrct)
 
 
 def expand(names: list[str]) -> list[str]:
