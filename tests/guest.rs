@@ -99,6 +99,9 @@ fn check_the_package() {
         after a reboot (2 2 0), the nodes find each other: succeeds
         the guests reach each other: succeeds
         the faster of two cables is used: succeeds
+        the package is upgraded: succeeds
+        the same processes run the new program: succeeds
+        the guests reach each other: succeeds
         a second join with new keys succeeds
         br0 leaves: succeeds
         the package is purged: succeeds

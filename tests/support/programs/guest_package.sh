@@ -65,6 +65,17 @@ uses_faster_cable() {
   mrct status --bridge br0 --graph | grep -E 'host-br0 +eth6 +host-vmbr1 +eth7 +[0-9]+\.[0-9]{3}[27] '
 }
 
+have_restarted_in_place() {
+  local node bridge
+  for node in "$@"; do
+    [[ /proc/$node/exe -ef /usr/bin/mrct ]] || return 1
+  done
+  for bridge in "${bridges[@]}"; do
+    mrct status --bridge "$bridge" --json | grep -E '"restarts": ?1,' || return 1
+  done
+  (($# == ${#bridges[@]}))
+}
+
 # Broadcasts that differ from each other, from as early in a boot until as late in a shutdown as can be.
 talk() {
   exec >/dev/null 2>&1 python3 -c '
@@ -151,6 +162,11 @@ second_boot() {
   report "after a reboot ($(stp_states)), the nodes find each other: $(outcome eventually has_found_all)"
   report "the guests reach each other: $(outcome eventually is_whole)"
   report "the faster of two cables is used: $(outcome eventually uses_faster_cable)"
+  nodes=$(pidof mrct)
+  report "the package is upgraded: $(outcome apt-get install --reinstall --yes /share/mrct.deb)"
+  # shellcheck disable=SC2086 # The ids are separate words.
+  report "the same processes run the new program: $(outcome eventually have_restarted_in_place $nodes)"
+  report "the guests reach each other: $(outcome eventually is_whole)"
   mrct keygen --replace /root/network.key >/root/both.key
   report "a second join with new keys $(outcome mrct join br0 --key-file /root/both.key)"
 
