@@ -70,7 +70,7 @@ fn the_hosts_other_software_is_not_disturbed() {
 
 fn guests_full_links_and_outside_switches_lose_no_traffic() {
     for way in ["nftables", "states"] {
-        try_scenarios(way, &["uplinks", "load", "guests"], 17);
+        try_scenarios(way, &["uplinks", "load", "guests"], 18);
     }
 }
 
