@@ -22,7 +22,7 @@ impl StateMachine {
         }
         if !is_signed {
             if !envelope.is_port_presumed {
-                self.outsiders.record(now, port, &hello.origin);
+                self.outsiders.record(now, port, &hello.origin, false);
             }
             return;
         }
@@ -79,6 +79,7 @@ impl StateMachine {
         self.detach(now, port, join.origin.node, Parting::Closed);
         if self.attach(now, port, join) {
             self.guard.release(port);
+            self.outsiders.forget_distant(port);
             if let Some(segment) = self.discovery.segments.get_mut(&port) {
                 segment.become_designated(now);
             }
@@ -96,6 +97,7 @@ impl StateMachine {
             self.flushes.hosts_moved_here();
         }
         self.guard.release(port);
+        self.outsiders.forget_distant(port);
         if let Some(segment) = self.discovery.segments.get_mut(&port) {
             segment.become_member();
         }

@@ -15,9 +15,10 @@ impl StateMachine {
         if let Some(segment) = self.discovery.segments.get_mut(&port) {
             segment.suspect_dead_node(now);
         }
-        // Its multicasts travel along our tree, so only a guarded port can tell that they came in by it.
-        if !probe.is_multicast || self.guard.port(port).is_some() {
-            self.outsiders.record(now, port, &probe.message.origin);
+        // Its multicasts travel along our tree, so only a guarded port without cables can tell that they came in by it.
+        let has_cables = self.discovery.role(port).is_some_and(|role| role != Role::Guarded);
+        if !probe.is_multicast || (self.guard.port(port).is_some() && !has_cables) {
+            self.outsiders.record(now, port, &probe.message.origin, probe.is_multicast);
         }
     }
 

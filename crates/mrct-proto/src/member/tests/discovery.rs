@@ -80,6 +80,24 @@ fn nodes_link_only_if_they_have_a_key_in_common() {
 }
 
 #[test]
+fn an_outsider_beyond_a_neighbour_is_not_named_on_the_cable_to_that_neighbour() {
+    let mut far = Wire { nodes: vec![discovering(2, &[9], ms(0))], now: ms(0), hellos: Vec::new() };
+    far.nodes[0].set_probing(Probing { guards: true, network: 9, ..Probing::new("far".to_owned(), 2) });
+    let mut wire = Wire { nodes: vec![discovering(0, &[1], ms(0))], now: ms(0), hellos: Vec::new() };
+    for _ in 0..300 {
+        far.now += ms(1);
+        wire.run(1);
+        for probe in far.poll(0).into_iter().filter(|probe| probe.destination != NEXT_NODE) {
+            wire.nodes[0].handle_probe_in(wire.now, PORT, Envelope::to(probe.destination), &probe.payload);
+        }
+    }
+    assert_eq!(wire.nodes[0].outsiders().count(), 1);
+    wire.nodes.push(discovering(1, &[1], wire.now));
+    wire.run(1000);
+    assert_eq!((wire.cabled(0), wire.nodes[0].outsiders().count()), (vec![1], 0));
+}
+
+#[test]
 fn a_recorded_handshake_makes_no_cable_and_gets_only_so_many_answers() {
     let mut wire = Wire::new(&[&[1], &[1]]);
     wire.nodes.pop();
