@@ -44,7 +44,9 @@ def discover(protocol: Discovery) -> str:
     if found != sorted(fabric.weights) or len(graph["nodes"]) != len(fabric.nodes):
         raise LabError(f"the links found differ from the cables by {set(found) ^ set(fabric.weights)}")
     if len(weights := {link["weight"] for link in graph["links"]}) != 1:
-        raise LabError(f"equal cables have the weights {sorted(weights)}")
+        links = (link for node in fabric.nodes for link in protocol.status(node)["links"])
+        details = {link["detail"] for link in links if link.get("detail")}
+        raise LabError(f"equal cables have the weights {sorted(weights)}, and the nodes say {sorted(details)}")
     result = run(mrct(), "status", "--tree", "--json", *protocol.locator(0))
     if {tuple(sorted((int(link["source"]), int(link["target"])))) for link in json.loads(result)["tree"]} != tree:
         raise LabError("the links that carry frames are not the tree that the nodes report")
