@@ -111,7 +111,7 @@ impl StateMachine {
             Notice::Move(message) => {
                 let is_mending = self.instance.handle_move(peer, message, ceiling);
                 if is_mending == Ok(true) {
-                    self.timer.give_head_start(now);
+                    self.give_head_start(now);
                 }
                 is_mending.map(drop)
             }
@@ -121,7 +121,7 @@ impl StateMachine {
                     self.flushes.is_for_mend |= notice == Notice::Mended;
                 }
                 if notice == Notice::Mended {
-                    self.timer.give_head_start(now);
+                    self.give_head_start(now);
                 }
                 Ok(())
             }

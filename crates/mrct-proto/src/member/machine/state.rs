@@ -258,6 +258,12 @@ impl StateMachine {
         self.follow_epoch(now);
     }
 
+    /// Holds the run back for a mend.
+    pub(super) fn give_head_start(&mut self, now: Duration) {
+        let mut terms = self.neighbours.values().filter_map(Neighbour::terms);
+        self.timer.give_head_start(now, terms.any(|terms| terms.greeting.takes_backups));
+    }
+
     /// Begins a new epoch without this link, if it was up.
     fn take_down(&mut self, now: Duration, peer: NodeId) {
         // These notices were meant for the connection that has ended, and must not go out on the next one.
@@ -265,7 +271,7 @@ impl StateMachine {
         self.pauses.forget(peer);
         self.discovery.handle_disconnection(peer);
         if self.instance.open_links().contains(&peer) {
-            self.timer.give_head_start(now);
+            self.give_head_start(now);
         }
         self.instance.handle_link_down(peer);
         if self.rigid.remove(&peer) && self.rigid.is_empty() {

@@ -18,17 +18,25 @@ fn the_wait_at_start_ends_at_its_deadline_or_with_the_last_link() {
     pair.connect(0, 1, |_| {});
     pair.run(0);
     // Their joining is a mend, so only its head start is left to wait for.
-    assert_eq!([0, 1].map(|node| pair.nodes[node].next_deadline()), [Some(ms(35)), None]);
-    pair.run(30);
+    assert_eq!([0, 1].map(|node| pair.nodes[node].next_deadline()), [Some(ms(15)), None]);
+    pair.run(10);
     assert!(pair.nodes.iter().all(|node| node.has_agreed() && node.next_deadline().is_none()));
+}
+
+#[test]
+fn a_mend_has_a_longer_head_start_among_nodes_with_backups() {
+    let mut pair = Bench::new(2, &LINK);
+    pair.connect(0, 1, |greeting| greeting.takes_backups = true);
+    pair.run(0);
+    assert_eq!(pair.nodes[0].next_deadline(), Some(ms(30)));
 }
 
 #[test]
 fn the_loss_of_a_forwarding_link_gives_the_mend_a_head_start() {
     let mut pair = Bench::agreed(2, &LINK);
     pair.disconnect(0, 1);
-    pair.run(29);
-    assert_eq!((pair.nodes[0].has_agreed(), pair.nodes[0].next_deadline()), (false, Some(ms(2030))));
+    pair.run(9);
+    assert_eq!((pair.nodes[0].has_agreed(), pair.nodes[0].next_deadline()), (false, Some(ms(2010))));
     pair.run(1);
     assert!(pair.has_agreed());
 }
@@ -45,7 +53,7 @@ fn a_node_that_passes_a_request_on_gives_the_mend_a_head_start_unless_it_still_h
         bench.disconnect(0, 4);
         bench.turn(4);
         bench.turn(3);
-        assert_eq!(bench.nodes[2].next_deadline(), if has_tree { None } else { Some(ms(2030)) });
+        assert_eq!(bench.nodes[2].next_deadline(), if has_tree { None } else { Some(ms(2010)) });
     }
 }
 
