@@ -49,11 +49,47 @@ const DESCRIPTIONS: [&str; 29] = [
     "value",
 ];
 
-/// Words that make it something else's.
-const OTHER_SUBJECTS: [&str; 13] = [
-    "capacity", "setup", "queue", "packet", "buffer", "prefix", "frame", "font", "line", "style", "graphics", "viz",
+/// Words that make it something else's, such as a queue's delay or the distance at which a label is drawn.
+const OTHER_SUBJECTS: [&str; 32] = [
+    "capacity",
+    "setup",
+    "queue",
+    "packet",
+    "buffer",
+    "prefix",
+    "frame",
+    "font",
+    "line",
+    "style",
+    "graphics",
+    "viz",
     "arrows",
+    "arrow",
+    "label",
+    "layout",
+    "text",
+    "marker",
+    "icon",
+    "stroke",
+    "dash",
+    "dashes",
+    "spring",
+    "physics",
+    "animation",
+    "tooltip",
+    "display",
+    "render",
+    "view",
+    "ui",
+    "forward",
+    "retry",
 ];
+
+/// Further things whose length is a link's. Keys, names and masks have lengths too.
+const LONG_THINGS: [&str; 10] = ["patch", "cord", "run", "road", "track", "pipe", "duct", "trench", "hop", "arc"];
+
+/// The first rank of names that only describe a weight, like `Cable Length`, or are nested, like `metrics.delay`.
+pub(crate) const DESCRIBED: usize = 2;
 
 /// How plainly a name means the weight, 0 being an obvious one. Nested attributes have dotted names.
 pub(crate) fn weight_rank(name: &str) -> Option<usize> {
@@ -82,7 +118,7 @@ pub(crate) fn weight_rank(name: &str) -> Option<usize> {
         // A `value` is its parent's, which may be a capacity.
         weight_rank(last).filter(|_| !last.eq_ignore_ascii_case("value")).map(|rank| rank + 3)
     };
-    WEIGHT_NAMES.iter().position(is_obvious).or(is_described.then_some(2)).or_else(nested)
+    WEIGHT_NAMES.iter().position(is_obvious).or(is_described.then_some(DESCRIBED)).or_else(nested)
 }
 
 /// Whether a column's name ends like a weight's, whatever comes before, or is only a unit's.
@@ -91,6 +127,13 @@ pub(crate) fn ends_like_a_weight(name: &str) -> bool {
     let last = words.iter().rfind(|word| Unit::named(word).is_none());
     last.map_or(name.len() > 3 && !words.is_empty(), |last| WEIGHT_NAMES[0].contains(&last.as_str()))
         && !words.iter().any(|word| OTHER_SUBJECTS.contains(&word.as_str()))
+}
+
+/// Whether a name that ends like a weight's needs a unit to be believed, as `Key Length` does.
+pub(crate) fn is_any_length(name: &str) -> bool {
+    let words = words(name);
+    let is_a_links = |word: &String| LONG_THINGS.contains(&word.as_str()) || DESCRIPTIONS.contains(&word.as_str());
+    words.last().is_some_and(|last| last == "length") && !words.iter().any(is_a_links)
 }
 
 /// What a node's attribute is used for.

@@ -56,6 +56,8 @@ pub(crate) struct Draft<'a> {
     uses: HashMap<String, Use>,
     /// As in DOT, where `len` is the length and `weight` only guides the layout.
     pub weight_is_a_hint: bool,
+    /// A table's reader has chosen the columns, so a gap in one is a fault and no sign of some other attribute.
+    pub has_weight_columns: bool,
     /// The file's own list.
     pub terminals: Option<Vec<(String, Place)>>,
     pub usual_decimal: DecimalMark,
@@ -99,6 +101,7 @@ impl<'a> Draft<'a> {
             stated_units: Vec::new(),
             uses: HashMap::new(),
             weight_is_a_hint: false,
+            has_weight_columns: false,
             terminals: None,
             usual_decimal: DecimalMark::Point,
             account: Account::default(),

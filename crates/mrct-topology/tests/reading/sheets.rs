@@ -139,3 +139,11 @@ fn the_account_names_what_was_used() {
     );
     assert_eq!((account.format.as_str(), account.unit), ("a table with a link a row", Some("us")));
 }
+
+#[test]
+fn columns_that_say_more_about_the_ends_are_no_rivals() {
+    let models = sheet("source_device,target_device,source,target,weight", "mx,ex,A,B,W");
+    let ports = sheet("From,To,From Device,To Device,Cost", "P,Q,A,B,W");
+    assert_all_read(TRIANGLE, &[&models, &ports]);
+    assert_eq!(cables(&with_flags(ports, "").unwrap()), "a:e1 b:e2 2, b:e3 c:e4 3, a:e5 c:e6 9");
+}

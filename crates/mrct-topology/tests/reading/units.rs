@@ -81,3 +81,25 @@ fn a_default_weight_fills_the_gaps() {
     assert_eq!(with_flags("a b\n", "--default-weight -1").unwrap_err(), "net: --default-weight \"-1\" is negative");
     assert!(with_flags("a b\nb c 1km\n", "--default-weight 1ms").unwrap_err().contains("is in ms"));
 }
+
+#[test]
+fn not_every_length_or_distance_is_a_weight() {
+    let links = |more: [&str; 3]| {
+        let [ab, bc, ac] = more;
+        format!(r#"[{{"from":"a","to":"b"{ab}}},{{"from":"b","to":"c"{bc}}},{{"from":"a","to":"c"{ac}}}]"#)
+    };
+    let partly_measured = links([r#","seen":{"latency":2}"#, "", r#","seen":{"latency":9}"#]);
+    assert_all_read(
+        TRIANGLE_OF_HOPS,
+        &[
+            "from,to,Cable Length\na,b,short\nb,c,long\na,c,long\n",
+            "graph { a -- b [cable_length=short]; b -- c [cable_length=long]; a -- c [cable_length=3] }",
+            &links([r#","label":{"distance":2}"#, r#","label":{"distance":3}"#, r#","label":{"distance":9}"#]),
+            &partly_measured,
+        ],
+    );
+    assert!(with_flags(&partly_measured, "").unwrap().loaded.warnings[0].contains("can name \"seen.latency\""));
+    assert_read(TRIANGLE, &[(&partly_measured, "--default-weight 3")]);
+    assert!(with_flags("from,to,Key Length\na,b,2\nb,c,3\n", "").unwrap_err().contains("pass --weight"));
+    assert_all_read(TRIANGLE, &["from,to,Conduit Length\na,b,2 m\nb,c,3 m\na,c,9 m\n"]);
+}

@@ -1,7 +1,12 @@
 //! Chooses the attribute that weighs the links.
 
 use crate::{
-    draft::{Draft, attributes::weight_rank, same_name},
+    draft::{
+        Draft,
+        attributes::{DESCRIBED, weight_rank},
+        same_name,
+    },
+    input::units::is_quantity,
     model::error::{Place, Result, argument, choice, list, quote},
 };
 
@@ -12,7 +17,9 @@ fn values<'a>(draft: &'a Draft, key: usize) -> impl Iterator<Item = Option<&'a s
 /// The key of the weight, or nothing if the links have none.
 pub(super) fn key(draft: &mut Draft) -> Result<Option<usize>> {
     let keys = likeliest(draft);
-    let others = list(draft.numeric_names.iter().map(String::as_str));
+    let has_numbers = |&key: &usize| values(draft, key).flatten().any(is_quantity);
+    let passed_over = (0..draft.weight_names.len()).filter(has_numbers).map(|key| &draft.weight_names[key]);
+    let others = list(passed_over.chain(&draft.numeric_names).map(String::as_str));
     let Some(&first) = keys.first() else {
         if let Some(asked) = &draft.options.weight {
             let choices = if others.is_empty() { String::new() } else { format!("{others}, ") };
@@ -44,10 +51,22 @@ pub(super) fn key(draft: &mut Draft) -> Result<Option<usize>> {
     Ok(Some(first))
 }
 
+/// Whether an attribute has the values that its name needs. An obvious name needs only one. A name like
+/// `metrics.latency` needs a number on every link, unless the user gives a weight for the gaps.
+fn is_in_use(draft: &Draft, key: usize) -> bool {
+    let is_obvious = weight_rank(&draft.weight_names[key]).is_none_or(|rank| rank < DESCRIBED);
+    if values(draft, key).all(|value| value.is_none()) {
+        return false;
+    }
+    if is_obvious || draft.options.weight.is_some() || draft.has_weight_columns {
+        return true;
+    }
+    values(draft, key).all(|value| value.map_or(draft.request.default_weight.is_some(), is_quantity))
+}
+
 /// The attributes in use whose names are the most like a weight's.
 fn likeliest(draft: &Draft) -> Vec<usize> {
-    let mut keys: Vec<usize> =
-        (0..draft.weight_names.len()).filter(|&key| values(draft, key).any(|value| value.is_some())).collect();
+    let mut keys: Vec<usize> = (0..draft.weight_names.len()).filter(|&key| is_in_use(draft, key)).collect();
     let is_named = |key: usize, name: &str| same_name(&draft.weight_names[key], name);
     let varies = |key: usize| values(draft, key).zip(values(draft, key).skip(1)).any(|(one, next)| one != next);
     let has_lengths = draft.weight_is_a_hint && keys.iter().any(|&key| is_named(key, "len") && varies(key));

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     draft::{
         Draft, MAX_NAMES,
-        attributes::{ends_like_a_weight, port_end, weight_rank},
+        attributes::{DESCRIBED, ends_like_a_weight, is_any_length, port_end, weight_rank},
         ends::Pair,
     },
     finish::weights,
@@ -25,6 +25,7 @@ pub(super) fn weights_and_units(layout: &Layout, pair: Pair, draft: &mut Draft) 
         return Ok(Vec::new());
     }
     let weights = weights(layout, pair, draft)?;
+    draft.has_weight_columns = true;
     let named = || {
         layout
             .names
@@ -70,14 +71,22 @@ fn weights(layout: &Layout, pair: Pair, draft: &mut Draft) -> Result<Columns> {
     }
     let named = |column: usize| (column, layout.names[column].clone());
     let others = (0..layout.names.len()).filter(|column| !pair.ends.contains(column));
-    let obvious: Columns =
-        others.filter(|&column| weight_rank(&layout.names[column]).is_some()).take(MAX_NAMES).map(named).collect();
+    // A `Cable Length` of "short" and "long" is a remark. A `Weight` of such words is a fault, and gets its error.
+    let is_obvious = |&column: &usize| match weight_rank(&layout.names[column]) {
+        Some(rank) => rank < DESCRIBED || mostly(layout.links, column, units::is_quantity),
+        None => false,
+    };
+    let obvious: Columns = others.filter(is_obvious).take(MAX_NAMES).map(named).collect();
     if !obvious.is_empty() {
         return Ok(obvious);
     }
     let numeric = layout.numeric_columns(pair);
-    let likely: Columns =
-        numeric.iter().copied().map(named).filter(|(_, name)| ends_like_a_weight(name)).take(MAX_NAMES).collect();
+    let is_likely = |(column, name): &(usize, String)| {
+        let has_units = mostly(layout.links, *column, |cell| units::split(cell).1.is_some())
+            || layout.names.iter().any(|other| units::subject_of(other).is_some());
+        ends_like_a_weight(name) && (has_units || !is_any_length(name))
+    };
+    let likely: Columns = numeric.iter().copied().map(named).filter(is_likely).take(MAX_NAMES).collect();
     if !likely.is_empty() {
         for (_, name) in &likely {
             draft.adopt_weight(name);

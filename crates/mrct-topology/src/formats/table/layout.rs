@@ -15,7 +15,7 @@ use crate::{
         ends::{self, Pair, is_like_a_port},
         is_bookkeeping, same_name,
     },
-    input::units::is_quantity,
+    input::{units::is_quantity, words::words},
     model::error::{Place, Result, list, quote},
 };
 
@@ -49,7 +49,9 @@ impl<'t> Layout<'t> {
         let mut layout = Self { titles: &rows[..start], header, links, names, pairs: Vec::new(), is_guessed };
         layout.pairs = match (&request.options.columns, header) {
             (Some(asked), _) => vec![layout.with_ports([layout.column(&asked[0])?, layout.column(&asked[1])?])],
-            (None, Some(header)) if named.is_some() => header::named_ends(header, &request.options),
+            (None, Some(header)) if named.is_some() => {
+                layout.without_details(header::named_ends(header, &request.options))
+            }
             (None, _) => layout.guess_ends(),
         };
         Ok(layout)
@@ -63,6 +65,29 @@ impl<'t> Layout<'t> {
         by_name.or_else(by_number).ok_or_else(|| {
             Place::File.problem(format!("there is no column {}; the columns are {}", quote(asked), columns()))
         })
+    }
+
+    /// Beside `source,target`, the columns `source_device,target_device` only say more about those ends. It is the
+    /// other way round where `source` and `target` hold ports.
+    fn without_details(&self, mut pairs: Vec<Pair>) -> Vec<Pair> {
+        let details = |detail: &Pair, bare: &Pair| {
+            (0..2).all(|side| {
+                let [long, short] = [detail, bare].map(|pair| words(&self.names[pair.ends[side]]));
+                short.len() == 1 && long.len() > 1 && long.contains(&short[0])
+            })
+        };
+        let all = || 0..pairs.len();
+        let mut both = all().flat_map(|detail| all().map(move |bare| (detail, bare)));
+        let Some((detail, bare)) = both.find(|&(detail, bare)| details(&pairs[detail], &pairs[bare])) else {
+            return pairs;
+        };
+        if pairs[bare].ends.iter().all(|&end| mostly(self.links, end, is_like_a_port)) {
+            pairs[detail].ports = pairs[detail].ports.or(Some(pairs[bare].ends));
+            pairs.remove(bare);
+        } else {
+            pairs.remove(detail);
+        }
+        pairs
     }
 
     fn holds_ports(&self, column: usize) -> bool {
