@@ -11,6 +11,7 @@ mod formats;
 pub mod generate;
 mod input;
 mod model;
+mod sift;
 
 use std::io::Read;
 

@@ -182,6 +182,10 @@ impl<K: Copy + PartialEq> Values<K> {
         self.0.iter().find(|(held, _)| *held == key).map(|(_, value)| &**value)
     }
 
+    pub fn keys(&self) -> impl Iterator<Item = K> {
+        self.0.iter().map(|&(key, _)| key)
+    }
+
     pub fn set(&mut self, key: K, value: Rc<str>) {
         self.0.retain(|(held, _)| *held != key);
         self.0.reserve_exact(1);
@@ -202,6 +206,9 @@ pub(crate) type LinkValues = Values<usize>;
 
 /// The keys under which a link's values hold the ports at its two ends.
 pub(crate) const PORT_KEYS: [usize; 2] = [usize::MAX - 1, usize::MAX];
+
+/// The key that a link has a value under if it is down.
+pub(crate) const DOWN_KEY: usize = usize::MAX - 2;
 
 /// The key of the first of the draft's attributes that hold units; the others follow.
 pub(crate) const FIRST_UNIT_KEY: usize = usize::MAX / 2;

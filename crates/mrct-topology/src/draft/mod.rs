@@ -2,15 +2,22 @@
 
 pub(crate) mod attributes;
 pub(crate) mod ends;
+pub(crate) mod status;
 
 use std::collections::HashMap;
 
 use crate::{
     Account, DecimalMark, NameIndex, Options, Request, canonical,
-    draft::attributes::{FIRST_UNIT_KEY, LinkValues, NodeValues, PORT_KEYS, Role, port_end, weight_rank},
-    input::units::{self, Unit},
+    draft::{
+        attributes::{DOWN_KEY, FIRST_UNIT_KEY, LinkValues, NodeValues, PORT_KEYS, Role, port_end, weight_rank},
+        status::Status,
+    },
+    input::{
+        placeholders::Placeholder,
+        units::{self, Unit},
+    },
     model::{
-        error::{Place, Result, quote},
+        error::{Place, Result, count, quote},
         limits::{MAX_LINKS, MAX_NODES, MAX_VALUE_BYTES},
     },
 };
@@ -36,6 +43,20 @@ pub(crate) struct DraftLink {
     pub place: Place,
 }
 
+impl DraftLink {
+    pub fn port(&self, end: usize) -> Option<&str> {
+        self.values.get(PORT_KEYS[end])
+    }
+
+    pub fn is_down(&self) -> bool {
+        self.values.get(DOWN_KEY).is_some()
+    }
+
+    pub fn may_have_a_weight(&self) -> bool {
+        self.values.keys().any(|key| key < FIRST_UNIT_KEY && self.values.get(key).is_some_and(units::is_quantity))
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Draft<'a> {
     pub request: &'a Request,
@@ -58,6 +79,10 @@ pub(crate) struct Draft<'a> {
     pub weight_is_a_hint: bool,
     /// A table's reader has chosen the columns, so a gap in one is a fault and no sign of some other attribute.
     pub has_weight_columns: bool,
+    /// Only the links name the nodes, as in a table.
+    pub has_no_node_list: bool,
+    /// What was left out that may have held the graph together.
+    pub last_cut: Option<String>,
     /// The file's own list.
     pub terminals: Option<Vec<(String, Place)>>,
     pub usual_decimal: DecimalMark,
@@ -71,6 +96,7 @@ enum Use {
     /// A possible weight, or a unit, with its key.
     Kept(usize),
     Port(usize),
+    Status(Status),
     /// Nothing, but messages name it if it holds a number.
     Other,
     Bookkeeping,
@@ -102,6 +128,8 @@ impl<'a> Draft<'a> {
             uses: HashMap::new(),
             weight_is_a_hint: false,
             has_weight_columns: false,
+            has_no_node_list: false,
+            last_cut: None,
             terminals: None,
             usual_decimal: DecimalMark::Point,
             account: Account::default(),
@@ -114,6 +142,12 @@ impl<'a> Draft<'a> {
     pub fn skip(&mut self, note: String) {
         self.notes.push(note.clone());
         self.account.skipped.push(note);
+    }
+
+    /// Records links that were left out though the file gives both their ends.
+    pub fn skip_links(&mut self, note: String) {
+        self.last_cut = Some(note.clone());
+        self.skip(note);
     }
 
     /// A link by its ends, for a message.
@@ -197,7 +231,7 @@ impl<'a> Draft<'a> {
         Ok(())
     }
 
-    /// Keeps a link's attribute in `values` if it may be the weight, or is a port.
+    /// Keeps a link's attribute in `values` if it may be the weight, or is a port or a status.
     pub fn link_value(&mut self, values: &mut LinkValues, name: &str, value: &str, place: Place) -> Result<()> {
         let name = name.trim();
         let value = value.trim();
@@ -207,7 +241,11 @@ impl<'a> Draft<'a> {
         let key = match self.use_of(name) {
             Use::Kept(key) => key,
             Use::Port(end) => return self.link_port(values, end, value, place),
-            Use::Bookkeeping => return Ok(()),
+            Use::Status(status) if status.is_down(value) => {
+                values.set(DOWN_KEY, "".into());
+                return Ok(());
+            }
+            Use::Status(_) | Use::Bookkeeping => return Ok(()),
             Use::Other => {
                 let is_new =
                     self.numeric_names.len() < MAX_NAMES && !self.numeric_names.iter().any(|known| known == name);
@@ -224,10 +262,12 @@ impl<'a> Draft<'a> {
         Ok(())
     }
 
-    /// Keeps the port at one end of a link, if ports are wanted.
+    /// Keeps the port at one end of a link.
     pub fn link_port(&self, values: &mut LinkValues, end: usize, port: &str, place: Place) -> Result<()> {
-        if self.request.ports.is_some() && !port.trim().is_empty() {
-            values.set(PORT_KEYS[end], bounded(port.trim(), place)?.into());
+        let port = port.trim();
+        let is_of_use = self.request.ports.is_some() || port.len() <= MAX_VALUE_BYTES;
+        if is_of_use && !port.is_empty() && Placeholder::of(port) != Some(Placeholder::Sure) {
+            values.set(PORT_KEYS[end], bounded(port, place)?.into());
         }
         Ok(())
     }
@@ -272,6 +312,7 @@ impl<'a> Draft<'a> {
             .or_else(|| Some(FIRST_UNIT_KEY + key_in(&mut self.unit_names, units::subject_of(name).is_some())?))
             .map(Use::Kept)
             .or_else(|| port_end(name).map(Use::Port))
+            .or_else(|| Status::of(name).map(Use::Status))
             .unwrap_or_else(|| if is_bookkeeping(name) { Use::Bookkeeping } else { Use::Other });
         if self.uses.len() < MOST_REMEMBERED {
             self.uses.insert(name.to_owned(), found);
@@ -292,15 +333,66 @@ impl<'a> Draft<'a> {
             return;
         }
         self.notes.push(format!("took ids like {} as whole numbers", quote(&example.id)));
+        for node in &mut self.nodes {
+            if let Some(whole) = twin_of(node) {
+                node.id = whole;
+            }
+        }
+        self.renumber(|_| true);
+    }
+
+    /// By node, whether it is the first end of a link. In a table of neighbours, those are the nodes that report.
+    pub fn first_ends(&self) -> Vec<bool> {
+        let mut is_first = vec![false; self.nodes.len()];
+        for link in &self.links {
+            is_first[link.ends[0]] = true;
+        }
+        is_first
+    }
+
+    /// Makes each node one with the node that `same_as` gives for it, under the name of that one.
+    pub fn merge_aliases(&mut self, same_as: &[usize]) {
+        let aliases: Vec<usize> = (0..same_as.len()).filter(|&node| same_as[node] != node).collect();
+        let Some(&first) = aliases.first() else { return };
+        let [alias, name] = [first, same_as[first]].map(|node| quote(&self.nodes[node].id));
+        let more = if aliases.len() > 1 {
+            format!(", and {} likewise", count(aliases.len() - 1, "name"))
+        } else {
+            String::new()
+        };
+        self.notes.push(format!("took {alias} for {name}{more}, as the links show; --literal keeps them apart"));
+        for node in aliases {
+            self.nodes[node].id = self.nodes[same_as[node]].id.clone();
+        }
+        self.renumber(|_| true);
+    }
+
+    /// Removes links, and returns how many. Where only links name nodes, a node goes with the last of its links.
+    pub fn remove_links(&mut self, is_removed: impl Fn(&DraftLink) -> bool) -> usize {
+        let before = self.links.len();
+        let mut is_kept = vec![true; self.nodes.len()];
+        for link in self.links.extract_if(.., |link| is_removed(link)) {
+            for end in link.ends {
+                is_kept[end] = !self.has_no_node_list || self.nodes[end].declared;
+            }
+        }
+        for end in self.links.iter().flat_map(|link| link.ends) {
+            is_kept[end] = true;
+        }
+        self.renumber(|node| is_kept[node]);
+        before - self.links.len()
+    }
+
+    /// Numbers the nodes that are kept anew, in the same order. Those with one id become one.
+    fn renumber(&mut self, is_kept: impl Fn(usize) -> bool) {
         self.index = NameIndex::default();
-        let mut numbers = Vec::new();
-        for mut node in std::mem::take(&mut self.nodes) {
-            node.id = twin_of(&node).unwrap_or(node.id);
-            numbers.push(self.find(&node.id).unwrap_or_else(|| {
+        let mut numbers = vec![0; self.nodes.len()];
+        for (old, node) in std::mem::take(&mut self.nodes).into_iter().enumerate().filter(|&(old, _)| is_kept(old)) {
+            numbers[old] = self.find(&node.id).unwrap_or(self.nodes.len());
+            if numbers[old] == self.nodes.len() {
                 self.index.add_id(&node.id, self.nodes.len());
                 self.nodes.push(node);
-                self.nodes.len() - 1
-            }));
+            }
         }
         for link in &mut self.links {
             link.ends = link.ends.map(|end| numbers[end]);

@@ -12,9 +12,12 @@ use crate::{
         error::{Place, Result, count, list, quote},
         names::near_twins,
     },
+    sift,
 };
 
 pub(crate) fn build(mut draft: Draft) -> Result<Topology> {
+    sift::correct(&mut draft);
+    sift::question(&mut draft)?;
     let ports = draft.request.ports;
     if let Some(link) = draft.links.iter().find(|link| ports.is_some() && link.ends[0] == link.ends[1]) {
         let node = quote(&draft.nodes[link.ends[0]].id);
@@ -29,7 +32,8 @@ pub(crate) fn build(mut draft: Draft) -> Result<Topology> {
         graph = graph.subgraph(&(0..graph.nodes.len()).filter(is_real).collect::<Vec<_>>());
     }
     if graph.nodes.is_empty() {
-        return Place::File.fail("the file holds no nodes");
+        let cut = draft.last_cut.map_or(String::new(), |note| format!(" once mrct has {note}"));
+        return Place::File.fail(format!("the file holds no nodes{cut}"));
     }
     graph = connected(graph, &mut draft)?;
     if graph.terminals().next().is_none() {
@@ -71,8 +75,9 @@ fn connected(graph: Graph, draft: &mut Draft) -> Result<Graph> {
         }
         let total = parts.len();
         let shown = shown.join("; ");
+        let cut = draft.last_cut.as_ref().map_or(String::new(), |note| format!("mrct {note}; "));
         let advice = advice(&graph, parts[0].len(), draft);
-        return Place::File.fail(format!("the graph is disconnected, in {total} parts: {shown}; {advice}"));
+        return Place::File.fail(format!("the graph is disconnected, in {total} parts: {shown}; {cut}{advice}"));
     }
     let dropped = parts[1..].concat();
     let lost: Vec<usize> = dropped.iter().copied().filter(|&node| graph.nodes[node].demand > 0).collect();

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use crate::{
     Cable, Graph, Link, NameIndex, Ports,
-    draft::{Draft, attributes::PORT_KEYS},
+    draft::Draft,
     model::error::{Place, Result, quote},
 };
 
@@ -12,7 +12,7 @@ use crate::{
 /// ends is one: known by its ports, or without them by matching a row in the other direction.
 pub(crate) fn list(draft: &Draft, links: &[Link], graph: &Graph, ports: Ports) -> Result<Vec<Cable>> {
     let names = NameIndex::new(&graph.nodes);
-    let ports_of = |link: usize| PORT_KEYS.map(|key| draft.links[link].values.get(key));
+    let ports_of = |link: usize| [0, 1].map(|end| draft.links[link].port(end));
     if ports == Ports::Required && !links.is_empty() && (0..links.len()).all(|link| ports_of(link) == [None; 2]) {
         return Place::File
             .fail("the file names no ports; give each link a from_port and a to_port, or pass a pattern with --port");

@@ -9,6 +9,7 @@ use crate::{
     draft::Draft,
     finish::weights,
     model::error::{Place, Result, choice, count, quote},
+    sift,
 };
 
 /// How much speaks for a reading, before it is tried. One is sound if it gives a connected graph.
@@ -65,6 +66,7 @@ impl<'r> Reading<'r> {
     fn graph(&self, draft: &Draft) -> Result<Graph> {
         let mut draft = draft.clone();
         self.take(&mut draft)?;
+        sift::correct(&mut draft);
         let (links, _) = weights::weigh(&mut draft)?;
         Ok(Graph::new(draft.nodes.iter().map(|node| Node::new(&node.id)).collect(), links))
     }

@@ -3,6 +3,7 @@
 pub(crate) mod format;
 pub(crate) mod numbers;
 pub(crate) mod options;
+pub(crate) mod placeholders;
 pub(crate) mod request;
 pub(crate) mod text;
 pub(crate) mod units;

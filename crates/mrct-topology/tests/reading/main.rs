@@ -7,6 +7,7 @@ mod questions;
 mod random;
 mod refusals;
 mod sheets;
+mod sifting;
 mod structured;
 mod units;
 mod untidy;
@@ -64,6 +65,7 @@ fn with_flags(text: impl AsRef<[u8]>, flags: &str) -> Result<Topology, String> {
             "weight" => request.options.weight = Some(value.into()),
             "default-weight" => request.default_weight = Some(value.into()),
             "skip-rows" => request.skip_rows = Some(value.parse().unwrap()),
+            "literal" => request.literal = true,
             "largest-component" => request.options.largest_component = true,
             _ => panic!("no flag {name}"),
         }
@@ -80,6 +82,16 @@ fn by_id(graph: &Graph) -> String {
     let mut links: Vec<String> = graph.links().iter().map(describe).collect();
     links.sort();
     links.join(", ")
+}
+
+/// The cables with their ports, in the order of the file.
+fn cables(read: &Topology) -> String {
+    let describe = |cable: &mrct_topology::Cable| {
+        let [a, b] = cable.ends.map(|end| &read.loaded.graph.nodes[end].id);
+        let [near, far] = cable.ports.clone().unwrap_or_default();
+        format!("{a}:{near} {b}:{far} {}", cable.weight)
+    };
+    read.cables.iter().map(describe).collect::<Vec<_>>().join(", ")
 }
 
 /// Checks that each text, with its flags, gives these links.

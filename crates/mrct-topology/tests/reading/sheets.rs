@@ -17,15 +17,6 @@ fn sheet(header: &str, row: &str) -> String {
     format!("{header}\n{}", CABLES.iter().enumerate().map(line).collect::<String>())
 }
 
-fn cables(read: &Topology) -> String {
-    let describe = |cable: &mrct_topology::Cable| {
-        let [a, b] = cable.ends.map(|end| &read.loaded.graph.nodes[end].id);
-        let [near, far] = cable.ports.clone().unwrap_or_default();
-        format!("{a}:{near} {b}:{far} {}", cable.weight)
-    };
-    read.cables.iter().map(describe).collect::<Vec<_>>().join(", ")
-}
-
 #[test]
 fn sheets_give_their_devices_and_ports() {
     for (header, row) in [

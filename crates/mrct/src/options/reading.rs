@@ -61,6 +61,10 @@ pub struct Reading {
     /// Pass over a table's first N rows; 0 says that the first row is no header
     #[arg(long, value_name = "N", help_heading = "Reading the file")]
     skip_rows: Option<usize>,
+
+    /// Take every name as a node of its own and every row as a link, even N/A and one that is down
+    #[arg(long, help_heading = "Reading the file")]
+    literal: bool,
 }
 
 fn format_parser() -> impl TypedValueParser<Value = Syntax> {
@@ -108,6 +112,7 @@ impl Reading {
         request.syntax = self.format;
         request.default_weight = self.default_weight.clone();
         request.skip_rows = self.skip_rows;
+        request.literal = self.literal;
         request.ports = ports;
         mrct_topology::read(&name_of(&self.file), open(&self.file)?, &request).map_err(Failure::input)
     }

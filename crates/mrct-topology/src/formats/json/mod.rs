@@ -128,7 +128,10 @@ impl<'a> Document<'a> {
     fn map(&self, top: &Object<'a>, draft: &mut Draft) -> Result<()> {
         match adjacency::is_matrix(top).then(|| tables::of_columns(top, self.text, true)).flatten() {
             Some(rows) => self.table(rows, Some(Shape::Matrix), draft),
-            None => adjacency::read(top.0.iter().map(|(node, list)| (node.as_str(), *list)), self.text, draft),
+            None => {
+                draft.has_no_node_list = true;
+                adjacency::read(top.0.iter().map(|(node, list)| (node.as_str(), *list)), self.text, draft)
+            }
         }
     }
 
@@ -186,9 +189,8 @@ impl<'a> Document<'a> {
 
     fn join(&self, nodes: Option<Vec<(String, &RawValue)>>, links: &[&RawValue], draft: &mut Draft) -> Result<()> {
         let Some(nodes) = nodes else {
-            links::read(links, self.text, None, draft)?;
-            draft.merge_whole_numbers();
-            return Ok(());
+            draft.has_no_node_list = true;
+            return links::read(links, self.text, None, draft);
         };
         let ids: Vec<String> = nodes.iter().map(|(id, _)| id.clone()).collect();
         // The file's order numbers the nodes, and a writer that sorts its keys puts the links first.

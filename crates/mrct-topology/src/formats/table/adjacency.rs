@@ -6,7 +6,6 @@ use super::{
     arrows,
     rows::{self, DELIMITERS, Row, lines},
     sample::SAMPLE_ROWS,
-    twins::tidy_names,
     view::Table,
 };
 use crate::{
@@ -105,7 +104,7 @@ impl<'t> Lists<'t> {
                 draft.link([node, neighbour], values, *place)?;
             }
         }
-        tidy_names(draft);
+        draft.has_no_node_list = true;
         Ok(())
     }
 

@@ -3,7 +3,6 @@
 use super::{
     rows::{DELIMITERS, lines},
     sample::SAMPLE_ROWS,
-    twins::tidy_names,
 };
 use crate::{
     draft::{
@@ -127,6 +126,6 @@ fn fill(text: &str, draft: &mut Draft) -> Result<()> {
         }
         draft.link(ends, values, place)?;
     }
-    tidy_names(draft);
+    draft.has_no_node_list = true;
     Ok(())
 }

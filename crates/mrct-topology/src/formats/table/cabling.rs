@@ -8,7 +8,7 @@ use crate::{
         Draft, MAX_NAMES,
         ends::{Pair, is_like_a_port, split_port},
     },
-    input::words::words,
+    input::{placeholders::Placeholder, words::words},
     model::error::{Place, Result, count, quote},
 };
 
@@ -45,8 +45,8 @@ pub(super) fn network_cables<'t>(
         is_of(row, &["circuittermination"]) && pair.ends.iter().any(|&end| row.cell(end).is_empty())
     });
     leave_out("port", "with nothing at the other end", &|row| {
-        let is_unused = [pair.ends[1], ports[1]].iter().all(|&column| ["", "-"].contains(&row.cell(column)));
-        is_unused && !row.cell(ports[0]).is_empty()
+        let is_blank = |cell: &str| cell.is_empty() || Placeholder::of(cell).is_some();
+        row.cell(pair.ends[1]).is_empty() && is_blank(row.cell(ports[1])) && !row.cell(ports[0]).is_empty()
     });
     for (marks, doubt) in [
         (&["frontport", "rearport"][..], "at a patch panel, which is read as a node"),

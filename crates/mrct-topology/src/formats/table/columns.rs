@@ -11,6 +11,7 @@ use crate::{
         Draft, MAX_NAMES,
         attributes::{DESCRIBED, ends_like_a_weight, is_any_length, port_end, weight_rank},
         ends::Pair,
+        status::Status,
     },
     finish::weights,
     input::units::{self, Unit},
@@ -107,6 +108,11 @@ fn weights(layout: &Layout, pair: Pair, draft: &mut Draft) -> Result<Columns> {
                 .fail(format!("it is not plain which column is the weight; pass --weight with one of {names}{hops}"))
         }
     }
+}
+
+/// The columns that say whether a link is up.
+pub(super) fn statuses(layout: &Layout) -> Columns {
+    layout.names.iter().cloned().enumerate().filter(|(_, name)| Status::of(name).is_some()).take(MAX_NAMES).collect()
 }
 
 /// The columns of the two ports. `from_port` and `to_port` go with any ends, which `--columns` may have swapped.

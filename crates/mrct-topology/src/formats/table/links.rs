@@ -8,7 +8,6 @@ use super::{
     header::recurs,
     layout::Layout,
     rows::{self, BLANKS, Row},
-    twins::tidy_names,
     view::Table,
 };
 use crate::{
@@ -61,7 +60,7 @@ fn fill(table: Table, layout: &Layout, pair: Pair, draft: &mut Draft) -> Result<
         let [first, second] = pair.ends.map(|end| quote(&name(end)));
         draft.notes.push(format!("took columns {first} and {second} as the ends of the links; --columns names others"));
     }
-    let columns = columns::weights_and_units(layout, pair, draft)?;
+    let columns = [columns::weights_and_units(layout, pair, draft)?, columns::statuses(layout)].concat();
     let rows = link_rows(layout, pair, &columns, draft);
     let rows = cabling::network_cables(rows, layout, pair, draft);
     let joiner = cabling::joiner(&rows, layout, pair, draft)?;
@@ -85,7 +84,7 @@ fn fill(table: Table, layout: &Layout, pair: Pair, draft: &mut Draft) -> Result<
         }
         draft.link(ends, values, row.place)?;
     }
-    tidy_names(draft);
+    draft.has_no_node_list = true;
     Ok(())
 }
 

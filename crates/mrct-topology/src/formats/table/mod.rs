@@ -13,7 +13,6 @@ mod preamble;
 mod rows;
 mod sample;
 mod tidy;
-mod twins;
 mod view;
 
 use layout::Layout;

@@ -1,0 +1,131 @@
+//! No node or link is invented.
+
+use crate::*;
+
+const HEADER: &str = "Switch,Port,Neighbor,Neighbor Port";
+const PATH: &str = "a-b 1, b-c 1";
+
+fn sheet(rows: &str) -> String {
+    format!("{HEADER}\na,e1,b,e1\nb,e2,c,e1\n{rows}")
+}
+
+fn warnings(text: &str) -> String {
+    with_flags(text, "").unwrap().loaded.warnings.join("\n")
+}
+
+#[test]
+fn a_placeholder_is_no_node() {
+    for word in
+        ["N/A", "#N/A", "NA", "n.c.", "unused", "TBD", "(none)", "-", "???", "Not connected", "no link", "spare"]
+    {
+        for port in [word, "", "-"] {
+            assert_all_read(PATH, &[&sheet(&format!("a,e3,{word},{port}\nc,e3,{word},{port}\n"))]);
+        }
+        let json = format!(r#"[{{"from":"a","to":"b"}},{{"from":"b","to":"c"}},{{"from":"a","to":"{word}"}}]"#);
+        assert_all_read(PATH, &[&format!("Switch,Neighbor\na,b\nb,c\na,{word}\nc,{word}\n"), &json]);
+    }
+    assert_all_read(PATH, &[&sheet("a,e3,frei,frei\nc,e3,frei,frei\n"), &sheet("a,e3,,N/A\nd,e1,TBD,e9\n")]);
+    assert_all_read("a-b 2, b-c 3", &["from,to,cost\na,b,2\nb,c,3\na,TBD,n/a\nc,TBD,5\n"]);
+    assert_read("N/A-a 1, a-b 1, b-c 1", &[(&sheet("a,e3,N/A,N/A\n"), "--literal")]);
+}
+
+#[test]
+fn a_node_may_have_a_placeholders_name() {
+    assert_all_read("a-b 1, b-c 1, c-spare 1", &[&sheet("c,e2,spare,e1\n")]);
+    assert_all_read("AS-NA 9, EU-NA 6", &["EU NA 6\nAS NA 9\n"]);
+    assert_all_read("a-none 1", &["graph { a -- none }"]);
+}
+
+#[test]
+fn a_word_without_ports_that_joins_nodes_is_questioned() {
+    let text = sheet("a,e3,patch later,\nc,e3,patch later,\n");
+    assert_all_refused(&[(&text, "line 5: \"patch later\" would join \"a\" and \"c\"")]);
+    assert_read("a-b 1, a-patch later 1, b-c 1, c-patch later 1", &[(&text, "--literal")]);
+}
+
+/// A triangle as its three switches report it. `far` spells a neighbour for a reporter, and `port` its port.
+fn reports(far: fn(&str, &str) -> String, port: fn(usize) -> String) -> String {
+    let mut text = format!("{HEADER}\n");
+    for (near, near_port, other, other_port) in [("a", 1, "b", 2), ("b", 3, "c", 4), ("a", 5, "c", 6)] {
+        text += &format!("{near},Ethernet{near_port},{},{}\n", far(other, near), port(other_port));
+        text += &format!("{other},Ethernet{other_port},{},{}\n", far(near, other), port(near_port));
+    }
+    text
+}
+
+#[test]
+fn a_cable_seen_from_both_ends_shows_which_names_are_one() {
+    let names: [fn(&str, &str) -> String; 4] = [
+        |name, _| format!("{name}.corp.example"),
+        |name, _| format!("{name}(FDO{name}21)"),
+        |name, _| name.to_uppercase(),
+        |name, by| if by == "a" { format!("{name}.corp.example(X1)") } else { format!("{name}.corp") },
+    ];
+    let ports: [fn(usize) -> String; 4] = [
+        |port| format!("Et{port}"),
+        |port| format!("Eth {port}"),
+        |port| format!("Ethernet{port}.0"),
+        |port| format!("02:00:00:00:00:0{port}"),
+    ];
+    let by_address = reports(|name, _| if name == "b" { "0200.0000.0001".into() } else { name.into() }, ports[0]);
+    for text in names.iter().flat_map(|&far| ports.map(|port| reports(far, port))).chain([by_address]) {
+        let read = with_flags(&text, "").unwrap();
+        assert_eq!(
+            cables(&read),
+            "a:Ethernet1 b:Ethernet2 1, b:Ethernet3 c:Ethernet4 1, a:Ethernet5 c:Ethernet6 1",
+            "{text}"
+        );
+        assert_eq!(read.loaded.warnings, [""; 0], "{text}");
+    }
+    assert_all_read("a.lab-b.lab 1, b.lab-c.lab 1", &["a.lab b\nb.lab a\nb.lab c\nc.lab b\n"]);
+}
+
+#[test]
+fn a_device_that_reports_nothing_follows_the_tables_habit() {
+    let known = reports(|name, _| format!("{name}.corp"), |port| format!("Et{port}"));
+    assert_all_read(
+        "a-b 1, a-c 1, a-d.corp 1, b-c 1, b-d.corp 1",
+        &[&format!("{known}a,e7,d.corp,e1\nb,e7,D.corp.example(X1),e2\n")],
+    );
+    assert_all_read(
+        "a-b 1, a-c 1, a-d.east 1, b-c 1, b-d.west 1",
+        &[&format!("{known}a,e7,d.east,e1\nb,e7,d.west,e1\n")],
+    );
+    assert_all_read("a-b 1, a-c 1, a-d 1, b-c 1, b-d.dmz 1", &[&format!("{known}d,e1,a,e7\nb,e7,d.dmz,e1\n")]);
+}
+
+#[test]
+fn names_alone_merge_nothing() {
+    let text = "a b\nb c\nc a.corp\n";
+    assert_all_read("a-b 1, a.corp-c 1, b-c 1", &[text]);
+    assert!(warnings(text).contains("\"a\" and \"a.corp\" differ only"));
+    assert_all_refused(&[("a b.corp\nb c.corp\n", "if \"b.corp\" and \"b\" are one node")]);
+    assert_eq!(warnings("10.0.0.1 10.0.0\nsw.east sw.west\nsw.east 10.0.0\n"), "");
+}
+
+#[test]
+fn a_link_that_is_down_is_left_out() {
+    for status in ["down", "Admin Down", "notconnect", "err-disabled", "not connected", "up/down"] {
+        let rows = format!("a,e1,b,e1,up\nb,e2,c,e1,connected\na,e2,c,e2,{status}\nc,e2,a,e2,up\nc,e3,d,e1,{status}\n");
+        assert_all_read(PATH, &[&format!("{HEADER},Oper Status\n{rows}")]);
+        assert_all_read("a-b 1, a-c 1, b-c 1, c-d 1", &[&format!("{HEADER},PoE Status\n{rows}")]);
+    }
+    assert_all_read(
+        PATH,
+        &[
+            "graph { a -- b -- c; a -- c [status=down] }",
+            r#"[{"from":"a","to":"b"},{"from":"b","to":"c","is_up":true},{"from":"a","to":"c","is_up":false}]"#,
+        ],
+    );
+    let cut_off = with_flags("graph { a -- b -- c; c -- d [status=down] }", "").unwrap_err();
+    assert!(cut_off.contains("disconnected") && cut_off.contains("whose status is down"), "{cut_off}");
+}
+
+#[test]
+fn odd_shapes_give_warnings() {
+    assert!(warnings("a b\nb a\nb c\nc b\nc d\n").contains("but not 1 link, such as \"c\" - \"d\""));
+    assert!(warnings(&sheet("a,e1,d,e1\n")).contains("port \"e1\" of \"a\" leads to both \"b\" and \"d\""));
+    let spokes: String = (1..8).map(|node| format!("n{node} router\n")).collect();
+    assert_eq!(warnings(&spokes), "");
+    assert!(warnings(&format!("n1 n2\nn2 n3\n{spokes}")).contains("\"router\" is the second end of 7 links"));
+}
