@@ -5,7 +5,7 @@
 #[error("{0}")]
 pub struct Error(String);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Place {
     File,
     /// An offset into the text. It becomes a line number only if something goes wrong.

@@ -145,3 +145,36 @@ fn a_header_above_packed_neighbours_is_named_as_skipped() {
     assert_eq!(topology.loaded.graph.nodes.len(), 3);
     assert!(topology.account.skipped.iter().any(|note| note.ends_with("as a header")), "{:?}", topology.account);
 }
+
+#[test]
+fn a_matrix_may_say_no_link_with_a_number() {
+    let path = "0 2 $ $\n2 0 3 $\n$ 3 0 4\n$ $ 4 0\n";
+    for void in ["-1", "-1.0", "99", "9999", "99999.0", "65535", "2147483647", "9223372036854775807", "1e9", "1.8e308"] {
+        let bare = path.replace('$', void);
+        assert_all_read("0-1 2, 1-2 3, 2-3 4", &[&bare, &path.replace(['$', '0'], void)]);
+        assert_all_read("a-b 2, b-c 3, c-d 4", &[&format!("a b c d\n{bare}")]);
+    }
+    assert_read("0-1 2, 0-2 9999, 1-2 3", &[("0 2 9999\n2 0 3\n9999 3 0\n", "--literal")]);
+    assert_all_read("0-1 620, 0-2 999, 1-2 450", &["0 620 999\n620 0 450\n999 450 0\n"]);
+    let slow = with_flags("0 10 1000\n10 0 10\n1000 10 0\n", "").unwrap().loaded;
+    assert!(slow.graph.links().len() == 3 && slow.warnings[0].starts_with("1000 is read as a weight"));
+}
+
+#[test]
+fn a_symmetric_matrix_with_a_zero_diagonal_needs_no_question() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for size in (3..9).cycle().take(120) {
+        let weights: Vec<u32> = (0..size * size).map(|_| rng.u32(4..60)).collect();
+        let cell = |a: usize, b: usize| if a == b { 0 } else { weights[a.min(b) * size + a.max(b)] };
+        let row = |a: usize| (0..size).map(|b| format!("{} ", cell(a, b))).collect::<String>() + "\n";
+        let graph = read((0..size).map(row).collect::<String>());
+        assert_eq!(graph.links().len(), size * (size - 1) / 2);
+        assert!(graph.links().iter().all(|link| link.weight.to_string() == cell(link.ends[0], link.ends[1]).to_string()));
+    }
+}
+
+#[test]
+fn names_with_a_blank_inside_brackets_are_not_torn() {
+    let error = with_flags("(0, 0) (1, 0) (0, 1)\n(0, 1) (1, 0)\n(1, 0)\n", "--format adjlist").unwrap_err();
+    assert!(error.contains("line 1: the brackets"), "{error}");
+}

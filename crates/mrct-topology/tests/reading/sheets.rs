@@ -69,6 +69,7 @@ fn rows_that_are_no_cables_are_skipped_with_a_note() {
         ("", "Total,,,,,14\n", "skipped \"Total 14\" as a total"),
         ("", ",,,,SUM:,14 m\n", "as a total"),
         ("", "Total,,,,,\n", "as a total"),
+        ("", "Total,,,14,cat6,\n", "as a total"),
         ("\n,,,,,-", "", "as a row of units"),
         ("", ",,,,,14\n", "as a total"),
         ("", "Subtotal,,,,,5\nGrand total,,,,,14\n", "as a total, and 1 row like it"),
@@ -104,10 +105,40 @@ fn a_node_may_be_called_total() {
 }
 
 #[test]
-fn doubtful_cables_give_warnings() {
+fn a_patch_panel_is_no_switch_and_a_planned_cable_gives_a_warning() {
     let header = "side_a_device,side_a_name,side_b_device,side_b_name,side_b_type,status";
-    let read = with_flags(sheet(header, "A,P,B,Q,dcim.frontport,planned"), "").unwrap();
-    assert!(read.loaded.warnings[0].contains("patch panel") && read.loaded.warnings[1].contains("not in service"));
+    let text = sheet(header, "A,P,B,Q,dcim.frontport,planned");
+    assert_all_refused(&[(&text, "line 2: this cable ends at a patch panel")]);
+    assert!(with_flags(text, "--literal").unwrap().loaded.warnings[0].contains("not in service"));
+}
+
+#[test]
+fn merged_cells_leave_their_switch_or_their_header_to_the_row_above() {
+    for text in [
+        "Switch,Port,Peer,Peer Port,Cost\na,e1,b,e2,2\n,e5,c,e6,9\nb,e9,,,\n,e3,c,e4,3\n",
+        "Our cables,,,,\nSource,,Destination,,Cost\nDevice,Port,Device,Port,\na,e1,b,e2,2\n,e5,c,e6,9\nb,e3,c,e4,3\n",
+    ] {
+        assert_eq!(cables(&with_flags(text, "").unwrap()), "a:e1 b:e2 2, a:e5 c:e6 9, b:e3 c:e4 3", "{text}");
+    }
+    assert_all_refused(&[
+        ("Switch,Peer\na,b\n,c\n", "line 3: \",c\" does not name the two ends of a link; fill in the empty cell"),
+        ("Switch,Port,Peer,Peer Port\na,e1,b,e1\na,e2,,e2\n", "fill in the empty cell"),
+    ]);
+}
+
+#[test]
+fn ports_without_a_header_become_no_nodes() {
+    for (row, port) in [("A P B Q", ""), ("A,P,B,Q,W", "p"), ("A P Q B", "x/"), ("A B P Q", "Gi0/"), ("hq;A;P;B;Q;W", "")] {
+        let text = sheet("", row).replace('e', port);
+        let weights = if row.contains('W') { [2, 3, 9] } else { [1; 3] };
+        let expected = format!("a:e1 b:e2 {}, b:e3 c:e4 {}, a:e5 c:e6 {}", weights[0], weights[1], weights[2]);
+        assert_eq!(with_flags(&text, "").map(|read| cables(&read)), Ok(expected.replace('e', port)), "{text}");
+    }
+    let fabric = "leaf1 1 spine1 1\nleaf1 2 spine2 1\nleaf2 1 spine1 2\nleaf2 2 spine2 2\n";
+    assert_all_refused(&[(fabric, "--columns 1,3")]);
+    assert_read("leaf1-spine1 1, leaf1-spine2 1, leaf2-spine1 1, leaf2-spine2 1", &[(fabric, "--columns 1,3")]);
+    assert_all_read("leaf1-spine1 4, leaf2-spine1 5", &["leaf1 spine1 fibre 4\nleaf2 spine1 fibre 5\n"]);
+    assert_all_read(TRIANGLE_OF_HOPS, &[&sheet("Switch,Port,Neighbor,Neighbor Port,Hold-time", "A,P,B,Q,N")]);
 }
 
 #[test]

@@ -84,6 +84,7 @@ impl<'t> Lists<'t> {
         let has_numbered_nodes = self.0.iter().any(|list| is_number(&list.node));
         let are_whole = self.0.iter().all(|list| list.node.parse::<i64>().is_ok());
         for List { node, neighbours, place } in &self.0 {
+            rows::refuse_torn_brackets([&**node].into_iter().chain(neighbours.iter().map(|&(name, _)| name)), *place)?;
             draft.mention(node, *place)?;
             for &(neighbour, weight) in neighbours {
                 if is_quantity(neighbour) && (!has_numbered_nodes || (are_whole && neighbour.parse::<i64>().is_err())) {

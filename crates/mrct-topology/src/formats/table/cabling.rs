@@ -18,8 +18,8 @@ pub(super) fn network_cables<'t>(
     layout: &Layout,
     pair: Pair,
     draft: &mut Draft,
-) -> Vec<&'t Row<'t>> {
-    let Some(ports) = pair.ports else { return rows };
+) -> Result<Vec<&'t Row<'t>>> {
+    let Some(ports) = pair.ports else { return Ok(rows) };
     let is_kind = |&column: &usize| {
         words(&layout.names[column]).last().is_some_and(|word| ["type", "status"].contains(&word.as_str()))
     };
@@ -48,16 +48,23 @@ pub(super) fn network_cables<'t>(
         let is_blank = |cell: &str| cell.is_empty() || Placeholder::of(cell).is_some();
         row.cell(pair.ends[1]).is_empty() && is_blank(row.cell(ports[1])) && !row.cell(ports[0]).is_empty()
     });
-    for (marks, doubt) in [
-        (&["frontport", "rearport"][..], "at a patch panel, which is read as a node"),
-        (&["planned", "decommission"], "not in service, yet read like the others"),
-    ] {
-        let such = rows.iter().filter(|row| is_of(row, marks)).count();
-        if such > 0 {
-            draft.warnings.push(format!("{}: {doubt}", count(such, "cable")));
-        }
+    if let Some(row) = rows.iter().find(|row| !draft.request.literal && is_of(row, &["frontport", "rearport"])) {
+        return row.place.fail(
+            "this cable ends at a patch panel, which is no switch, and the file does not say where it goes on; \
+             export the interfaces instead, which NetBox traces to their far ends, or pass --literal to read panels as nodes",
+        );
     }
-    rows
+    let idle = rows.iter().filter(|row| is_of(row, &["planned", "decommission"])).count();
+    if idle > 0 {
+        draft.warnings.push(format!("{}: not in service, yet read like the others", count(idle, "cable")));
+    }
+    Ok(rows)
+}
+
+/// Whether a row lacks only its switch, because that cell was merged with the one above.
+pub(super) fn continues_the_switch_above(row: &Row, pair: Pair) -> bool {
+    let is_a_port = |cell: &str| is_like_a_port(cell) || cell.parse::<u16>().is_ok();
+    row.cell(pair.ends[0]).is_empty() && pair.ports.is_some_and(|[near, _]| is_a_port(row.cell(near)))
 }
 
 /// What stands between device and port, if each end holds both, as in `leaf1:eth2`.

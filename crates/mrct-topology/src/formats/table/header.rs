@@ -11,7 +11,7 @@ use crate::{
     input::{numbers::is_number, units::is_quantity},
 };
 
-const MOST_TITLES: usize = 20;
+pub(super) const MOST_TITLES: usize = 20;
 
 /// Whether a name occurs in `rows`: the sign that a doubtful row is a link and not a title.
 pub(super) fn recurs(name: &str, rows: &[Row]) -> bool {

@@ -1,8 +1,7 @@
 //! Where a table's links start, and what its columns could mean.
 
-use std::collections::HashSet;
-
 use super::{
+    guess::Grid,
     header::{self, column_name},
     rows::Row,
     sample::{mostly, sample, usual_width},
@@ -11,7 +10,7 @@ use super::{
 use crate::{
     Request,
     draft::{
-        attributes::{port_end, weight_rank},
+        attributes::port_end,
         ends::{self, Pair, is_like_a_port},
         is_bookkeeping, same_name,
     },
@@ -47,12 +46,13 @@ impl<'t> Layout<'t> {
         let links = &rows[start + usize::from(has_header)..];
         let is_guessed = named.is_none() && request.options.columns.is_none();
         let mut layout = Self { titles: &rows[..start], header, links, names, pairs: Vec::new(), is_guessed };
+        let grid = Grid { links, names: &layout.names, has_header };
         layout.pairs = match (&request.options.columns, header) {
-            (Some(asked), _) => vec![layout.with_ports([layout.column(&asked[0])?, layout.column(&asked[1])?])],
+            (Some(asked), _) => vec![grid.with_ports([layout.column(&asked[0])?, layout.column(&asked[1])?])],
             (None, Some(header)) if named.is_some() => {
                 layout.without_details(header::named_ends(header, &request.options))
             }
-            (None, _) => layout.guess_ends(),
+            (None, _) => grid.guess_ends(),
         };
         Ok(layout)
     }
@@ -90,72 +90,12 @@ impl<'t> Layout<'t> {
         pairs
     }
 
-    fn holds_ports(&self, column: usize) -> bool {
-        self.names.get(column).is_some_and(|name| ends::names_a_port(name))
-            || mostly(self.links, column, is_like_a_port)
-    }
-
-    /// These ends, with the ports that the header gives them, or else those in the columns after them.
-    fn with_ports(&self, ends: [usize; 2]) -> Pair {
-        let named = ends::pairs(self.names.iter().map(String::as_str)).into_iter().find_map(|pair| match pair.ends {
-            [near, far] if [far, near] == ends => pair.ports.map(|[near, far]| [far, near]),
-            known => pair.ports.filter(|_| known == ends),
-        });
-        let next = ends.map(|end| end + 1);
-        let are_next = next.iter().all(|&column| !ends.contains(&column) && self.holds_ports(column));
-        Pair { ports: named.or(are_next.then_some(next)), ..Pair::of(ends) }
-    }
-
-    /// The first two columns that are neither empty nor a link's own id, and then any rivals.
-    fn guess_ends(&self) -> Vec<Pair> {
-        const MOST_COLUMNS: usize = 12;
-        const MOST_PAIRS: usize = 4;
-        let cells = |column: usize| sample(self.links).map(move |row| row.cell(column)).filter(|cell| !cell.is_empty());
-        let used: Vec<usize> =
-            (0..self.names.len()).filter(|&column| cells(column).next().is_some()).take(MOST_COLUMNS).collect();
-        let is_id = |column: usize| self.header.is_some() && is_bookkeeping(&self.names[column]);
-        let first = match used[..] {
-            [id, a, b, ..] if is_id(id) && !is_id(a) => [a, b],
-            [id, a, b, _, ..] if holds_link_ids(self.links, id, [a, b]) => [a, b],
-            [a, b, ..] => [a, b],
-            _ => [0, 1],
-        };
-        let (ports, others): (Vec<usize>, Vec<usize>) = used.iter().partition(|&&column| self.holds_ports(column));
-        // Each end stands before its port.
-        if let [near, far] = ports[..]
-            && near > 0
-            && far > near + 1
-        {
-            return vec![self.with_ports([near - 1, far - 1])];
-        }
-
-        let overlap = |[a, b]: [usize; 2]| {
-            let firsts: HashSet<&str> = cells(a).collect();
-            cells(b).any(|cell| firsts.contains(cell))
-        };
-        // Numbers may be the ends if a word stands before them, as a link's kind may.
-        let is_numeric = |column: usize| mostly(self.links, column, is_quantity);
-        let takes_numbers = !is_numeric(first[0]) && is_numeric(first[1]) && !overlap(first);
-        let is_name = |&column: &usize| {
-            !is_numeric(column)
-                || (takes_numbers && column <= first[1] + 1 && weight_rank(&self.names[column]).is_none())
-        };
-        let names: Vec<usize> = others.into_iter().filter(is_name).collect();
-        let is_rival = |&[a, b]: &[usize; 2]| {
-            let loops = sample(self.links).filter(|row| row.cell(a) == row.cell(b)).count();
-            let varies = |column| cells(column).any(|cell| Some(cell) != cells(column).next());
-            // Between leaves and spines no name is in both columns, so that cannot rule a pair out.
-            let is_next = a == first[1] && !is_numeric(b) && !overlap(first) && varies(a) && varies(b);
-            [a, b] != first && 4 * loops <= cells(a).count() && (overlap([a, b]) || is_next)
-        };
-        let all = names.iter().flat_map(|&a| names.iter().filter(move |&&b| a < b).map(move |&b| [a, b]));
-        [first].into_iter().chain(all.filter(is_rival)).take(MOST_PAIRS).map(Pair::of).collect()
-    }
-
     /// The columns that could be weights: not the ends, not ids or ports, and mostly numbers.
     pub fn numeric_columns(&self, pair: Pair) -> Vec<usize> {
         let is_other = |column: usize| match (self.header, &self.names[column]) {
-            (Some(_), name) => is_bookkeeping(name) || port_end(name).is_some() || ends::is_about_an_end(name),
+            (Some(_), name) => {
+                is_bookkeeping(name) || is_a_hold_time(name) || port_end(name).is_some() || ends::is_about_an_end(name)
+            }
             (None, _) => column < pair.ends[0],
         };
         let is_taken =
@@ -166,11 +106,7 @@ impl<'t> Layout<'t> {
     }
 }
 
-/// Whether a column's values are all different and none of them is a node.
-fn holds_link_ids(links: &[Row], column: usize, ends: [usize; 2]) -> bool {
-    let rows = || links.iter().filter(|row| !row.remark);
-    let mut ids = HashSet::new();
-    rows().count() > 1
-        && rows().all(|row| ids.insert(row.cell(column)))
-        && !rows().any(|row| ends.iter().any(|&end| ids.contains(row.cell(end))))
+/// How long a switch remembers its neighbour says nothing about the link.
+fn is_a_hold_time(name: &str) -> bool {
+    ["holdtime", "holdtme", "hldtme", "ttl", "timetolive"].contains(&words(name).concat().as_str())
 }

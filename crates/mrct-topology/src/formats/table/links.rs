@@ -1,6 +1,6 @@
 //! A link a row.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::{
     arrows, cabling,
@@ -18,7 +18,7 @@ use crate::{
     },
     formats::readings::{Evidence, Reading},
     input::units::{Unit, is_quantity},
-    model::error::{Result, argument, quote},
+    model::error::{Place, Result, argument, quote},
 };
 
 /// One reading for each pair of columns that could be the ends. `remedy` chooses the first over other layouts.
@@ -62,16 +62,21 @@ fn fill(table: Table, layout: &Layout, pair: Pair, draft: &mut Draft) -> Result<
     }
     let columns = [columns::weights_and_units(layout, pair, draft)?, columns::statuses(layout)].concat();
     let rows = link_rows(layout, pair, &columns, draft);
-    let rows = cabling::network_cables(rows, layout, pair, draft);
+    let switches = switches_above(&rows, pair);
+    let rows = cabling::network_cables(rows, layout, pair, draft)?;
     let joiner = cabling::joiner(&rows, layout, pair, draft)?;
+    if let Some(first) = rows.iter().find_map(|row| switches.get(&row.place)) {
+        draft.notes.push(format!("took an empty cell below a switch, such as {}, for that switch", quote(first)));
+    }
     for row in rows {
-        check(row, table.delimiter, layout, pair, draft)?;
+        let near = switches.get(&row.place).copied().unwrap_or(row.cell(pair.ends[0]));
+        let mut ends = [near, row.cell(pair.ends[1])].map(unguarded);
+        check(row, ends, table.delimiter, layout, draft)?;
         let mut values = LinkValues::default();
         let cells = columns.iter().map(|(column, name)| (name.as_str(), row.cell(*column)));
         for (name, value) in cells.chain(row.dictionary.into_iter().flat_map(rows::dictionary_items)) {
             draft.link_value(&mut values, name, value, row.place)?;
         }
-        let mut ends = pair.ends.map(|end| unguarded(row.cell(end)));
         for (side, end) in ends.iter_mut().enumerate() {
             let beside = (*end, ports[side].map_or("", |column| row.cell(column)));
             let (node, port) = joiner.and_then(|joiner| split_port(end, joiner)).unwrap_or(beside);
@@ -86,6 +91,20 @@ fn fill(table: Table, layout: &Layout, pair: Pair, draft: &mut Draft) -> Result<
     }
     draft.has_no_node_list = true;
     Ok(())
+}
+
+/// The switch of each row that leaves it to a row above, by the row's place.
+fn switches_above<'t>(rows: &[&'t Row<'t>], pair: Pair) -> HashMap<Place, &'t str> {
+    let mut switches = HashMap::new();
+    let mut above = "";
+    for row in rows {
+        if !cabling::continues_the_switch_above(row, pair) {
+            above = row.cell(pair.ends[0]);
+        } else if !above.is_empty() && matches!(row.place, Place::Byte(_)) {
+            switches.insert(row.place, above);
+        }
+    }
+    switches
 }
 
 /// A name without the apostrophe that keeps a spreadsheet from running it.
@@ -127,19 +146,16 @@ fn link_rows<'t>(layout: &'t Layout, pair: Pair, columns: &Columns, draft: &mut 
         .collect()
 }
 
-fn check(row: &Row, delimiter: char, layout: &Layout, pair: Pair, draft: &Draft) -> Result<()> {
+fn check(row: &Row, ends: [&str; 2], delimiter: char, layout: &Layout, draft: &Draft) -> Result<()> {
     let content = || quote(&row.cells.join(&delimiter.to_string()));
     let has_header = layout.header.is_some();
-    if pair
-        .ends
-        .iter()
-        .map(|&end| row.cell(end))
-        .any(|end| end.is_empty() || (layout.is_guessed && arrows::is_arrow(end)))
-    {
-        return row.place.fail(format!(
-            "{} does not name the two ends of a link; if the columns are misread, pass --delimiter or --columns",
-            content()
-        ));
+    if ends.iter().any(|end| end.is_empty() || (layout.is_guessed && arrows::is_arrow(end) && layout.pairs[0].ports.is_none())) {
+        let advice = if layout.is_guessed {
+            "if the columns are misread, pass --delimiter or --columns"
+        } else {
+            "fill in the empty cell, even if it was merged with the one above, or remove the row"
+        };
+        return row.place.fail(format!("{} does not name the two ends of a link; {advice}", content()));
     }
     // An unquoted delimiter in a name or a number shifts every cell after it.
     let width = layout.names.len().max(if has_header { 0 } else { 3 });
@@ -153,15 +169,5 @@ fn check(row: &Row, delimiter: char, layout: &Layout, pair: Pair, draft: &Draft)
             content()
         ));
     }
-    let is_torn = |[open, close]: [char; 2]| {
-        row.cell(0).starts_with(open)
-            && !row.cell(0).contains(close)
-            && row.filled().skip(1).any(|cell| cell.contains(close))
-    };
-    if layout.is_guessed && [['(', ')'], ['[', ']'], ['{', '}']].into_iter().any(is_torn) {
-        return row
-            .place
-            .fail(format!("the brackets in {} span several cells; remove them, or quote each name", content()));
-    }
-    Ok(())
+    if layout.is_guessed { rows::refuse_torn_brackets(row.filled(), row.place) } else { Ok(()) }
 }

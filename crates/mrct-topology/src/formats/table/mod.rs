@@ -4,7 +4,9 @@ mod adjacency;
 mod arrows;
 mod cabling;
 mod columns;
+mod counts;
 mod delimiter;
+mod guess;
 mod header;
 mod layout;
 mod links;
@@ -13,6 +15,7 @@ mod preamble;
 mod rows;
 mod sample;
 mod tidy;
+mod totals;
 mod view;
 
 use layout::Layout;

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::{
+    counts::{self, whole_numbers},
     header::recurs,
     layout::Layout,
     links,
@@ -21,17 +22,6 @@ fn read_links(table: Table, draft: &mut Draft) -> Result<()> {
     readings::choose(links::readings(table, &layout, ""), draft)
 }
 
-/// Whether `word` says what the number beside it counts.
-fn is_counted(word: &str) -> bool {
-    ["nodes", "vertices", "edges", "links", "arcs"]
-        .iter()
-        .any(|noun| noun.eq_ignore_ascii_case(word.trim_end_matches([':', ','])))
-}
-
-fn whole_numbers(row: &Row) -> Option<Vec<usize>> {
-    row.cells.iter().filter(|cell| !is_counted(cell)).map(|cell| cell.parse().ok()).collect()
-}
-
 /// Links, below `count` rows that are `what`.
 fn below<'t>(table: Table<'t>, count: usize, what: &'static str, evidence: Evidence) -> Reading<'t> {
     Reading::new(evidence, format!("{what}, then links"), format!("--skip-rows {count}"), move |draft| {
@@ -44,44 +34,7 @@ fn below<'t>(table: Table<'t>, count: usize, what: &'static str, evidence: Evide
 
 /// One or two rows that count the nodes and the links.
 pub(super) fn counts(table: Table<'_>) -> Option<Reading<'_>> {
-    let is_single = |row: &&Row| whole_numbers(row).is_some_and(|numbers| numbers.len() == 1);
-    let rows = table.content().take(2).take_while(is_single).count().max(1);
-    let counts = table.content().take(rows).map(whole_numbers).collect::<Option<Vec<_>>>()?.concat();
-    let rest = table.after(rows);
-    let links = rest.content().count();
-    let could_count = |&count: &usize| (links / 2..=2 * links).contains(&count);
-    if counts.len() > 3 || links == 0 || !(counts.len() == 1 || counts.iter().any(could_count)) {
-        return None;
-    }
-    let nodes: HashSet<&str> = rest.content().flat_map(|row| [row.cell(0), row.cell(1)]).collect();
-    let highest = nodes.iter().filter_map(|node| node.parse::<usize>().ok()).max().unwrap_or(0);
-    let counts_nodes = |count: usize| count == nodes.len() || (count > nodes.len() && count == highest);
-    let is_new = |count: usize| !nodes.contains(count.to_string().as_str());
-    let is_odd = rest.content().next().is_some_and(|row| row.cells.len() != counts.len());
-    let is_mirrored = || {
-        let arcs: HashSet<_> = rest.content().map(|row| (row.cell(0), row.cell(1))).collect();
-        arcs.iter().all(|&(from, to)| arcs.contains(&(to, from)))
-    };
-    let counts_links = |count: usize| count == links || (count.checked_mul(2) == Some(links) && is_mirrored());
-    let evidence = match counts[..] {
-        [count] if counts_nodes(count) || counts_links(count) => Evidence::Fair,
-        [n, m] if counts_nodes(n) && counts_links(m) => Evidence::Fair,
-        [m, n] if counts_nodes(n) && counts_links(m) && (is_odd || is_new(m)) && n > 2 => Evidence::Fair,
-        // Matrix Market's rows, columns and entries.
-        [n, columns, m] if n == columns && counts_nodes(n) && counts_links(m) => Evidence::Fair,
-        [n, m, _] if counts_nodes(n) && counts_links(m) && (is_odd || is_new(n) || is_new(m)) && n > 3 => {
-            Evidence::Fair
-        }
-        // Links have been added or removed since they were counted, or some nodes have none.
-        [n, m]
-            if (counts_nodes(n) && m > highest.saturating_add(1)) || (m == links && n > highest.saturating_add(1)) =>
-        {
-            Evidence::Possible
-        }
-        _ => return None,
-    };
-    let is_labelled = table.content().take(rows).all(|row| row.filled().any(is_counted));
-    let evidence = if is_labelled { Evidence::Plain } else { evidence };
+    let (rows, evidence) = counts::find(table)?;
     Some(below(table, rows, "counts", evidence).even_if_disconnected())
 }
 
@@ -96,24 +49,27 @@ pub(super) fn header(table: Table<'_>) -> Option<Reading<'_>> {
     if is_numbered && first.cell(0).is_empty() {
         return Some(indexed(first, rest));
     }
-    let evidence = if is_numbered && is_apart && !second.filled().take(2).all(is_number) {
+    // `0,1,2` above `a,b,3`.
+    let is_above_names = is_apart && !second.filled().take(2).all(is_number);
+    // `Départ,Arrivée` above two or more links, with no weight of its own.
+    let is_a_stray =
+        is_apart && rest.content().nth(1).is_some() && (!first.filled().skip(2).any(is_quantity) || first.filled().all(is_number));
+    let evidence = if is_numbered && is_above_names {
         Evidence::Plain
     } else if is_numbered && table.delimiter == ',' {
-        // As a link it would be listed twice, or be the only one with a whole weight or with node 0.
-        let is_repeated = rest.content().any(|row| row.cells.starts_with(&first.cells[..2]));
-        let is_unlike = first.cells.len() > 2 && rest.content().all(|row| row.cell(2).contains('.'));
-        let is_only_zero =
-            first.cells.len() > 2 && !rest.content().any(|row| [row.cell(0), row.cell(1)].contains(&"0"));
-        if is_repeated || is_unlike || is_only_zero || is_apart { Evidence::Possible } else { return None }
-    } else if is_apart
-        && rest.content().nth(1).is_some()
-        && (!first.filled().skip(2).any(is_quantity) || first.filled().all(is_number))
-    {
-        Evidence::Slight
+        (is_apart || is_an_odd_link(first, rest)).then_some(Evidence::Possible)?
     } else {
-        return None;
+        is_a_stray.then_some(Evidence::Slight)?
     };
     Some(below(table, 1, "a header", evidence))
+}
+
+/// Whether `0,1,2` as a link would be listed twice, or be the only one with a whole weight or with node 0.
+fn is_an_odd_link(first: &Row, rest: Table) -> bool {
+    let is_repeated = rest.content().any(|row| row.cells.starts_with(&first.cells[..2]));
+    let others_have_fractions = rest.content().all(|row| row.cell(2).contains('.'));
+    let others_lack_zero = !rest.content().any(|row| [row.cell(0), row.cell(1)].contains(&"0"));
+    is_repeated || (first.cells.len() > 2 && (others_have_fractions || others_lack_zero))
 }
 
 /// Links under numbered columns, each with the number of its row before it.

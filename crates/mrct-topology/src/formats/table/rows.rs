@@ -48,7 +48,7 @@ impl<'a> Row<'a> {
         self.cells.get(column).map_or("", |cell| cell)
     }
 
-    pub fn filled(&self) -> impl Iterator<Item = &str> {
+    pub fn filled(&self) -> impl Iterator<Item = &str> + Clone {
         self.cells.iter().map(|cell| &**cell).filter(|cell| !cell.is_empty())
     }
 }
@@ -121,6 +121,19 @@ fn quoted(rest: &mut &str) -> Option<String> {
         *rest = after;
     }
     Some(parts.join("\""))
+}
+
+/// `(0, 1)` is one name. If the first of the `cells` opens a bracket that a later one closes, they were split wrongly.
+pub(super) fn refuse_torn_brackets<'a>(mut cells: impl Iterator<Item = &'a str> + Clone, place: Place) -> Result<()> {
+    let first = cells.next().unwrap_or("");
+    let is_torn = |[open, close]: [char; 2]| {
+        first.starts_with(open) && !first.contains(close) && cells.clone().any(|cell| cell.contains(close))
+    };
+    if [['(', ')'], ['[', ']'], ['{', '}']].into_iter().any(is_torn) {
+        let first = quote(first);
+        return place.fail(format!("the brackets that open in {first} span several cells; remove them, or quote each name"));
+    }
+    Ok(())
 }
 
 /// The keys and values of a Python dictionary. Nested values come out in pieces, which match no weight.

@@ -1,6 +1,10 @@
 //! Distance and adjacency matrices.
 
+mod cells;
+
 use std::collections::HashSet;
+
+use cells::{Ceiling, Cell};
 
 use super::{
     rows::{BLANKS, Row},
@@ -12,44 +16,10 @@ use crate::{
     formats::readings::{Evidence, Reading},
     input::{
         numbers::is_number,
-        units::{self, Unit, is_quantity},
+        units::{Unit, is_quantity},
     },
     model::error::{Result, count, quote},
 };
-
-#[derive(Clone, Copy, PartialEq)]
-enum Cell<'a> {
-    Blank,
-    Zero,
-    Infinite,
-    Value(&'a str),
-}
-
-impl<'a> Cell<'a> {
-    fn of(text: &'a str) -> Self {
-        let is_among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
-        let number = units::split(text).0;
-        if is_among(&["", "-", "--", "\u{2013}", "\u{2014}", ".", "nan", "na", "n/a", "null", "none", "false"]) {
-            Self::Blank
-        } else if is_among(&["inf", "+inf", "infinity", "\u{221e}"]) {
-            Self::Infinite
-        } else if number.split(['e', 'E']).next().is_some_and(|digits| !digits.contains(|c| ('1'..='9').contains(&c)))
-            && is_number(number)
-        {
-            Self::Zero
-        } else {
-            Self::Value(if is_among(&["true"]) { "1" } else { text })
-        }
-    }
-
-    fn is_numeric(self) -> bool {
-        !matches!(self, Self::Value(text) if !is_quantity(text))
-    }
-
-    fn value(self) -> Option<&'a str> {
-        if let Self::Value(text) = self { Some(text) } else { None }
-    }
-}
 
 /// Rows, taken as a matrix with or without a header and names at their start.
 struct Matrix<'t> {
@@ -65,6 +35,7 @@ struct Matrix<'t> {
     size: usize,
     /// Each row starts at the diagonal or just after it, with nothing in place of the cells before.
     is_upper_triangle: bool,
+    ceiling: Option<Ceiling<'t>>,
 }
 
 impl<'t> Matrix<'t> {
@@ -101,16 +72,31 @@ impl<'t> Matrix<'t> {
             is_aligned,
             size,
             is_upper_triangle,
+            ceiling: None,
         };
         // With names on both sides it is surely a matrix, and its faults get their own messages.
         (has_both || (fits && is_aligned && size == matrix.rows.len())).then_some(matrix)
+    }
+
+    /// Takes a number like 9999 for no link, unless a 0 says that already.
+    fn with_ceiling(mut self) -> Self {
+        let values = self.cells().filter_map(|(row, column, cell)| Some((cell.value()?, row == column)));
+        let ceiling = Ceiling::among(values);
+        let has_zeros = self.cells().any(|(row, column, cell)| row != column && self.is_zero_both_ways(row, column, cell));
+        self.ceiling = ceiling.map(|ceiling| Ceiling { is_no_link: ceiling.is_no_link && !has_zeros, ..ceiling });
+        self
+    }
+
+    fn is_zero_both_ways(&self, row: usize, column: usize, cell: Cell) -> bool {
+        cell == Cell::Zero && column < self.rows.len() && self.cell(column, row) == Cell::Zero
     }
 
     fn cell(&self, row: usize, column: usize) -> Cell<'t> {
         let row = self.rows[row];
         let skipped = usize::from(self.has_names);
         let missing = if self.is_upper_triangle { self.size + skipped - row.width } else { 0 };
-        column.checked_sub(missing).map_or(Cell::Blank, |column| Cell::of(row.cell(column + skipped)))
+        let cell = column.checked_sub(missing).map_or(Cell::Blank, |column| Cell::of(row.cell(column + skipped)));
+        if self.ceiling.is_some_and(|ceiling| ceiling.hides(cell)) { Cell::Infinite } else { cell }
     }
 
     /// The cells that the file holds, so that a header alone cannot make many.
@@ -131,9 +117,6 @@ impl<'t> Matrix<'t> {
             return self.evidence_of_names(columns, &rows);
         }
         let names = self.columns.as_ref().or(self.has_names.then_some(&rows));
-        let is_counted = |names: &[&str]| {
-            (0..2).any(|first| names.iter().zip(first..).all(|(name, number)| name.parse() == Ok(number)))
-        };
         let are_names = |names: &Vec<&str>| {
             let is_word = |name: &&str| !name.is_empty() && !Cell::of(name).is_numeric();
             (names.iter().all(is_word) || ((self.size > 2 || !self.has_names) && is_counted(names)))
@@ -146,11 +129,13 @@ impl<'t> Matrix<'t> {
         let is_hollow = diagonal().all(|cell| cell.value().is_none_or(|text| !is_quantity(text)));
         let is_full = self.rows.iter().all(|row| row.width >= self.size);
         match (is_hollow, self.is_symmetric()) {
+            // `0 2 7 / 2 0 3 / 7 3 0`. With two rows, `0 5 / 5 0` is as likely a link that is listed both ways.
             (true, true) if self.size > 2 => Some(Evidence::Plain),
-            // Short rows leave a diagonal empty in any ragged table.
+            // `0 2 7 / 0 0 3 / 0 0 0`. Short rows leave a diagonal empty in any ragged table, so those do not count.
             (true, _) if is_full || diagonal().all(|cell| cell != Cell::Blank) => Some(Evidence::Fair),
+            // `1 2 7 / 2 1 3 / 7 3 1`. Three links of three numbers are symmetric by chance too often to need no more.
             (false, true) if self.size > 3 || diagonal().all(|cell| cell == self.cell(0, 0)) => Some(Evidence::Fair),
-            // A triangle with numbers where the diagonal would be has none, and so one node more.
+            // `2 / 7 3`. A triangle with numbers where the diagonal would be has none, and so one node more.
             (false, _) if !is_full => None,
             _ => Some(Evidence::Slight),
         }
@@ -169,16 +154,28 @@ impl<'t> Matrix<'t> {
         let is_hollow = self.cells().all(|(row, column, cell)| !is_diagonal(row, column) || cell.value().is_none());
         let is_exact = matched == rows.len() && matched == columns.len();
         let is_bordered = self.is_corner_blank && self.is_aligned;
-        match columns.iter().any(|name| is_quantity(name)) {
-            _ if !(is_numeric || is_bordered && is_exact) || !(is_exact || self.is_aligned) => None,
-            false => Some(Evidence::Plain),
-            // Numbers as names may as well be a link, or the numbers that pandas gives to columns and rows.
-            true if !self.is_corner_blank && self.rows.iter().any(|row| row.width <= columns.len()) => None,
-            true if is_exact && is_hollow && !is_number(self.corner) && self.is_symmetric() => Some(Evidence::Plain),
-            true if is_exact && is_hollow && (matched > 2 || !is_number(self.corner)) => Some(Evidence::Fair),
-            true if is_exact && is_bordered && matched > 3 => Some(Evidence::Fair),
-            true => Some(Evidence::Slight),
+        if !(is_numeric || is_bordered && is_exact) || !(is_exact || self.is_aligned) {
+            return None;
         }
+        // `,a,b / a,0,2 / b,2,0`.
+        if !columns.iter().any(|name| is_quantity(name)) {
+            return Some(Evidence::Plain);
+        }
+        // Numbers as names may as well be a link, or the numbers that pandas gives to columns and rows.
+        if !self.is_corner_blank && self.rows.iter().any(|row| row.width <= columns.len()) {
+            return None;
+        }
+        Some(match (is_exact && is_hollow, is_number(self.corner)) {
+            // `,7,9 / 7,0,2 / 9,2,0`.
+            (true, false) if self.is_symmetric() => Evidence::Plain,
+            (true, false) => Evidence::Fair,
+            // `0 1 2 3 / 1 0 5 6 / ...`. The first row of any symmetric matrix equals its first column, so only a row
+            // that counts the nodes suggests names.
+            (true, true) if matched > 2 && (is_counted(columns) || !self.is_symmetric()) => Evidence::Fair,
+            // `,1,2,3,4 / 1,9,5,6,7 / ...`, with more names than pandas' columns for links have.
+            _ if is_exact && is_bordered && matched > 3 => Evidence::Fair,
+            _ => Evidence::Slight,
+        })
     }
 
     fn is_symmetric(&self) -> bool {
@@ -244,12 +241,21 @@ impl<'t> Matrix<'t> {
         let off_diagonal = || self.cells().filter(|&(row, column, _)| rows[row] != columns[column]);
         let is_square = rows == columns;
         let is_free = |&(row, column, cell): &(usize, usize, Cell)| {
-            cell == Cell::Zero && (!is_square || self.cell(column, row) == Cell::Zero)
+            if is_square { self.is_zero_both_ways(row, column, cell) } else { cell == Cell::Zero }
         };
         if let Some((row, ..)) =
             off_diagonal().find(is_free).filter(|_| off_diagonal().any(|(.., cell)| cell == Cell::Infinite))
         {
-            return self.rows[row].place.fail("the matrix has both 0 and inf, so a 0 could be no link or one of weight 0; write only one of them for no link");
+            return self.rows[row].place.fail("the matrix has both 0 and inf or -1, so a 0 could be no link or one of weight 0; write only one of them for no link");
+        }
+        match self.ceiling {
+            Some(Ceiling { text, is_no_link: true }) => {
+                draft.skip_links(format!("took {text} for no link; --literal takes it as a weight"));
+            }
+            Some(Ceiling { text, .. }) => {
+                draft.warnings.push(format!("{text} is read as a weight; if it stands for no link, empty its cells"));
+            }
+            None => {}
         }
         for (row, column, cell) in off_diagonal() {
             let is_mirrored = is_square && column < row && self.cell(column, row) == cell;
@@ -260,6 +266,11 @@ impl<'t> Matrix<'t> {
         }
         Ok(())
     }
+}
+
+/// Whether the names count up from 0 or 1.
+fn is_counted(names: &[&str]) -> bool {
+    (0..2).any(|first| names.iter().zip(first..).all(|(name, number)| name.parse() == Ok(number)))
 }
 
 /// The ways in which the rows form a matrix, below as few titles as give one.
@@ -278,7 +289,8 @@ pub(super) fn readings<'t>(table: Table<'t>, request: &Request) -> Vec<Reading<'
             .into_iter()
             .filter(|&(has_header, _)| may_skip || !has_header);
         let matrices = forms
-            .filter_map(|(has_header, has_names)| Matrix::new(&all, titles, has_header, has_names, table.delimiter));
+            .filter_map(|(has_header, has_names)| Matrix::new(&all, titles, has_header, has_names, table.delimiter))
+            .map(|matrix| if request.literal { matrix } else { matrix.with_ceiling() });
         let mut found: Vec<_> = matrices.filter_map(|matrix| Some((matrix.evidence()?, matrix))).collect();
         // Names on both sides explain the first row and column, unless the corner is a number too.
         if found.first().is_some_and(|(evidence, first)| {
