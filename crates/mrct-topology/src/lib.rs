@@ -1,12 +1,14 @@
 //! Reads a topology file into a [`Graph`].
 //!
 //! [`read`] decodes the bytes, tells the [`Format`], has its reader fill a draft of nodes, links and
-//! attributes, and only then applies the [`Options`]: which weight, which terminals, which component.
+//! attributes, sifts out what is no node or link, and only then applies the [`Options`]: which weight, which
+//! terminals, which component.
 //! So every format follows the same rules and gives the same messages. A reader that sees more than one
 //! way to understand a file offers them all, and one place takes the evident one or asks.
 
 mod draft;
 mod finish;
+mod folder;
 mod formats;
 pub mod generate;
 mod input;
@@ -16,6 +18,7 @@ mod sift;
 use std::io::Read;
 
 pub use finish::terminals::split_names;
+pub use folder::read_folder;
 pub use input::{
     format::Format,
     options::{DecimalMark, Options},
@@ -39,9 +42,24 @@ pub fn load(name: &str, source: impl Read, options: &Options) -> Result<Loaded, 
 
 /// As [`load`], with more choices and an account of how the file was understood.
 pub fn read(name: &str, source: impl Read, request: &Request) -> Result<Topology, Error> {
-    let (mut text, warning) = read_text(name, source, request.options.encoding.as_deref())?;
     let mut draft = draft::Draft::new(request);
-    draft.warnings.extend(warning);
-    let read = formats::read(name, &mut text, &mut draft).and_then(|()| finish::build::build(draft));
-    read.map_err(|problem| problem.locate(name, &text))
+    let unplaced = |problem: model::error::Problem| problem.locate(name, "");
+    let bytes = input::text::read_bytes(source, request).map_err(unplaced)?;
+    let sheet = formats::workbook::as_csv(&bytes, &mut draft).map_err(unplaced)?;
+    let is_a_sheet = sheet.is_some();
+    let mut text = match sheet {
+        Some(csv) => csv,
+        None => {
+            let (text, warning) = input::text::text_of(name, &bytes, request.options.encoding.as_deref())?;
+            draft.warnings.extend(warning);
+            text
+        }
+    };
+    drop(bytes);
+    let filled = if is_a_sheet {
+        formats::read_sheet(&mut text, &mut draft)
+    } else {
+        formats::read(name, &mut text, &mut draft)
+    };
+    filled.and_then(|()| finish::build::build(draft)).map_err(|problem| problem.locate(name, &text))
 }

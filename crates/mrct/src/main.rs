@@ -9,6 +9,7 @@ mod deploy;
 mod gathered;
 mod host;
 mod input;
+mod memory;
 mod options;
 mod output;
 mod plan;

@@ -13,11 +13,12 @@ use crate::{
         status::Status,
     },
     input::{
+        memory::{self, Budget},
         placeholders::Placeholder,
         units::{self, Unit},
     },
     model::{
-        error::{Place, Result, count, quote},
+        error::{Place, Problem, Result, count, quote},
         limits::{MAX_LINKS, MAX_NODES, MAX_VALUE_BYTES},
     },
 };
@@ -85,6 +86,7 @@ pub(crate) struct Draft<'a> {
     pub last_cut: Option<String>,
     /// The file's own list.
     pub terminals: Option<Vec<(String, Place)>>,
+    pub budget: Budget,
     pub usual_decimal: DecimalMark,
     pub account: Account,
     pub notes: Vec<String>,
@@ -104,6 +106,10 @@ enum Use {
 
 pub(crate) fn same_name(a: &str, b: &str) -> bool {
     a.eq_ignore_ascii_case(b) || (!a.is_ascii() && canonical(a).to_lowercase() == canonical(b).to_lowercase())
+}
+
+pub(crate) fn too_many_nodes(place: Place) -> Problem {
+    place.beyond_limit(format!("more nodes than the limit of {MAX_NODES}"))
 }
 
 fn bounded(text: &str, place: Place) -> Result<&str> {
@@ -131,6 +137,7 @@ impl<'a> Draft<'a> {
             has_no_node_list: false,
             last_cut: None,
             terminals: None,
+            budget: Budget::new(request),
             usual_decimal: DecimalMark::Point,
             account: Account::default(),
             notes: Vec::new(),
@@ -168,8 +175,9 @@ impl<'a> Draft<'a> {
             return place.fail("a node's id is empty");
         }
         if self.nodes.len() == MAX_NODES {
-            return place.fail(format!("more nodes than the limit of {MAX_NODES}"));
+            return Err(too_many_nodes(place));
         }
+        self.budget.spend(1, memory::PER_NODE + 4 * id.len() as u64)?;
         self.index.add_id(id, self.nodes.len());
         self.nodes.push(DraftNode {
             id: id.to_owned(),
@@ -208,8 +216,9 @@ impl<'a> Draft<'a> {
 
     pub fn join(&mut self, ends: [usize; 2], values: LinkValues, place: Place) -> Result<()> {
         if self.links.len() == MAX_LINKS {
-            return place.fail(format!("more links than the limit of {MAX_LINKS}"));
+            return Err(place.beyond_limit(format!("more links than the limit of {MAX_LINKS}")));
         }
+        self.budget.spend(1, memory::PER_LINK + memory::PER_VALUE * values.keys().count() as u64)?;
         self.links.push(DraftLink { ends, values, place });
         Ok(())
     }

@@ -50,7 +50,7 @@ pub(super) fn recognise(text: &str) -> bool {
 }
 
 pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
-    let Lab { topology } = yaml::parse(text, "containerlab")?;
+    let Lab { topology } = yaml::parse(text, "containerlab", draft)?;
     for (id, node) in topology.nodes.0 {
         let mut values = NodeValues::default();
         for (key, value) in node.unwrap_or_default().attributes() {

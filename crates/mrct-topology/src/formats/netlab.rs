@@ -111,7 +111,7 @@ fn links(top: &Value) -> Vec<(&Value, Option<&Value>)> {
 }
 
 pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
-    let top: Value = yaml::parse(text, "netlab")?;
+    let top: Value = yaml::parse(text, "netlab", draft)?;
     if let Some(key) = ["components", "fabric"].into_iter().find(|key| member(&top, key).is_some()) {
         return Place::File
             .fail(format!("netlab makes nodes and links from \"{key}\"; pass the clab.yml that netlab create writes"));

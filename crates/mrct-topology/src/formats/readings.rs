@@ -8,6 +8,7 @@ use crate::{
     Graph, Node,
     draft::Draft,
     finish::weights,
+    input::memory::{self, Budget},
     model::error::{Place, Result, choice, count, quote},
     sift,
 };
@@ -79,9 +80,18 @@ struct Trial<'a> {
 }
 
 impl<'a> Trial<'a> {
-    fn of(reading: &'a Reading, draft: &Draft) -> Self {
-        let graph = reading.graph(draft);
-        Self { reading, parts: graph.as_ref().map_or(0, |graph| graph.components().len()), graph }
+    /// It fails only if the file is too large. The graph is kept, and so counts against the memory for the next.
+    fn of(reading: &'a Reading, draft: &Draft, kept: &mut Budget) -> Result<Self> {
+        let mut draft = draft.clone();
+        draft.budget = kept.clone();
+        let graph = match reading.graph(&draft) {
+            Err(problem) if problem.is_beyond_a_limit => return Err(problem),
+            graph => graph,
+        };
+        if let Ok(graph) = &graph {
+            kept.spend(graph.links().len() + graph.nodes.len(), memory::PER_VALUE)?;
+        }
+        Ok(Self { reading, parts: graph.as_ref().map_or(0, |graph| graph.components().len()), graph })
     }
 
     fn agrees_with(&self, other: &Self) -> bool {
@@ -130,7 +140,11 @@ pub(crate) fn choose(mut readings: Vec<Reading>, draft: &mut Draft) -> Result<()
         return readings.first().map_or(Ok(()), |only| only.take(draft));
     }
     let (slight, serious): (Vec<_>, Vec<_>) = readings.iter().partition(|reading| reading.evidence == Evidence::Slight);
-    let mut trials: Vec<Trial> = serious.into_iter().map(|reading| Trial::of(reading, draft)).collect();
+    let mut kept = draft.budget.clone();
+    let mut trials = Vec::new();
+    for reading in serious {
+        trials.push(Trial::of(reading, draft, &mut kept)?);
+    }
     let is_eligible = |trial: &Trial| trial.reading.evidence >= Evidence::Fair;
     let may_be_split = draft.options.largest_component;
     let is_sound = |trial: &Trial| trial.parts == 1 || (may_be_split && trial.parts > 1 && is_eligible(trial));
@@ -147,7 +161,9 @@ pub(crate) fn choose(mut readings: Vec<Reading>, draft: &mut Draft) -> Result<()
     }
 
     // Nothing may be taken. The likeliest reading says what is wrong, beside any that would have worked.
-    trials.extend(slight.into_iter().map(|reading| Trial::of(reading, draft)));
+    for reading in slight {
+        trials.push(Trial::of(reading, draft, &mut kept)?);
+    }
     let likeliest = trials.iter().find(|trial| is_eligible(trial) && trial.graph.is_ok()).unwrap_or(&trials[0]);
     let others: Vec<&Trial> = trials.iter().filter(|trial| is_sound(trial)).collect();
     match likeliest.reading.graph(draft) {

@@ -18,6 +18,10 @@ pub struct Request {
     pub ports: Option<Ports>,
     /// Takes every name as a node of its own and every row as a link, even `N/A` and one that is down.
     pub literal: bool,
+    /// The name of a workbook's sheet, or its number from 1.
+    pub sheet: Option<String>,
+    /// The bytes of memory that reading may take. A file that would need more is refused.
+    pub memory: Option<u64>,
 }
 
 impl From<Options> for Request {

@@ -6,11 +6,9 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use flate2::read::MultiGzDecoder;
 
 use crate::{
-    Error,
-    model::{
-        error::{Place, Result, quote},
-        limits::MAX_BYTES,
-    },
+    Error, Request,
+    input::{binary, memory},
+    model::error::{Place, Result, quote},
 };
 
 /// Reads any text file that a user supplies. Lines end in `\n`; a guessed encoding gives a warning.
@@ -19,14 +17,36 @@ pub fn read_text(
     source: impl Read,
     encoding: Option<&str>,
 ) -> std::result::Result<(String, Option<String>), Error> {
-    let read = || {
-        let mut bytes = read_limited(source)?;
-        if bytes.starts_with(&[0x1f, 0x8b]) {
-            bytes = read_limited(MultiGzDecoder::new(bytes.as_slice()))?;
-        }
-        decode(&bytes, encoding)
-    };
-    let (mut text, warning) = read().map_err(|problem| problem.locate(name, ""))?;
+    let bytes = read_bytes(source, &Request::default()).map_err(|problem| problem.locate(name, ""))?;
+    text_of(name, &bytes, encoding)
+}
+
+/// As [`read_text`], within the request's memory.
+pub(crate) fn read_text_within(
+    name: &str,
+    source: impl Read,
+    request: &Request,
+) -> std::result::Result<(String, Option<String>), Error> {
+    let bytes = read_bytes(source, request).map_err(|problem| problem.locate(name, ""))?;
+    text_of(name, &bytes, request.options.encoding.as_deref())
+}
+
+/// A file's bytes, after gzip.
+pub(crate) fn read_bytes(source: impl Read, request: &Request) -> Result<Vec<u8>> {
+    let bytes = read_limited(source, request)?;
+    if bytes.starts_with(&[0x1f, 0x8b]) {
+        read_limited(MultiGzDecoder::new(bytes.as_slice()), request)
+    } else {
+        Ok(bytes)
+    }
+}
+
+pub(crate) fn text_of(
+    name: &str,
+    bytes: &[u8],
+    encoding: Option<&str>,
+) -> std::result::Result<(String, Option<String>), Error> {
+    let (mut text, warning) = decode(bytes, encoding).map_err(|problem| problem.locate(name, ""))?;
     if text.contains(['\r', '\u{feff}', '\u{1a}']) {
         // Files that were joined carry byte-order marks inside, and DOS tools end with Ctrl-Z.
         text =
@@ -39,20 +59,22 @@ pub fn read_text(
     }
 }
 
-fn read_limited(source: impl Read) -> Result<Vec<u8>> {
+fn read_limited(source: impl Read, request: &Request) -> Result<Vec<u8>> {
+    let longest = memory::longest_text(request);
     let mut bytes = Vec::new();
     source
-        .take(MAX_BYTES + 1)
+        .take(longest + 1)
         .read_to_end(&mut bytes)
         .map_err(|cause| Place::File.problem(format!("cannot be read: {cause}")))?;
-    if bytes.len() as u64 > MAX_BYTES {
-        return Place::File.fail(format!("larger than the limit of {} MiB", MAX_BYTES >> 20));
+    if bytes.len() as u64 > longest {
+        return Err(memory::too_long(request));
     }
+    bytes.shrink_to_fit();
     Ok(bytes)
 }
 
 fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Option<String>)> {
-    if let Some(kind) = container(bytes) {
+    if let Some(kind) = binary::kind(bytes) {
         return Place::File.fail(format!("this is {kind}"));
     }
     if let Some(text) = utf32(bytes) {
@@ -80,21 +102,6 @@ fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Option<String>)>
     }
     let warning = "the file is not UTF-8, so it was read as windows-1252; if names look wrong, pass --encoding";
     Ok((text.into_owned(), known.is_none().then(|| warning.to_owned())))
-}
-
-/// What a known binary file is, and the way out.
-fn container(bytes: &[u8]) -> Option<&'static str> {
-    let holds = |mark: &[u8]| bytes.windows(mark.len()).any(|part| part == mark);
-    Some(match bytes.first_chunk()? {
-        b"PK\x03\x04" if holds(b"xl/workbook") => "an Excel workbook (.xlsx), a spreadsheet; save the sheet as CSV",
-        b"PK\x03\x04" if holds(b"opendocument.spreadsheet") => {
-            "an OpenDocument spreadsheet (.ods); save the sheet as CSV"
-        }
-        b"PK\x03\x04" => "a zip archive or a spreadsheet's workbook; save the sheet as CSV, or unpack it",
-        b"\xd0\xcf\x11\xe0" => "an Excel workbook (.xls) or another Office file; save the sheet as CSV",
-        b"%PDF" if bytes.starts_with(b"%PDF-") => "a PDF document; write the links as CSV",
-        _ => return None,
-    })
 }
 
 /// Under a legacy encoding, a UTF-8 file with a stray byte would have all its good names garbled.

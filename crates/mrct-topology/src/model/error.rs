@@ -18,6 +18,8 @@ pub(crate) enum Place {
 pub(crate) struct Problem {
     place: Place,
     cause: String,
+    /// The file is too large to be read in this way, which says nothing for any other way to read it.
+    pub is_beyond_a_limit: bool,
 }
 
 pub(crate) type Result<T> = std::result::Result<T, Problem>;
@@ -29,7 +31,11 @@ impl Place {
     }
 
     pub fn problem(self, cause: impl Into<String>) -> Problem {
-        Problem { place: self, cause: cause.into() }
+        Problem { place: self, cause: cause.into(), is_beyond_a_limit: false }
+    }
+
+    pub fn beyond_limit(self, cause: String) -> Problem {
+        Problem { place: self, cause, is_beyond_a_limit: true }
     }
 
     pub fn fail<T>(self, cause: impl Into<String>) -> Result<T> {

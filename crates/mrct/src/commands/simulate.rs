@@ -1,6 +1,6 @@
 //! `mrct simulate`.
 
-use std::{fs, num::NonZeroUsize};
+use std::num::NonZeroUsize;
 
 use indicatif::{HumanBytes, HumanCount};
 use mrct_node::RunConfig;
@@ -9,6 +9,7 @@ use mrct_sim::Progress;
 
 use crate::{
     assemble::{Agreed, assemble_plan},
+    memory,
     options::{Outputs, Topology},
     plan::Plan,
     terminal::{
@@ -55,7 +56,7 @@ impl Resources {
 
     /// In bytes.
     pub fn memory(&self) -> Option<u64> {
-        self.max_memory.map(|mebibytes| mebibytes.saturating_mul(1 << 20)).or_else(available_memory)
+        self.max_memory.map(|mebibytes| mebibytes.saturating_mul(1 << 20)).or_else(memory::available)
     }
 }
 
@@ -104,20 +105,4 @@ fn check_memory(plan: &Plan, limit: Option<u64>) -> Result<()> {
     let need = HumanBytes(need(&plan.run));
     let limit = HumanBytes(limit);
     Err(Failure::Input(format!("{roots} roots need about {need} of memory, and {limit} is available; {remedy}")))
-}
-
-/// The least of what the host has free and what this process's own limits allow.
-fn available_memory() -> Option<u64> {
-    let number = |path: String| fs::read_to_string(path).ok()?.trim().parse::<u64>().ok();
-    let meminfo = fs::read_to_string("/proc/meminfo").unwrap_or_default();
-    let free = meminfo
-        .lines()
-        .find_map(|line| line.strip_prefix("MemAvailable:")?.trim_end_matches("kB").trim().parse::<u64>().ok());
-    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let own_groups = groups.lines().filter_map(|line| line.splitn(3, ':').nth(2)).chain([""]);
-    let caps = own_groups.flat_map(|group| {
-        [format!("/sys/fs/cgroup{group}/memory.max"), format!("/sys/fs/cgroup/memory{group}/memory.limit_in_bytes")]
-    });
-    let address_space = rustix::process::getrlimit(rustix::process::Resource::As).current;
-    caps.filter_map(number).chain(free.map(|kibibytes| kibibytes << 10)).chain(address_space).min()
 }

@@ -7,6 +7,7 @@ use mrct_topology::{DecimalMark, Loaded, Options, Ports, Request, Syntax, Topolo
 
 use crate::{
     input::{name_of, open, read_text},
+    memory,
     terminal::{
         console,
         failure::{Failure, Result},
@@ -15,7 +16,7 @@ use crate::{
 
 #[derive(Debug, clap::Args)]
 pub struct Reading {
-    /// The topology file, or - for standard input
+    /// The topology file, a folder with each host's table of neighbours, or - for standard input
     pub file: PathBuf,
 
     /// The link attribute or column to use as weight; or hops; or geo, for great-circle km
@@ -61,6 +62,10 @@ pub struct Reading {
     /// Pass over a table's first N rows; 0 says that the first row is no header
     #[arg(long, value_name = "N", help_heading = "Reading the file")]
     skip_rows: Option<usize>,
+
+    /// The name or number of a workbook's sheet [default: the one that holds links]
+    #[arg(long, value_name = "NAME", help_heading = "Reading the file")]
+    sheet: Option<String>,
 
     /// Take every name as a node of its own and every row as a link, even N/A and one that is down
     #[arg(long, help_heading = "Reading the file")]
@@ -113,7 +118,12 @@ impl Reading {
         request.default_weight = self.default_weight.clone();
         request.skip_rows = self.skip_rows;
         request.literal = self.literal;
+        request.sheet = self.sheet.clone();
         request.ports = ports;
+        request.memory = memory::available();
+        if self.file.is_dir() && self.file != Path::new("-") {
+            return mrct_topology::read_folder(&self.file, &request).map_err(Failure::input);
+        }
         mrct_topology::read(&name_of(&self.file), open(&self.file)?, &request).map_err(Failure::input)
     }
 

@@ -49,9 +49,9 @@ pub(super) fn read(links: &[&RawValue], text: &str, ids: Option<&[String]>, draf
             return Ok((name(value), String::new()));
         }
         let end = members(value, place)?;
-        let id = end.get(&["node", "device", "id", "name"]).filter(|id| !id.get().starts_with('{'));
+        let id = end.get(&["node", "device", "id", "name", "hostname"]).filter(|id| !id.get().starts_with('{'));
         let id = id.ok_or_else(|| place.problem(format!("the end {} names no node", quote(value.get()))))?;
-        Ok((name(id), end.get(&["port", "interface"]).map_or(String::new(), |port| name(port))))
+        Ok((name(id), end.get(&["port", "interface", "interfaceName"]).map_or(String::new(), |port| name(port))))
     };
     let fill = |keys: Option<&Keys>, draft: &mut Draft| {
         draft.account.ends = keys.map(|keys| keys.ends.clone());

@@ -12,7 +12,7 @@ use super::{foreign, table};
 use crate::{
     Shape,
     draft::{Draft, attributes::NodeValues, ends},
-    model::error::{Place, Result},
+    model::error::{Place, Result, list},
 };
 
 const LINK_LISTS: [&str; 2] = ["links", "edges"];
@@ -60,6 +60,9 @@ impl<'a> Document<'a> {
             object(whole).ok_or_else(|| Place::File.problem("not a JSON graph: neither an object nor an array"))?;
         if top.get(&["project_id"]).is_some() && top.get(&["topology"]).is_some() {
             return foreign::gns3();
+        }
+        if top.get(&["type"]).is_some_and(|kind| name(kind) == "FeatureCollection") {
+            return foreign::geojson();
         }
         let nodes = top.get(&["nodes"]).copied().filter(|nodes| !value::is_plain(nodes));
         let lists = |names: &[&str]| -> Vec<&RawValue> {
@@ -112,9 +115,17 @@ impl<'a> Document<'a> {
             draft.options.columns.is_some() || !ends::pairs(top.0.iter().map(|(key, _)| key.as_str())).is_empty();
         match has_ends.then(|| tables::of_columns(top, self.text, false)).flatten() {
             Some(rows) => self.table(rows, Some(Shape::Links), draft),
-            None => Place::File.fail(
-                "there is no \"links\" or \"edges\" array; if each key is a node with its neighbours, pass --format adjlist",
-            ),
+            None => {
+                // Any object can be read as nodes and their neighbours, so that is advised only where it looks so.
+                let holds_names =
+                    |list| array(list).is_some_and(|items| items.iter().all(|item| value::is_plain(item)));
+                let advice = if top.0.iter().all(|(_, list)| holds_names(list)) {
+                    "if each key is a node with its neighbours, pass --format adjlist".to_owned()
+                } else {
+                    format!("its keys are {}", list(top.0.iter().map(|(key, _)| key.as_str())))
+                };
+                Place::File.fail(format!("there is no \"links\" or \"edges\" array; {advice}"))
+            }
         }
     }
 

@@ -101,8 +101,9 @@ impl<'t> Grid<'t> {
     /// The ports are numbered and name no node, and none of them has two cables.
     fn socket_pair(self, ends: [usize; 2], ports: [usize; 2]) -> Option<Pair> {
         let is_numbered = |column| mostly(self.links, column, |cell| cell.ends_with(|c: char| c.is_ascii_digit()));
-        let are_ports = ports.iter().all(|&port| is_numbered(port) && !ends.iter().any(|&end| self.overlap([port, end])))
-            && self.holds_numbers(ports[0]) == self.holds_numbers(ports[1]);
+        let are_ports =
+            ports.iter().all(|&port| is_numbered(port) && !ends.iter().any(|&end| self.overlap([port, end])))
+                && self.holds_numbers(ports[0]) == self.holds_numbers(ports[1]);
         let are_nodes = ends.iter().all(|&end| !self.holds_numbers(end));
         let mut peers = HashMap::new();
         let have_one_cable = sample(self.links).all(|row| {
@@ -111,7 +112,8 @@ impl<'t> Grid<'t> {
         });
         // In `leaf1 spine1 fibre 10` the word that never changes is no end, and the columns beside it are no ports.
         let is_a_kind = !self.overlap(ends) && !self.varies(ends[1]) && !self.holds_numbers(ports[0]);
-        (are_ports && are_nodes && have_one_cable && !is_a_kind).then_some(Pair { ports: Some(ports), ..Pair::of(ends) })
+        (are_ports && are_nodes && have_one_cable && !is_a_kind)
+            .then_some(Pair { ports: Some(ports), ..Pair::of(ends) })
     }
 
     /// `ash elm 3`, or `L1 ash elm 3`: the first two columns that are not the links' own ids.
@@ -141,7 +143,8 @@ impl<'t> Grid<'t> {
         // In `fibre 1 2 40` the numbers after the link's kind may be the ends.
         let is_after_a_kind = is_apart && !self.holds_numbers(first[0]) && self.holds_numbers(first[1]);
         let may_be_an_end = |&column: &usize| {
-            let may_be_numbered = is_after_a_kind && column <= first[1] + 1 && weight_rank(&self.names[column]).is_none();
+            let may_be_numbered =
+                is_after_a_kind && column <= first[1] + 1 && weight_rank(&self.names[column]).is_none();
             !self.holds_ports(column) && (!self.holds_numbers(column) || may_be_numbered)
         };
         let is_rival = |&[a, b]: &[usize; 2]| {

@@ -149,7 +149,10 @@ fn link_rows<'t>(layout: &'t Layout, pair: Pair, columns: &Columns, draft: &mut 
 fn check(row: &Row, ends: [&str; 2], delimiter: char, layout: &Layout, draft: &Draft) -> Result<()> {
     let content = || quote(&row.cells.join(&delimiter.to_string()));
     let has_header = layout.header.is_some();
-    if ends.iter().any(|end| end.is_empty() || (layout.is_guessed && arrows::is_arrow(end) && layout.pairs[0].ports.is_none())) {
+    if ends
+        .iter()
+        .any(|end| end.is_empty() || (layout.is_guessed && arrows::is_arrow(end) && layout.pairs[0].ports.is_none()))
+    {
         let advice = if layout.is_guessed {
             "if the columns are misread, pass --delimiter or --columns"
         } else {

@@ -14,6 +14,7 @@ mod matrix;
 mod preamble;
 mod rows;
 mod sample;
+mod size;
 mod tidy;
 mod totals;
 mod view;
@@ -23,21 +24,17 @@ pub(super) use rows::Row;
 use view::Table;
 
 use crate::{
-    DecimalMark, Request, Shape,
+    DecimalMark, Options, Request, Shape,
     draft::Draft,
     formats::readings::{self, Evidence, Reading},
-    model::{
-        error::{Place, Result, count},
-        limits::MAX_LINKS,
-    },
+    model::error::{Place, Result, count},
 };
 
-pub(super) fn read(text: &mut String, shape: Option<Shape>, draft: &mut Draft) -> Result<()> {
-    if text.lines().filter(|line| !line.is_empty()).count() > MAX_LINKS + 1000 {
-        return Place::File.fail(format!("more rows than the limit of {MAX_LINKS}"));
-    }
+/// `delimiter` is the one that the text is known to have.
+pub(super) fn read(text: &mut String, shape: Option<Shape>, delimiter: Option<char>, draft: &mut Draft) -> Result<()> {
     empty_first_lines(text, draft);
-    let delimiter = delimiter::detect(text, draft.options);
+    let delimiter = delimiter.unwrap_or_else(|| delimiter::detect(text, draft.options));
+    size::check(text, delimiter, draft)?;
     if delimiter == ';' {
         // Spreadsheets use semicolons where the comma is taken for decimals.
         draft.usual_decimal = DecimalMark::Comma;
@@ -52,6 +49,19 @@ pub(super) fn read_rows(mut rows: Vec<Row>, shape: Option<Shape>, draft: &mut Dr
     rows.drain(..skipped);
     rows.retain(|row| !row.cells.is_empty());
     weigh("", rows, ',', shape, draft)
+}
+
+/// The cells of one line.
+pub(super) fn cells_of(line: &str, delimiter: char) -> Vec<String> {
+    let row = rows::split(line, delimiter).next().and_then(Result::ok);
+    row.map_or(Vec::new(), |row| row.cells.into_iter().map(Into::into).collect())
+}
+
+/// Whether CSV has a header that names the two ends of a link.
+pub(super) fn names_its_ends(csv: &str, options: &Options) -> bool {
+    let mut rows: Vec<Row> = rows::split(csv, ',').map_while(Result::ok).take(header::MOST_TITLES).collect();
+    tidy::join_header_rows(&mut rows);
+    rows.iter().any(|row| !header::named_ends(row, options).is_empty())
 }
 
 /// Does what `--skip-rows` asks, and leaves the other lines their numbers.

@@ -52,8 +52,9 @@ pub(super) fn header(table: Table<'_>) -> Option<Reading<'_>> {
     // `0,1,2` above `a,b,3`.
     let is_above_names = is_apart && !second.filled().take(2).all(is_number);
     // `Départ,Arrivée` above two or more links, with no weight of its own.
-    let is_a_stray =
-        is_apart && rest.content().nth(1).is_some() && (!first.filled().skip(2).any(is_quantity) || first.filled().all(is_number));
+    let is_a_stray = is_apart
+        && rest.content().nth(1).is_some()
+        && (!first.filled().skip(2).any(is_quantity) || first.filled().all(is_number));
     let evidence = if is_numbered && is_above_names {
         Evidence::Plain
     } else if is_numbered && table.delimiter == ',' {

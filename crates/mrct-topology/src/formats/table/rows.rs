@@ -36,6 +36,7 @@ impl<'a> Row<'a> {
     fn trimmed(mut self) -> Self {
         self.width = self.cells.len();
         while self.cells.pop_if(|cell| cell.is_empty()).is_some() {}
+        self.cells.shrink_to_fit();
         self
     }
 
@@ -131,7 +132,8 @@ pub(super) fn refuse_torn_brackets<'a>(mut cells: impl Iterator<Item = &'a str> 
     };
     if [['(', ')'], ['[', ']'], ['{', '}']].into_iter().any(is_torn) {
         let first = quote(first);
-        return place.fail(format!("the brackets that open in {first} span several cells; remove them, or quote each name"));
+        return place
+            .fail(format!("the brackets that open in {first} span several cells; remove them, or quote each name"));
     }
     Ok(())
 }

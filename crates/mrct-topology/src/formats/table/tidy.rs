@@ -42,7 +42,7 @@ fn join_units(rows: &mut [Row]) {
 }
 
 /// `Source,,Target,` above `Device,Port,Device,Port` is one header, whose upper cells were merged.
-fn join_header_rows(rows: &mut Vec<Row>) {
+pub(super) fn join_header_rows(rows: &mut Vec<Row>) {
     for upper in 0..rows.len().saturating_sub(1).min(MOST_TITLES) {
         let [above, below] = [&rows[upper], &rows[upper + 1]];
         if above.filled().count() < 2 || below.filled().filter(|cell| ends::is_about_an_end(cell)).count() < 4 {

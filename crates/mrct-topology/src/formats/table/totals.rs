@@ -9,7 +9,8 @@ use crate::{
     model::error::count,
 };
 
-const LABELS: [&str; 10] = ["total", "totals", "subtotal", "grand", "sum", "summe", "gesamt", "average", "mean", "count"];
+const LABELS: [&str; 10] =
+    ["total", "totals", "subtotal", "grand", "sum", "summe", "gesamt", "average", "mean", "count"];
 
 fn is_a_word(cell: &&str) -> bool {
     cell.starts_with(char::is_alphabetic)

@@ -20,7 +20,9 @@ impl<'a> Cell<'a> {
         let number = units::split(text).0;
         if is_among(&["", "-", "--", "\u{2013}", "\u{2014}", ".", "nan", "na", "n/a", "null", "none", "false"]) {
             Self::Blank
-        } else if is_among(&["inf", "+inf", "infinity", "\u{221e}"]) || (text.starts_with('-') && size(text) == Some(-1.0)) {
+        } else if is_among(&["inf", "+inf", "infinity", "\u{221e}"])
+            || (text.starts_with('-') && size(text) == Some(-1.0))
+        {
             Self::Infinite
         } else if number.split(['e', 'E']).next().is_some_and(|digits| !digits.contains(|c| ('1'..='9').contains(&c)))
             && is_number(number)

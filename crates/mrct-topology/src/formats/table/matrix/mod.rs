@@ -82,7 +82,8 @@ impl<'t> Matrix<'t> {
     fn with_ceiling(mut self) -> Self {
         let values = self.cells().filter_map(|(row, column, cell)| Some((cell.value()?, row == column)));
         let ceiling = Ceiling::among(values);
-        let has_zeros = self.cells().any(|(row, column, cell)| row != column && self.is_zero_both_ways(row, column, cell));
+        let has_zeros =
+            self.cells().any(|(row, column, cell)| row != column && self.is_zero_both_ways(row, column, cell));
         self.ceiling = ceiling.map(|ceiling| Ceiling { is_no_link: ceiling.is_no_link && !has_zeros, ..ceiling });
         self
     }
