@@ -149,7 +149,8 @@ fn a_header_above_packed_neighbours_is_named_as_skipped() {
 #[test]
 fn a_matrix_may_say_no_link_with_a_number() {
     let path = "0 2 $ $\n2 0 3 $\n$ 3 0 4\n$ $ 4 0\n";
-    for void in ["-1", "-1.0", "99", "9999", "99999.0", "65535", "2147483647", "9223372036854775807", "1e9", "1.8e308"] {
+    for void in ["-1", "-1.0", "99", "9999", "99999.0", "65535", "2147483647", "9223372036854775807", "1e9", "1.8e308"]
+    {
         let bare = path.replace('$', void);
         assert_all_read("0-1 2, 1-2 3, 2-3 4", &[&bare, &path.replace(['$', '0'], void)]);
         assert_all_read("a-b 2, b-c 3, c-d 4", &[&format!("a b c d\n{bare}")]);
@@ -169,7 +170,9 @@ fn a_symmetric_matrix_with_a_zero_diagonal_needs_no_question() {
         let row = |a: usize| (0..size).map(|b| format!("{} ", cell(a, b))).collect::<String>() + "\n";
         let graph = read((0..size).map(row).collect::<String>());
         assert_eq!(graph.links().len(), size * (size - 1) / 2);
-        assert!(graph.links().iter().all(|link| link.weight.to_string() == cell(link.ends[0], link.ends[1]).to_string()));
+        assert!(
+            graph.links().iter().all(|link| link.weight.to_string() == cell(link.ends[0], link.ends[1]).to_string())
+        );
     }
 }
 

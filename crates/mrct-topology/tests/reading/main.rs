@@ -3,6 +3,8 @@
 mod cables;
 mod choices;
 mod layouts;
+mod memory;
+mod neighbours;
 mod questions;
 mod random;
 mod refusals;
@@ -11,6 +13,7 @@ mod sifting;
 mod structured;
 mod units;
 mod untidy;
+mod workbooks;
 mod writers;
 
 use mrct_topology::{Error, Graph, Loaded, Options, Ports, Request, Syntax, Topology};
@@ -65,6 +68,8 @@ fn with_flags(text: impl AsRef<[u8]>, flags: &str) -> Result<Topology, String> {
             "weight" => request.options.weight = Some(value.into()),
             "default-weight" => request.default_weight = Some(value.into()),
             "skip-rows" => request.skip_rows = Some(value.parse().unwrap()),
+            "sheet" => request.sheet = Some(value.into()),
+            "memory" => request.memory = Some(value.parse::<u64>().unwrap() << 20),
             "literal" => request.literal = true,
             "largest-component" => request.options.largest_component = true,
             _ => panic!("no flag {name}"),

@@ -8,6 +8,7 @@ use crate::{
 fn expected(network: &Network, writer: &Writer) -> String {
     let id = |node: usize| match writer.ids {
         Ids::Names => network.names[node].clone(),
+        Ids::Hosts => network.host(node),
         Ids::From(first) => (node + first).to_string(),
     };
     let link = |&(a, b, weight): &(usize, usize, u32)| {
@@ -53,6 +54,18 @@ fn every_layout_is_read_in_any_letter_case() {
         // The fuzzers start from these.
         if let Some(directory) = std::env::var_os("MRCT_FUZZ_SEEDS") {
             std::fs::write(std::path::Path::new(&directory).join(writer.name), text).unwrap();
+        }
+    }
+}
+
+#[test]
+fn a_workbook_gives_what_its_sheet_gives_as_csv() {
+    let tables = ["csv", "sheet", "sheet with gaps", "merged cells", "gathered lldp", "matrix"];
+    for (writer, seed) in ALL.iter().filter(|writer| tables.contains(&writer.name)).cycle().zip(0..300) {
+        let text = (writer.write)(&Network::random(&mut fastrand::Rng::with_seed(seed)));
+        let links_of = |bytes: &[u8]| with_flags(bytes, "").map(|read| by_id(&read.loaded.graph)).ok();
+        for write in [workbooks::xlsx, workbooks::ods] {
+            assert_eq!(links_of(&write(&[("Sheet1", &text)])), links_of(text.as_bytes()), "{text}");
         }
     }
 }

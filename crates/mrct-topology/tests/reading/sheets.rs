@@ -128,7 +128,9 @@ fn merged_cells_leave_their_switch_or_their_header_to_the_row_above() {
 
 #[test]
 fn ports_without_a_header_become_no_nodes() {
-    for (row, port) in [("A P B Q", ""), ("A,P,B,Q,W", "p"), ("A P Q B", "x/"), ("A B P Q", "Gi0/"), ("hq;A;P;B;Q;W", "")] {
+    for (row, port) in
+        [("A P B Q", ""), ("A,P,B,Q,W", "p"), ("A P Q B", "x/"), ("A B P Q", "Gi0/"), ("hq;A;P;B;Q;W", "")]
+    {
         let text = sheet("", row).replace('e', port);
         let weights = if row.contains('W') { [2, 3, 9] } else { [1; 3] };
         let expected = format!("a:e1 b:e2 {}, b:e3 c:e4 {}, a:e5 c:e6 {}", weights[0], weights[1], weights[2]);

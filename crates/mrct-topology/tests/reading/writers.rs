@@ -75,6 +75,27 @@ impl Network {
         (0..self.names.len()).map(line).collect::<Vec<_>>().join(between)
     }
 
+    /// `pattern` for each link as each of its ends sees it. The port `$p` is the reporter's, and `$q` the neighbour's.
+    fn reports(&self, node: usize, pattern: &str, between: &str) -> String {
+        let row = |(other, _): (usize, u32)| {
+            let row = pattern.replace("$p", &other.to_string()).replace("$q", &node.to_string());
+            row.replace("$a", &self.host(node)).replace("$b", &self.host(other))
+        };
+        self.neighbours(node).map(row).collect::<Vec<_>>().join(between)
+    }
+
+    /// `pattern` for each node, with `$a`, and with the `row` for each of its reports at `$*`.
+    fn tables(&self, pattern: &str, row: &str, between_rows: &str, between: &str) -> String {
+        let table =
+            |node| pattern.replace("$a", &self.host(node)).replace("$*", &self.reports(node, row, between_rows));
+        (0..self.names.len()).map(table).collect::<Vec<_>>().join(between)
+    }
+
+    /// A host's name is no bare number.
+    pub fn host(&self, node: usize) -> String {
+        format!("sw-{}", self.names[node].replace('ö', "o"))
+    }
+
     fn nodes(&self, pattern: &str, between: &str) -> String {
         self.lists(pattern, "", "", between)
     }
@@ -102,6 +123,7 @@ impl Network {
 #[derive(Clone, Copy)]
 pub enum Ids {
     Names,
+    Hosts,
     From(usize),
 }
 
@@ -122,6 +144,10 @@ const fn unweighted(name: &'static str, write: fn(&Network) -> String) -> Writer
     Writer { has_weights: false, ..weighted(name, write) }
 }
 
+const fn reported(name: &'static str, write: fn(&Network) -> String) -> Writer {
+    Writer { ids: Ids::Hosts, ..unweighted(name, write) }
+}
+
 fn json(text: String) -> String {
     text.replace('\'', "\"")
 }
@@ -135,6 +161,45 @@ pub const ALL: &[Writer] = &[
     weighted("unit column", |net| format!("from,to,length,unit\n{}Total,,999,m\n", net.each("$a,$b,$w,m\n", ""))),
     weighted("sheet", |net| {
         format!("Site,Switch,Port,Neighbor,Neighbor Port,Cost\n{}", net.each("hq,$a,$n,$b,$n,$w\n", ""))
+    }),
+    weighted("sheet with gaps", |net| {
+        let unused = net.nodes("$a,e9$i,N/A,N/A,,notconnect\n$a,e8$i,spare,,,\n", "");
+        let down = net.each("$a,e7$n,$b,e6$n,0,down\n", "");
+        format!("Switch,Port,Peer,Peer Port,Cost,Status\n{}{unused}{down}", net.each("$a,e$n,$b,e$n,$w,up\n", ""))
+    }),
+    reported("sockets", |net| net.tables("$*", "$a $p $b $q\n", "", "")),
+    reported("merged cells", |net| {
+        format!("Switch,Port,Peer,Peer Port\n{}", net.tables("$a$*", ",$p,$b,$q\n", "", ""))
+    }),
+    reported("gathered lldp", |net| {
+        let rows = net.tables("$*", "$a,Ethernet$p,$b.corp.example,Et$q,120\n", "", "");
+        format!("Hostname,Local Interface,Neighbor,Neighbor Interface,TTL\n{rows}")
+    }),
+    reported("napalm", |net| {
+        json(format!("{{{}}}", net.tables("'$a':{$*}", "'Et$p':[{'hostname':'$b(X$p)','port':'Et$q'}]", ",", ",\n")))
+    }),
+    reported("ntc", |net| {
+        let row = "{'local_interface':'Gi0/$p','neighbor_name':'$b','neighbor_interface':'Gig 0/$q'}";
+        json(net.tables("{'host':'$a','result':[$*]}\n", row, ",", ""))
+    }),
+    reported("lldpctl", |net| {
+        let row = "{'eth$p':{'chassis':{'$b':{'id':{'value':'x'}}},'port':{'id':{'type':'ifname','value':'eth$q'}}}}";
+        json(format!("{{{}}}", net.tables("'$a':{'lldp':{'interface':[$*]}}", row, ",", ",\n")))
+    }),
+    reported("terminal log", |net| {
+        let table = "$a#show cdp neighbors\nDevice ID  Local Intrfce  Holdtme  Port ID\n$*";
+        net.tables(table, "$b.lab\n           Gig 0/$p        150      Gig 0/$q\n", "", "\n")
+    }),
+    weighted("netbox", |net| {
+        let end = |node| {
+            format!("[{{'object_type':'dcim.interface','object':{{'device':{{'name':'{node}'}},'name':'e$n'}}}}]")
+        };
+        let cable = format!("{{'a_terminations':{},'b_terminations':{},'length':$w}}", end("$a"), end("$b"));
+        json(format!("{{'count':{},'results':[{}]}}", net.links.len(), net.each(&cable, ",\n")))
+    }),
+    Writer { ids: Ids::From(0), ..weighted("matrix with -1", |net| net.matrix("$*\n", " ", "-1", "")) },
+    weighted("matrix with 99999", |net| {
+        format!(",{}\n{}", net.names.join(","), net.matrix("$a,$*\n", ",", "99999", ""))
     }),
     weighted("arrows", |net| net.each("$a -> $b $w\n", "")),
     unweighted("bare arrows", |net| net.each("$a->$b\n", "")),
