@@ -11,6 +11,7 @@ tests![
     the_simulators_tree_is_proven_optimal,
     a_dearer_tree_keeps_its_cost_and_the_cheaper_one_is_written,
     the_time_limit_and_an_interrupt_leave_the_bound_so_far,
+    the_time_limit_holds_before_the_search_begins[Need::Time],
     a_graph_too_large_for_the_memory_gets_the_sum_of_distances,
     compare_the_report_and_the_summary_speak_of_it,
 ];
@@ -82,6 +83,30 @@ fn the_time_limit_and_an_interrupt_leave_the_bound_so_far() {
     signal(child.0.id(), Signal::INT);
     let proof: Value = serde_json::from_reader(child.0.stdout.take().unwrap()).unwrap();
     assert!(child.0.wait().unwrap().success() && proof["ended"] == "interrupted", "{proof}");
+}
+
+fn the_time_limit_holds_before_the_search_begins() {
+    let scratch = Scratch::new();
+    // Its input stays open, so that it would never get further.
+    let mut reading = Command::new(MRCT);
+    reading.args(["prove", "-", "--time-limit", "1s"]).stdin(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = KillOnDrop(reading.spawn().unwrap());
+    let stderr = std::io::read_to_string(child.0.stderr.take().unwrap()).unwrap();
+    assert!(child.0.wait().unwrap().code() == Some(1) && stderr.contains("before there was a tree"), "{stderr}");
+
+    // The distances in this ring take billions of steps to sum.
+    let nodes: u64 = 60_000;
+    let ring =
+        scratch.write("ring", (0..nodes).map(|node| format!("{node} {} 2\n", (node + 1) % nodes)).collect::<String>());
+    let path: Vec<Value> =
+        (1..nodes).map(|node| json!({"source": (node - 1).to_string(), "target": node.to_string()})).collect();
+    let result = scratch.write("path.json", json!({ "tree": path }).to_string());
+    let args = ["prove", &ring, &result, "--format", "edgelist", "--time-limit", "6s", "--threads", "1", "--json"];
+    let proof = mrct(&args).json();
+    assert_eq!(
+        json!([proof["ended"], proof["rough"], proof["lower_bound"]]),
+        json!(["time_limit", true, 2 * nodes * (nodes - 1)])
+    );
 }
 
 fn a_graph_too_large_for_the_memory_gets_the_sum_of_distances() {

@@ -75,7 +75,7 @@ fn main() -> ExitCode {
         Command::Simulate(args) => simulate::execute(&args),
         Command::Compare(args) => compare::execute(&args),
         Command::Verify(args) => verify::execute(&args),
-        Command::Prove(args) => prove::execute(&args),
+        Command::Prove(args) => prove::execute(args),
         Command::Inspect(args) => inspect::execute(&args),
         Command::Generate(args) => generate::execute(&args),
         Command::Deploy(args) => commands::deploy::execute(&args),

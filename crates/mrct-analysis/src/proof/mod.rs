@@ -41,6 +41,27 @@ pub struct Proof {
 }
 
 impl Proof {
+    /// What a single look at the links shows: a path starts and ends with a link that is no lighter than the lightest
+    /// at that end. This bound stands for the sum of distances too, which it never exceeds.
+    pub fn rough(graph: &Graph, tree: &Tree) -> Self {
+        let total_demand = u64::from(graph.total_demand());
+        let share = |node: usize| {
+            let lightest = graph.neighbours(node).iter().map(|&(_, weight)| weight).min().unwrap_or_default();
+            let own = u64::from(graph.nodes[node].demand);
+            lightest.times(own * (total_demand - own))
+        };
+        let lower_bound: Cost = graph.terminals().map(share).sum();
+        let routing_cost = tree.cost(graph);
+        Self {
+            routing_cost,
+            lower_bound,
+            optimal: lower_bound >= routing_cost,
+            sum_of_distances: lower_bound,
+            best_cost: routing_cost,
+            unpriced_nodes: 0,
+        }
+    }
+
     /// How much the given tree may cost above the cheapest, as a fraction of that.
     pub fn gap(&self) -> f64 {
         self.routing_cost.ratio_to(self.lower_bound) - 1.0

@@ -57,15 +57,6 @@ pub fn progress_bar(length: u64) -> ProgressBar {
     ProgressBar::new(length).with_style(style.progress_chars("=> ")).with_finish(ProgressFinish::AndClear)
 }
 
-/// Like [`progress_bar`], for work that cannot say how far it has got.
-pub fn spinner(message: &'static str) -> ProgressBar {
-    let style = ProgressStyle::with_template("{elapsed:>4} {msg}").unwrap_or_else(|_| ProgressStyle::default_spinner());
-    let spinner =
-        ProgressBar::new_spinner().with_style(style).with_message(message).with_finish(ProgressFinish::AndClear);
-    spinner.enable_steady_tick(Duration::from_millis(250));
-    spinner
-}
-
 /// A rough duration, in its largest unit.
 pub fn roughly(seconds: f64) -> impl Display {
     indicatif::HumanDuration(Duration::from_secs_f64(seconds.min(1e12)))

@@ -1,26 +1,22 @@
 //! `mrct prove`.
 
+mod worker;
+
 use std::{
     path::{Path, PathBuf},
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering},
-    },
+    sync::Arc,
     time::{Duration, Instant},
 };
 
 use mrct_analysis::{
     Comparison, Tree,
-    proof::{DEFAULT_MEMORY, Proof, Search},
+    proof::{DEFAULT_MEMORY, Proof},
     result::{self, RunResult},
 };
 use mrct_topology::{Graph, NameIndex};
 use mrct_units::Cost;
 use serde::{Deserialize, Serialize};
-use signal_hook::{
-    consts::{SIGINT, SIGTERM},
-    flag,
-};
+use worker::{Ending, Standing, Subject};
 
 use super::simulate::{Resources, agree};
 use crate::{
@@ -31,7 +27,7 @@ use crate::{
     plan::Plan,
     terminal::{
         console,
-        failure::{Failure, Result, cannot},
+        failure::{Failure, Result},
     },
 };
 
@@ -64,15 +60,6 @@ pub struct Args {
     result: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, PartialEq, Serialize)]
-#[serde(rename_all = "snake_case")]
-enum Ending {
-    /// No search could raise the bound.
-    Complete,
-    TimeLimit,
-    Interrupted,
-}
-
 #[derive(Serialize)]
 struct Findings {
     format: u32,
@@ -83,36 +70,29 @@ struct Findings {
     ended: Ending,
     seconds: f64,
     cheaper_tree: Option<Vec<result::TreeLink>>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    rough: bool,
 }
 
-pub fn execute(args: &Args) -> Result<()> {
+pub fn execute(args: Args) -> Result<()> {
     let began = Instant::now();
     for input in args.result.iter().chain([&args.topology.reading.file]) {
         args.outputs.check(input)?;
     }
-    let (graph, weight, tree) = match &args.result {
-        Some(path) => {
-            args.resources.start_threads()?;
-            let loaded = args.topology.reading.load()?;
-            let tree = given_tree(path, &loaded.graph)?;
-            (loaded.graph, loaded.weight, tree)
-        }
-        None => {
-            let plan = Plan::new(&args.topology)?;
-            let tree = agree(&plan, &args.resources, false)?.tree;
-            (plan.graph, plan.weight, tree)
-        }
-    };
+    let args = Arc::new(args);
     let memory =
         args.resources.memory().map_or(DEFAULT_MEMORY, |bytes| (bytes / 2).min(DEFAULT_MEMORY as u64) as usize);
-    let spinner = console::spinner("summing the distances");
-    let mut search = Search::new(&graph, &tree, memory);
-    drop(spinner);
-    let ended = run(&mut search, began, args.time_limit)?;
-    let proof = search.proof();
-    let cheaper = search.cheaper_tree();
+    let workers_args = args.clone();
+    let (subject, Standing { proof, cheaper_tree, is_rough }, ended) =
+        worker::prove(move || subject(&workers_args), memory, began, args.time_limit)?;
+    let Subject { graph, weight, tree } = &*subject;
     let prune = args.topology.printing.prune;
-    drop(search);
+    if is_rough {
+        console::tell(
+            "note",
+            "there was no time to sum the distances, so the bound rests on each node's lightest link",
+        );
+    }
     if proof.unpriced_nodes > 0 {
         let nodes = proof.unpriced_nodes;
         console::tell(
@@ -126,14 +106,27 @@ pub fn execute(args: &Args) -> Result<()> {
         gap: proof.gap(),
         ended,
         seconds: began.elapsed().as_millis() as f64 / 1000.0,
-        cheaper_tree: cheaper.as_ref().map(|tree| listed(&graph, tree, prune)),
+        cheaper_tree: cheaper_tree.as_ref().map(|tree| listed(graph, tree, prune)),
+        rough: is_rough,
     };
-    let written = write(args, &graph, weight, cheaper.unwrap_or(tree), proof);
+    let written = write(&args, graph, weight.clone(), cheaper_tree.as_deref().unwrap_or(tree).clone(), proof);
     written.and(console::print(&if args.topology.printing.json {
         console::to_json(&findings)?
     } else {
-        render(&findings, args)
+        render(&findings, &args)
     }))
+}
+
+fn subject(args: &Args) -> Result<Subject> {
+    let Some(path) = &args.result else {
+        let plan = Plan::new(&args.topology)?;
+        let tree = agree(&plan, &args.resources, false)?.tree;
+        return Ok(Subject { graph: plan.graph, weight: plan.weight, tree });
+    };
+    args.resources.start_threads()?;
+    let loaded = args.topology.reading.load()?;
+    let tree = given_tree(path, &loaded.graph)?;
+    Ok(Subject { graph: loaded.graph, weight: loaded.weight, tree })
 }
 
 /// Only the links count, so any tree will do that is written like a result.
@@ -167,35 +160,6 @@ fn given_tree(path: &Path, graph: &Graph) -> Result<Tree> {
         console::tell("warning", format!("{name}: its tree costs {} here, not {claimed}; {hint}", tree.cost(graph)));
     }
     Ok(tree)
-}
-
-fn run(search: &mut Search, began: Instant, limit: Duration) -> Result<Ending> {
-    const REPORT_EVERY: Duration = Duration::from_millis(250);
-    let is_interrupted = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
-        // A second signal ends the process at once.
-        flag::register_conditional_default(signal, is_interrupted.clone())
-            .and_then(|_| flag::register(signal, is_interrupted.clone()))
-            .map_err(cannot("handle signals"))?;
-    }
-    let bar = console::progress_bar(limit.as_secs());
-    // From inside the pool, a step's work starts without a thread having to be woken.
-    Ok(rayon::scope(|_| {
-        let mut reported = Instant::now();
-        loop {
-            if is_interrupted.load(Ordering::Relaxed) {
-                return Ending::Interrupted;
-            } else if began.elapsed() >= limit && search.is_open() {
-                return Ending::TimeLimit;
-            } else if !search.advance() {
-                return Ending::Complete;
-            } else if reported.elapsed() > REPORT_EVERY {
-                reported = Instant::now();
-                bar.set_position(began.elapsed().as_secs());
-                bar.set_message(format!("at most {:.4}% above the cheapest", 100.0 * search.proof().gap()));
-            }
-        }
-    }))
 }
 
 /// A result for the cheapest tree met, which no nodes ran for.
@@ -240,7 +204,7 @@ fn write(args: &Args, graph: &Graph, weight: String, tree: Tree, mut proof: Proo
     )
 }
 
-fn render(Findings { proof, ended, seconds, .. }: &Findings, args: &Args) -> String {
+fn render(Findings { proof, ended, seconds, rough, .. }: &Findings, args: &Args) -> String {
     let ending = match ended {
         Ending::Complete => "complete",
         Ending::TimeLimit => "stopped at the time limit",
@@ -249,7 +213,7 @@ fn render(Findings { proof, ended, seconds, .. }: &Findings, args: &Args) -> Str
     let rows = [
         ("routing cost", proof.routing_cost.to_string()),
         ("lower bound", proof.lower_bound.to_string()),
-        ("sum of distances", proof.sum_of_distances.to_string()),
+        ("sum of distances", format!("{}{}", if *rough { "at least " } else { "" }, proof.sum_of_distances)),
         ("search", format!("{ending}, after {seconds:.1} s")),
     ];
     let mut text = console::table(&rows.map(|(name, value)| vec![name.to_owned(), value]), "ll")
