@@ -10,7 +10,7 @@ targets=("${@:2}")
 seeds=$PWD/tests/fuzz/corpus/seeds
 mkdir -p "$seeds"
 cp crates/mrct-topology/tests/reading/samples/* "$seeds"
-MRCT_FUZZ_SEEDS=$seeds cargo test --quiet --package mrct-topology --test reading letter_case
+MRCT_FUZZ_SEEDS=$seeds cargo test --quiet --package mrct-topology --test reading -- letter_case neighbours:: merged_cells
 
 for target in "${targets[@]}"; do
   mkdir -p "tests/fuzz/corpus/$target"

@@ -12,6 +12,8 @@ pub fn read_topology(format: Option<&str>, bytes: &[u8]) {
     request.ports = (length % 4 == 1).then_some(Ports::Optional);
     request.default_weight = length.is_multiple_of(7).then(|| "2 km".to_owned());
     request.skip_rows = length.is_multiple_of(11).then_some(length % 3);
+    request.literal = length.is_multiple_of(13);
+    request.memory = Some(32 << 20);
     if let Ok(read) = mrct_topology::read("fuzz", bytes, &request) {
         assert_eq!(read.loaded.graph.components().len(), 1);
         let linked: std::collections::HashSet<_> = read.cables.iter().map(|cable| cable.ends).collect();

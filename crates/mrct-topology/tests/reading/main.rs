@@ -16,6 +16,8 @@ mod untidy;
 mod workbooks;
 mod writers;
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+
 use mrct_topology::{Error, Graph, Loaded, Options, Ports, Request, Syntax, Topology};
 
 const RING: &str = "0-1 1.5, 0-3 0, 1-2 20, 2-3 300.25";
@@ -54,6 +56,14 @@ fn links(graph: &Graph) -> String {
 
 fn names(graph: &Graph) -> Vec<&str> {
     graph.nodes.iter().map(|node| node.name()).collect()
+}
+
+/// The fuzzers start from these.
+fn offer_as_a_seed(bytes: &[u8]) {
+    if let Some(directory) = std::env::var_os("MRCT_FUZZ_SEEDS") {
+        let name = BuildHasherDefault::<DefaultHasher>::default().hash_one(bytes).to_string();
+        std::fs::write(std::path::Path::new(&directory).join(name), bytes).unwrap();
+    }
 }
 
 /// Reads `text` as the command does with these flags, which are separated by ` --`.

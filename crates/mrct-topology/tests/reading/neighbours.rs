@@ -4,8 +4,10 @@ use std::{fs, path::PathBuf};
 
 use crate::*;
 
-/// Each host's ports, with the neighbour and its port.
-const SEEN: [(&str, [(u8, &str, u8); 2]); 3] =
+/// A port, the neighbour there, and the neighbour's port.
+type Row = (u8, &'static str, u8);
+
+const SEEN: [(&str, [Row; 2]); 3] =
     [("a", [(1, "b", 2), (5, "c", 6)]), ("b", [(2, "a", 1), (3, "c", 4)]), ("c", [(4, "b", 3), (6, "a", 5)])];
 
 /// One host's table: the text around its rows at `$*`, and a row with the ports `$p` and `$q` and the neighbour `$b`.
@@ -71,7 +73,9 @@ fn table(dialect: usize, host: usize) -> String {
     let row = |(near, neighbour, far): (u8, &str, u8)| {
         row.replace("$p", &near.to_string()).replace("$q", &far.to_string()).replace("$b", neighbour)
     };
-    whole.replace("$*", &SEEN[host].1.map(row).join(between))
+    let text = whole.replace("$*", &SEEN[host].1.map(row).join(between));
+    offer_as_a_seed(text.as_bytes());
+    text
 }
 
 #[track_caller]
@@ -132,11 +136,11 @@ fn a_folder_names_each_host_by_its_file() {
 /// Every way to gather the three hosts' tables in one file.
 fn gathered() -> Vec<String> {
     let mut texts = Vec::new();
-    for dialect in 0..DIALECTS.len() {
+    for (dialect, (frame, ..)) in DIALECTS.iter().enumerate() {
         let each = |pattern: &str, between: &str| {
             [0, 1, 2].map(|host| pattern.replace("$a", SEEN[host].0).replace("$*", &table(dialect, host))).join(between)
         };
-        if DIALECTS[dialect].0.starts_with(['{', '[']) {
+        if frame.starts_with(['{', '[']) {
             texts.push(format!("{{{}}}", each(r#""$a":$*"#, ",\n")));
             texts.push(format!(r#"{{"north":{{{}}}}}"#, each(r#""$a":{"task":$*}"#, ",\n")));
             texts.push(format!("[{}]", each(r#"{"host":"$a","result":$*}"#, ",\n")));

@@ -51,10 +51,7 @@ fn every_layout_is_read_in_any_letter_case() {
         for change in [str::to_owned, str::to_uppercase, str::to_lowercase] {
             assert_read(&change(&expected), &[(&change(&text), writer.flags)]);
         }
-        // The fuzzers start from these.
-        if let Some(directory) = std::env::var_os("MRCT_FUZZ_SEEDS") {
-            std::fs::write(std::path::Path::new(&directory).join(writer.name), text).unwrap();
-        }
+        offer_as_a_seed(text.as_bytes());
     }
 }
 

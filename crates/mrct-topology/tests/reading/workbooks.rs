@@ -116,7 +116,13 @@ Total,<,<,<,14.5";
 #[test]
 fn merged_cells_give_the_sheet_that_people_see() {
     for write in [xlsx, ods] {
-        let read = with_flags(write(&[("Cables", CABLES)]), "").unwrap();
+        let bytes = write(&[("Cables", CABLES)]);
+        offer_as_a_seed(&bytes);
+        let mut archive = zip::ZipArchive::new(Cursor::new(&bytes)).unwrap();
+        for part in 0..archive.len() {
+            offer_as_a_seed(std::io::read_to_string(archive.by_index(part).unwrap()).unwrap().as_bytes());
+        }
+        let read = with_flags(bytes, "").unwrap();
         assert_eq!((cables(&read).as_str(), read.account.unit), ("a:e1 b:e2 2, a:e5 c:e6 9.5, b:e3 c:e4 3", Some("m")));
         let matrix = with_flags(write(&[("Km", ",a,b,c\na,0,2,9\nb,2,0,3\nc,9,3,0")]), "").unwrap();
         assert_eq!(by_id(&matrix.loaded.graph), TRIANGLE);

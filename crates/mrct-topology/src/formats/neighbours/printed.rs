@@ -83,7 +83,8 @@ impl Header {
         let fields = Fields::among(names());
         // The table reader does more with a sheet that names both ends, or a weight. But it splits titles at blanks.
         let has_torn_titles = matches!(columns, Columns::Aligned(_)) && names().any(|name| name.contains(' '));
-        let is_a_sheet = !ends::pairs(names()).is_empty() && !(has_torn_titles && fields.host.is_some());
+        let is_printed = has_torn_titles && fields.host.is_some();
+        let is_a_sheet = !ends::pairs(names()).is_empty() && !is_printed;
         let has_weights = names().any(|name| weight_rank(name).is_some());
         (fields.port.is_some() && fields.name_a_neighbour() && !is_a_sheet && !has_weights)
             .then_some(Self { columns, fields })
