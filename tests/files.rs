@@ -1,16 +1,21 @@
 //! Topology files through the commands.
 
-use std::{collections::HashMap, path::Path};
+use std::path::Path;
 
 use mrct_node::NodeConfig;
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::{
+    readings::{is_as_listed, listed_samples},
+    support::*,
+};
 
 tests![
     each_sample_file_is_read_or_refused_as_listed[Need::SampleFiles],
     inspect_says_what_was_read_and_how,
     a_cabling_sheet_deploys_with_its_ports,
+    a_folder_of_neighbours_deploys_with_each_hosts_own_names_for_its_ports,
+    a_file_that_needs_more_memory_than_there_is_is_refused,
     all_that_we_write_reads_back_with_the_same_names,
 ];
 
@@ -24,19 +29,12 @@ Total,,,,,480 m
 ";
 
 fn each_sample_file_is_read_or_refused_as_listed() {
-    let directory = sample_files();
-    for row in csv::Reader::from_path(directory.join("expected.csv")).unwrap().deserialize() {
-        let row: HashMap<String, String> = row.unwrap();
+    for (file, row) in listed_samples() {
         let (outcome, word) = row["outcome"].split_once(": ").unwrap_or((&row["outcome"], ""));
-        let ran = mrct(&["simulate", &text(&directory.join(&row["file"])), "--no-refine", "--json"]);
+        let ran = mrct(&["simulate", &file, "--no-refine", "--json"]);
         if outcome == "read" || (outcome == "read or refuse" && ran.code == Some(0)) {
             let result = ran.json();
-            let fields = ["nodes", "links", "routing_cost"];
-            assert_eq!(
-                fields.map(|field| result[field].to_string()),
-                fields.map(|field| row[field].clone()),
-                "{row:?}"
-            );
+            assert!(is_as_listed(&result, &row), "{row:?}: {result}");
         } else {
             assert!(!ran.stderr.contains("--largest-component") && !ran.stderr.contains("hops"), "{ran:?}");
             ran.fails(2, word);
@@ -86,6 +84,22 @@ fn a_cabling_sheet_deploys_with_its_ports() {
     let config = NodeConfig::load(Path::new(&scratch.path("out/nodes/2.toml"))).unwrap();
     let ports: Vec<_> = config.links.iter().map(|link| link.port.as_deref()).collect();
     assert_eq!((config.name.as_deref(), ports), (Some("leaf2"), vec![Some("eth0"), Some("eth2")]));
+}
+
+fn a_folder_of_neighbours_deploys_with_each_hosts_own_names_for_its_ports() {
+    let scratch = Scratch::new();
+    let out = scratch.path("out");
+    mrct(&["deploy", "local", &repository("deploy/neighbours"), "--out", &out, "--bridge", "br0"]).ok();
+    let config = NodeConfig::load(Path::new(&scratch.path("out/nodes/1.toml"))).unwrap();
+    let ports: Vec<_> = config.links.iter().map(|link| link.port.as_deref()).collect();
+    assert_eq!((config.name.as_deref(), ports), (Some("elm"), vec![Some("swp1"), Some("swp2")]));
+}
+
+fn a_file_that_needs_more_memory_than_there_is_is_refused() {
+    let scratch = Scratch::new();
+    let file = scratch.write("path", (0..400_000).map(|node| format!("{node} {} 1\n", node + 1)).collect::<String>());
+    let limited = ["-c", "ulimit -v 250000 && exec \"$@\"", "sh", MRCT, "inspect", &file];
+    run("sh", &limited).fails(2, "MiB of memory that are available");
 }
 
 fn all_that_we_write_reads_back_with_the_same_names() {

@@ -12,6 +12,7 @@ mod guest;
 mod monitoring;
 mod outputs;
 mod proof;
+mod readings;
 mod redeploy;
 mod reference;
 mod releases;
@@ -40,6 +41,7 @@ fn main() -> std::process::ExitCode {
         proof::TESTS,
         security::TESTS,
         releases::TESTS,
+        readings::TESTS,
         service::TESTS,
         testbed::TESTS,
         analysis::TESTS,

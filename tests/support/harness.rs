@@ -9,7 +9,7 @@ use std::{
 
 use libtest_mimic::{Arguments, Completion, Trial};
 
-use super::{RELEASES, public_topologies, sample_files};
+use super::{RELEASES, public_topologies, sample_directories};
 
 /// What a test cannot do without.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,8 +50,8 @@ impl Need {
                 "needs the public networks, in the directory that MRCT_TOPOLOGIES names".to_owned(),
             ),
             Self::SampleFiles => (
-                sample_files().join("expected.csv").exists(),
-                "needs sample files and their expected.csv, in the directory that MRCT_FILES names".to_owned(),
+                sample_directories().iter().all(|directory| directory.join("expected.csv").exists()),
+                "needs sample files and their expected.csv, in the directories that MRCT_FILES lists".to_owned(),
             ),
             Self::Guest => (
                 Path::new(env!("CARGO_TARGET_TMPDIR")).with_file_name("guest/disk").exists(),

@@ -122,8 +122,11 @@ pub fn public_topologies() -> PathBuf {
 }
 
 /// Small files of many kinds, which are not part of the repository either.
-pub fn sample_files() -> PathBuf {
-    std::env::var("MRCT_FILES").unwrap_or_else(|_| repository("../shared/files")).into()
+pub fn sample_directories() -> Vec<PathBuf> {
+    match std::env::var_os("MRCT_FILES") {
+        Some(list) => std::env::split_paths(&list).collect(),
+        None => ["../shared/files", "../shared/sheets"].map(|directory| repository(directory).into()).into(),
+    }
 }
 
 /// A release, by its number.
