@@ -46,6 +46,7 @@ class Trial:
         self.protocol, self.fabric, self.hosts = protocol, protocol.fabric, Hosts(protocol.fabric)
         self.rng = random.Random(seed)
         self.seconds: defaultdict[str, list[float]] = defaultdict(list)
+        self.storms = 0
         protocol.start()
         self.tree = settled_tree(protocol, self.hosts)
 
@@ -56,11 +57,15 @@ class Trial:
 
     def watch(self, name: str, event: Callable[[], object], absent: int | None = None) -> None:
         others = set(self.fabric.nodes) - {absent}
-        with streaming(self.hosts, self.rng.sample(sorted(others), 1), others, INTERVAL) as outcome:
+        # RSTP can loop while stale BPDUs count to infinity. That is a result, but under mrct it is a failure.
+        may_storm = not isinstance(self.protocol, Mrct)
+        senders = self.rng.sample(sorted(others), 1)
+        with streaming(self.hosts, senders, others, INTERVAL, may_storm=may_storm) as outcome:
             time.sleep(0.05)
             event()
             time.sleep(self.aftermath)
         self.seconds[name].append(outcome.longest)
+        self.storms += outcome.has_stormed
 
     def set_cut(self, links: Iterable[Link], cut: bool) -> None:
         ip(f"link set dev {port(*link)} {'down' if cut else 'up'}" for link in links)
@@ -133,7 +138,7 @@ def measure(protocol: Protocol, seed: int, rounds: int, delay: float, kinds: Seq
     trial = Trial(protocol, seed, delay * crossing(protocol.fabric))
     for rank in range(rounds):
         trial.round(rank, kinds)
-    return {"crossing": trial.crossing, "seconds": trial.seconds}
+    return {"crossing": trial.crossing, "seconds": trial.seconds, "storms": trial.storms}
 
 
 def compare(arguments: list[str], environments: dict[str, dict[str, str]]) -> None:
@@ -146,12 +151,15 @@ def compare(arguments: list[str], environments: dict[str, dict[str, str]]) -> No
         if done.returncode != 0:
             raise LabError(f"the lab for {title} failed")
         columns[title] = json.loads(done.stdout)
+        # Each lab takes minutes, so its samples should outlive the failure of a later one.
+        print(f"{title}: {json.dumps(columns[title])}", file=sys.stderr, flush=True)
     first = next(iter(columns.values()))
     unit = first["crossing"] or 0.001
 
     def cell(seconds: list[float] | None) -> str:
-        return f"{statistics.median(seconds) / unit:.1f} / {max(seconds) / unit:.1f}" if seconds else "-"
+        return f"{statistics.median(seconds) / unit:.2f} / {max(seconds) / unit:.1f}" if seconds else "-"
 
     heading = f"median / worst, in crossings of {1000 * unit:.1f} ms" if first["crossing"] else "median / worst, in ms"
     rows = [[name, *(cell(column["seconds"].get(name)) for column in columns.values())] for name in first["seconds"]]
+    rows.append(["events that made a storm", *(str(column["storms"]) for column in columns.values())])
     print_table([heading, *columns], rows)

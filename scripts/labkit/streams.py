@@ -20,6 +20,7 @@ class Outcome:
     # In seconds, by sender and receiver. It is zero if no frame was lost.
     gaps: dict[tuple[int, int], float] = field(default_factory=dict)
     duplicates: int = 0
+    has_stormed: bool = False
 
     @property
     def longest(self) -> float:
@@ -28,7 +29,12 @@ class Outcome:
 
 @contextlib.contextmanager
 def streaming(
-    hosts: Hosts, senders: Sequence[int], receivers: set[int], interval: float, to: bytes = BROADCAST
+    hosts: Hosts,
+    senders: Sequence[int],
+    receivers: set[int],
+    interval: float,
+    to: bytes = BROADCAST,
+    may_storm: bool = False,
 ) -> Iterator[Outcome]:
     """A gap runs from the first frame that a host misses to the next that it gets, so a sender that
     had to wait for a core makes none. The frames are read at the end, which leaves the cores to the nodes."""
@@ -55,7 +61,8 @@ def streaming(
     for sender, receiver in itertools.product(senders, receivers):
         if sender != receiver:
             copies = heard[f"e{receiver}"]
-            if max(copies.values(), default=0) > STORM:
+            outcome.has_stormed |= max(copies.values(), default=0) > STORM
+            if outcome.has_stormed and not may_storm:
                 raise LabError(f"a frame went round: host {receiver} got it {max(copies.values())} times")
             outcome.duplicates += sum(copies[serial] > 1 for serial, _ in sent[sender])
             outcome.gaps[sender, receiver] = longest_gap(sent[sender], copies, interval)
