@@ -144,8 +144,7 @@ def main() -> int:
         if args.command == "compare":
             comparison.compare(args.file, flags, args.cuts, args.seed, args.beside, args.protocols)
         elif args.command == "events" and not args.protocol:
-            binaries = {"mrct": mrct(), **({args.beside: args.beside} if args.beside else {})}
-            events.compare(sys.argv[1:], {title: {**os.environ, "MRCT": path} for title, path in binaries.items()})
+            events.compare(sys.argv[1:], args.beside)
         elif isolation.is_inside():
             inside(args, flags)
         elif args.command == "try":

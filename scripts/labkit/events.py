@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import random
 import signal
 import statistics
@@ -141,13 +142,17 @@ def measure(protocol: Protocol, seed: int, rounds: int, delay: float, kinds: Seq
     return {"crossing": trial.crossing, "seconds": trial.seconds, "storms": trial.storms}
 
 
-def compare(arguments: list[str], environments: dict[str, dict[str, str]]) -> None:
-    """Runs a lab for each mrct, by its title and environment, and one for RSTP."""
-    labs = [(title, "mrct", environment) for title, environment in environments.items()]
+def compare(arguments: list[str], beside: str | None) -> None:
+    """Runs a lab for mrct, one for the other build if there is one, and one for RSTP."""
+    labs = {"mrct": (["--protocol", "mrct"], os.environ["MRCT"])}
+    if beside:
+        # The other build may be of a release that has no port states.
+        labs[beside] = (["--protocol", "mrct", "--ports", "nftables"], beside)
+    labs[PROTOCOLS["rstp"].title] = (["--protocol", "rstp"], os.environ["MRCT"])
     columns = {}
-    for title, protocol, environment in [*labs, (PROTOCOLS["rstp"].title, "rstp", None)]:
-        command = [sys.executable, sys.argv[0], *arguments, "--protocol", protocol]
-        done = subprocess.run(command, stdout=subprocess.PIPE, env=environment, check=False)
+    for title, (flags, binary) in labs.items():
+        command = [sys.executable, sys.argv[0], *arguments, *flags]
+        done = subprocess.run(command, stdout=subprocess.PIPE, env={**os.environ, "MRCT": binary}, check=False)
         if done.returncode != 0:
             raise LabError(f"the lab for {title} failed")
         columns[title] = json.loads(done.stdout)
