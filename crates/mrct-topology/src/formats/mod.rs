@@ -69,7 +69,7 @@ fn read_an_export(text: &str, draft: &mut Draft) -> Result<bool> {
         return Ok(false);
     }
     if json::recognise(text) {
-        draft.budget.spend(memory::values_in(text), memory::PER_VALUE)?;
+        draft.budget.borrow(memory::values_in(text), memory::PER_VALUE)?;
         if let Some(pages) = netbox::pages(text) {
             return netbox::read(&pages, draft).map(|()| true);
         }

@@ -89,7 +89,7 @@ impl<'a> Trial<'a> {
             graph => graph,
         };
         if let Ok(graph) = &graph {
-            kept.spend(graph.links().len() + graph.nodes.len(), memory::PER_VALUE)?;
+            kept.borrow(graph.links().len() + graph.nodes.len(), memory::PER_VALUE)?;
         }
         Ok(Self { reading, parts: graph.as_ref().map_or(0, |graph| graph.components().len()), graph })
     }

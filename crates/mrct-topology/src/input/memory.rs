@@ -14,7 +14,7 @@ use crate::{
 /// For each byte of a file: itself, its text, and copies of that while line ends are changed.
 const PER_BYTE: u64 = 4;
 
-pub(crate) const PER_LINK: u64 = 450;
+pub(crate) const PER_LINK: u64 = 600;
 pub(crate) const PER_NODE: u64 = 600;
 /// A table is held as rows until its layout is known.
 pub(crate) const PER_ROW: u64 = 200;
@@ -27,30 +27,41 @@ pub(crate) const PER_YAML_VALUE: u64 = 600;
 #[derive(Clone, Debug)]
 pub(crate) struct Budget {
     limit: Option<u64>,
-    needed: u64,
+    /// For the nodes and links. Half of it is taken only when the graph is built from them.
+    kept: u64,
+    /// For the text and its rows or values, which are gone by then.
+    borrowed: u64,
 }
 
 impl Budget {
     pub fn new(request: &Request) -> Self {
-        Self { limit: request.memory, needed: 0 }
+        Self { limit: request.memory, kept: 0, borrowed: 0 }
     }
 
-    /// Call it before the memory is taken.
+    /// Call it before a node or a link is added.
     pub fn spend(&mut self, count: usize, each: u64) -> Result<()> {
-        self.needed = self.needed.saturating_add((count as u64).saturating_mul(each));
-        match self.limit.filter(|&limit| self.needed > limit) {
-            Some(limit) => Err(exhausted(limit)),
-            None => Ok(()),
-        }
+        self.kept = self.kept.saturating_add((count as u64).saturating_mul(each));
+        self.check(0, 0)
+    }
+
+    /// Call it before taking memory that the reader gives back at its end.
+    pub fn borrow(&mut self, count: usize, each: u64) -> Result<()> {
+        self.borrowed = self.borrowed.saturating_add((count as u64).saturating_mul(each));
+        self.check(0, 0)
     }
 
     pub fn spend_on_text(&mut self, text: &str) -> Result<()> {
-        self.spend(text.len(), PER_BYTE)
+        self.borrow(text.len(), PER_BYTE)
     }
 
-    /// Whether there is room for so much more, beside what has been spent.
+    /// Whether there is room to borrow so much more for a moment.
     pub fn check(&self, count: usize, each: u64) -> Result<()> {
-        self.clone().spend(count, each)
+        let borrowed = self.borrowed.saturating_add((count as u64).saturating_mul(each));
+        let peak = self.kept.max(borrowed.saturating_add(self.kept / 2));
+        match self.limit.filter(|&limit| peak > limit) {
+            Some(limit) => Err(exhausted(limit)),
+            None => Ok(()),
+        }
     }
 }
 
