@@ -49,7 +49,12 @@ impl<'d> Sockets<'d> {
 }
 
 pub(super) fn match_ends(draft: &mut Draft) {
-    if draft.links.iter().any(|link| link.port(1).is_some()) {
+    if draft.links.iter().all(|link| link.port(1).is_none()) {
+        return;
+    }
+    // In a sheet that lists each cable once, two rows for one socket are a slip.
+    let arcs: HashSet<[usize; 2]> = draft.links.iter().map(|link| link.ends).collect();
+    if arcs.iter().any(|&[near, far]| near != far && arcs.contains(&[far, near])) {
         name_neighbours(draft);
         name_far_ports(draft);
     }
@@ -58,11 +63,6 @@ pub(super) fn match_ends(draft: &mut Draft) {
 /// `ash` sees `02:00:5e:00:00:01` on port 1, and `elm` says that it is on that port. Then the address is `elm`.
 /// This also finds names that a switch has cut short.
 fn name_neighbours(draft: &mut Draft) {
-    // In a sheet that lists each cable once, two rows for one socket are a slip.
-    let arcs: HashSet<[usize; 2]> = draft.links.iter().map(|link| link.ends).collect();
-    if !arcs.iter().any(|&[near, far]| near != far && arcs.contains(&[far, near])) {
-        return;
-    }
     let reports = draft.first_ends();
     let [near, far] = [0, 1].map(|side| Sockets::at(side, &draft.links));
     let claimant = |link: &DraftLink| {
