@@ -121,7 +121,9 @@ impl Pauses {
 
     /// Takes a notice that is about to be sent, or `None` for a frame. Returns whether it must stay back.
     pub fn hold(&mut self, now: Duration, peer: NodeId, notice: Option<Notice>) -> bool {
-        let Some(pause) = self.links.get_mut(&peer).filter(|pause| pause.phase != Phase::Wanted) else { return false };
+        // A poll's frames go out after its notices, and so would come after our last word.
+        let goes_first = |pause: &Pause| pause.phase == Phase::Wanted && notice.is_some();
+        let Some(pause) = self.links.get_mut(&peer).filter(|pause| !goes_first(pause)) else { return false };
         // News of uplinks is repeated all the time, and is no sign of a change.
         if !matches!(notice, Some(Notice::Uplink(..))) {
             pause.until = pause.until.min(now + LONGEST_HOLD_UP);
