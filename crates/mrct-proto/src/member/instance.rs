@@ -50,6 +50,9 @@ pub struct TreeInstance {
     settings: Settings,
     /// The settings of the rigid neighbours, which can run no others.
     pinned: Option<Settings>,
+    /// See [`Basis::id_mask`].
+    #[serde(default)]
+    id_mask: u32,
     links: BTreeMap<NodeId, Link>,
     epoch: Epoch,
     /// The run starts only when it is first needed, so that changes which come together cost one epoch.
@@ -77,6 +80,13 @@ struct Run {
     skips_interim: bool,
 }
 
+impl Run {
+    /// The neighbours by their own ids, in the order of the run's ports.
+    fn peers(&self) -> impl Iterator<Item = NodeId> {
+        self.synchronizer.node().vertex().links().iter().map(|link| link.peer.masked(self.basis.id_mask))
+    }
+}
+
 impl TreeInstance {
     /// An instance with no link up. It needs nothing from before the node started.
     pub fn new(id: NodeId, demand: u32, settings: Settings) -> Self {
@@ -85,6 +95,7 @@ impl TreeInstance {
             demand,
             settings,
             pinned: None,
+            id_mask: 0,
             links: BTreeMap::new(),
             epoch: Epoch(1),
             run: None,
@@ -150,8 +161,20 @@ impl TreeInstance {
         }
     }
 
+    /// Has the runs break their ties as if these bits of every id were flipped.
+    pub(super) fn mask_ids(&mut self, mask: u32) {
+        if mask != self.id_mask {
+            self.id_mask = mask;
+            self.abandon_run();
+        }
+    }
+
     fn own_basis(&self) -> Basis {
-        Basis { is_pinned: self.pinned.is_some(), settings: self.pinned.unwrap_or(self.settings) }
+        Basis {
+            is_pinned: self.pinned.is_some(),
+            settings: self.pinned.unwrap_or(self.settings),
+            id_mask: self.id_mask,
+        }
     }
 
     /// The settings of the current run.
@@ -228,7 +251,8 @@ impl TreeInstance {
     /// Returns the current run, and first starts one on `basis` if there is none.
     fn current_run(&mut self, basis: Basis) -> &mut Run {
         self.run.get_or_insert_with(|| {
-            let vertex = Vertex::new(self.id, self.demand, basis.settings, self.links.values().copied().collect());
+            let links = self.links.values().map(|&link| Link { peer: link.peer.masked(basis.id_mask), ..link });
+            let vertex = Vertex::new(self.id.masked(basis.id_mask), self.demand, basis.settings, links.collect());
             Run { basis, synchronizer: Synchronizer::new(vertex), handovers: Default::default(), skips_interim: false }
         })
     }
@@ -299,7 +323,7 @@ impl TreeInstance {
         if basis != least {
             return Ok(None);
         }
-        let port = run.synchronizer.node().vertex().port_to(peer);
+        let port = run.synchronizer.node().vertex().port_to(peer.masked(basis.id_mask));
         Ok(port.map(|port| (run, port)))
     }
 
@@ -312,9 +336,10 @@ impl TreeInstance {
             return Ok(());
         }
         let epoch = self.epoch;
-        let peers: Vec<NodeId> = self.links.keys().copied().collect();
+        let run = self.current_run(self.own_basis());
+        let peers: Vec<NodeId> = run.peers().collect();
         let transmit = |port: Port, batch| out.push((peers[port.index()], Frame::Rounds(epoch, batch)));
-        let polled = self.current_run(self.own_basis()).synchronizer.poll(pace, transmit);
+        let polled = run.synchronizer.poll(pace, transmit);
         polled.map_err(|fault| self.blame(fault))?;
 
         if self.stage() == Some(Stage::Final) {
@@ -333,20 +358,20 @@ impl TreeInstance {
     }
 
     /// The latest tree of the current run. It counts only once we have sent all that the neighbours need to learn it.
-    fn newest_tree(&self) -> Option<(Stage, &Outcome)> {
+    fn newest_tree(&self) -> Option<(Stage, Outcome)> {
         let synchronizer = self.synchronizer()?;
         if synchronizer.has_unsent() {
             return None;
         }
-        match synchronizer.node().outcome() {
-            Some(tree) => Some((Stage::Final, tree)),
-            None => Some((Stage::Interim, synchronizer.node().paper_tree()?)),
-        }
+        let (stage, tree) = match synchronizer.node().outcome() {
+            Some(tree) => (Stage::Final, tree),
+            None => (Stage::Interim, synchronizer.node().paper_tree()?),
+        };
+        Some((stage, tree.masked(self.basis().id_mask)))
     }
 
     fn serve_newest_tree(&mut self) {
-        self.served =
-            self.newest_tree().map(|(stage, tree)| Served { epoch: self.epoch, stage, outcome: tree.clone() });
+        self.served = self.newest_tree().map(|(stage, outcome)| Served { epoch: self.epoch, stage, outcome });
         // After a handover the pointers say nothing about the tree that carries traffic.
         self.served_under = if self.uses_handover() { None } else { Some(self.forwarding.rank().fragment) };
     }
@@ -375,7 +400,7 @@ impl TreeInstance {
         if self.forwarding.target().is_none_or(|target| target.tree != version) {
             // Moving traffic to the paper's tree is not worth it while the last tree still serves everyone.
             let is_due = stage == Stage::Final || !self.is_served_tree_whole(tree.summary.nodes);
-            let target = Target { tree: version, parent: tree.parent, children: tree.children.clone(), is_due };
+            let target = Target { tree: version, parent: tree.parent, children: tree.children, is_due };
             if !is_due && let Some(run) = &mut self.run {
                 run.skips_interim = true;
             }
@@ -408,7 +433,7 @@ impl TreeInstance {
     }
 
     fn blame(&mut self, fault: Fault) -> Misconduct {
-        let peer = self.links.keys().nth(fault.port.index()).copied().unwrap_or(self.id);
+        let peer = self.run.as_ref().and_then(|run| run.peers().nth(fault.port.index())).unwrap_or(self.id);
         self.expel(peer, fault.violation)
     }
 

@@ -7,7 +7,7 @@ use mrct_units::Weight;
 use serde::{Deserialize, Serialize};
 
 use super::round_trip::HEAVIEST;
-use crate::model::{Basis, Link, NodeId, Notice, Terms, Violation, is_in_range};
+use crate::model::{Basis, Link, NodeId, Notice, Terms, Violation};
 
 /// What the handshake of a connection has settled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,6 +27,9 @@ pub struct Greeting {
     pub takes_backups: bool,
     /// The peer understands [`Notice::Pause`], which releases 1 and 2 do not.
     pub takes_pauses: bool,
+    /// The peer understands [`Notice::Vlan`] and [`crate::VlanFrame`], which releases 1 and 2 do not.
+    #[serde(default)]
+    pub takes_vlan_trees: bool,
     /// The peer keeps to its own terms and understands no others, because it is of release 1 or runs only once.
     pub is_rigid: bool,
 }
@@ -43,6 +46,7 @@ impl Greeting {
             takes_uplink_news: false,
             takes_backups: false,
             takes_pauses: false,
+            takes_vlan_trees: false,
             is_rigid: false,
         }
     }
@@ -62,14 +66,15 @@ pub(super) struct PeerTerms {
 
 impl PeerTerms {
     pub fn new(greeting: Greeting) -> Self {
-        let basis = |terms: Terms| Basis { is_pinned: greeting.is_rigid, settings: terms.settings };
+        let basis = |terms: Terms| Basis { is_pinned: greeting.is_rigid, settings: terms.settings, id_mask: 0 };
         Self { greeting, unacknowledged: 0, our_basis: basis(greeting.ours), their_basis: basis(greeting.theirs) }
     }
 
     /// Whether a paused link can go on as it was, over a connection with this greeting. The terms
     /// stay, because any change to them is among the notices that the two ends have held back.
     pub fn can_resume(&self, greeting: Greeting) -> bool {
-        greeting.takes_pauses && greeting.is_probed == self.greeting.is_probed
+        let abilities = |greeting: Greeting| (greeting.is_probed, greeting.takes_vlan_trees);
+        greeting.takes_pauses && abilities(greeting) == abilities(self.greeting)
     }
 
     /// The link as both ends count it: with the greater of their weights, and the greater of their delays.
@@ -126,7 +131,7 @@ impl PeerTerms {
                 self.unacknowledged -= 1;
                 Ok(false)
             }
-            Notice::Basis(basis) if !is_in_range(&basis.settings) => Err(OUT_OF_RANGE),
+            Notice::Basis(basis) if !basis.is_in_range() => Err(OUT_OF_RANGE),
             Notice::Basis(basis) => {
                 self.their_basis = basis;
                 Ok(false)

@@ -40,6 +40,13 @@ number! {
     Epoch(u64)
 }
 
+impl NodeId {
+    /// The id with these bits flipped. To do so twice gives the id back.
+    pub(crate) fn masked(self, mask: u32) -> Self {
+        Self(self.0 ^ mask)
+    }
+}
+
 impl Port {
     /// The position as an index.
     pub fn index(self) -> usize {

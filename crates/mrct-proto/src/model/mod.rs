@@ -10,6 +10,7 @@ pub mod step;
 mod terms;
 mod vertex;
 mod violation;
+mod vlan;
 
 pub use frame::{Batch, Frame, MAX_BATCH};
 pub use ids::{Epoch, NodeId, Port, PortId, Round, Stage};
@@ -17,8 +18,8 @@ pub use message::{MAX_MESSAGE_BYTES, Message, Signal};
 pub use notice::{Choice, MAX_CABLES, NodePort, Notice, UplinkNews};
 pub use outcome::{Outcome, Phase, Refined, Summary, Traffic};
 pub use step::Step;
-pub(crate) use terms::is_in_range;
 pub use terms::{Basis, Terms};
 pub(crate) use vertex::Family;
 pub use vertex::{Effort, Link, MAX_ROOTS, Sampling, Settings, Vertex};
 pub use violation::{Fault, Violation};
+pub use vlan::{MAX_VLAN_TREES, Tagging, VLAN_IDS, VlanFrame, VlanNotice};

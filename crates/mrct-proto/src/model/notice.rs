@@ -8,6 +8,7 @@ use super::{
     NodeId, PortId,
     moves::Move,
     terms::{Basis, Terms},
+    vlan::VlanNotice,
 };
 
 /// The most cables that one link may have.
@@ -49,6 +50,8 @@ pub enum Notice {
     /// As the first word on a new connection: the link goes on from the receiver's pause of this number. `None` answers that
     /// the sender knows of no such pause.
     Resume(Option<u64>),
+    /// A notice that concerns the tree of this VLAN. It goes only to a neighbour whose greeting allows it.
+    Vlan(u16, VlanNotice),
 }
 
 /// A port anywhere in the network. Where two must be told apart, the lesser wins.

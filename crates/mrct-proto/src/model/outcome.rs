@@ -25,6 +25,19 @@ impl Outcome {
     pub fn neighbours(&self) -> impl Iterator<Item = NodeId> + '_ {
         self.parent.iter().chain(&self.children).copied()
     }
+
+    /// The same tree with these bits of every id flipped.
+    pub(crate) fn masked(&self, mask: u32) -> Self {
+        let mut children: Vec<NodeId> = self.children.iter().map(|child| child.masked(mask)).collect();
+        children.sort_unstable();
+        let Summary { leader, root, .. } = self.summary;
+        Self {
+            summary: Summary { leader: leader.masked(mask), root: root.masked(mask), ..self.summary },
+            parent: self.parent.map(|parent| parent.masked(mask)),
+            children,
+            traffic: self.traffic,
+        }
+    }
 }
 
 /// The facts on which all nodes agree.

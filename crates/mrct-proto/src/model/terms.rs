@@ -34,7 +34,7 @@ impl Terms {
     }
 }
 
-pub(crate) fn is_in_range(settings: &Settings) -> bool {
+fn is_in_range(settings: &Settings) -> bool {
     settings.sampling.is_none_or(|sampling| (1..=SCALE * SCALE).contains(&sampling.epsilon))
 }
 
@@ -46,14 +46,21 @@ pub struct Basis {
     pub is_pinned: bool,
     /// The settings.
     pub settings: Settings,
+    /// The run knows each node by its id with these bits flipped, so that ties fall another way. It is 0 in the common tree.
+    #[serde(skip)]
+    pub(crate) id_mask: u32,
 }
 
 impl Basis {
+    pub(crate) fn is_in_range(&self) -> bool {
+        is_in_range(&self.settings)
+    }
+
     /// Pinned ones come first, and then those that ask for less work.
     pub(crate) fn precedes(&self, other: &Self) -> bool {
-        let rank = |&Self { is_pinned, settings: Settings { sampling, effort } }: &Self| {
+        let rank = |&Self { is_pinned, settings: Settings { sampling, effort }, id_mask }: &Self| {
             let sample = sampling.map(|sampling| (Reverse(sampling.epsilon), sampling.delay_is_weight, sampling.seed));
-            (!is_pinned, effort.starts, effort.batches, sample.is_none(), sample)
+            (!is_pinned, effort.starts, effort.batches, sample.is_none(), sample, id_mask)
         };
         rank(self) < rank(other)
     }

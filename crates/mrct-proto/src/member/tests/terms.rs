@@ -103,7 +103,7 @@ fn the_least_settings_win_and_are_announced_once() {
     assert_eq!(bench.notices.iter().filter(announced).count(), 1);
 
     // Every node has joined that run, so only a liar can have lesser settings in this epoch.
-    bench.tell(1, 0, Notice::Basis(Basis { is_pinned: false, settings: with_effort(0) })).unwrap();
+    bench.tell(1, 0, Notice::Basis(Basis { id_mask: 0, is_pinned: false, settings: with_effort(0) })).unwrap();
     let frame = Frame::Ready(Epoch(bench.epoch(1)), Stage::Final);
     let misconduct = bench.nodes[1].handle_frame(bench.now, id(0), frame, CEILING).unwrap_err();
     assert_eq!(misconduct, Misconduct { peer: id(0), violation: Violation::Unexpected("change of settings") });
@@ -114,7 +114,9 @@ fn the_least_settings_win_and_are_announced_once() {
 fn a_notice_that_is_out_of_range_or_out_of_place_costs_the_link() {
     let terms = |whole| Notice::Terms(Terms::new(Some(whole), NonZeroU32::MIN));
     let sampling = Some(Sampling { epsilon: 0, seed: 0, delay_is_weight: false });
-    let basis = |sampling| Notice::Basis(Basis { is_pinned: false, settings: Settings { sampling, ..with_effort(1) } });
+    let basis = |sampling| {
+        Notice::Basis(Basis { id_mask: 0, is_pinned: false, settings: Settings { sampling, ..with_effort(1) } })
+    };
     for (whole, is_rigid, node, notice, expected) in [
         (None, false, 0, Notice::Measured(HEAVIEST_MEASURED), Ok(())),
         (None, false, 0, Notice::Measured(Weight(HEAVIEST_MEASURED.0 + 1)), OUT_OF_RANGE),
@@ -171,7 +173,7 @@ fn a_rigid_peer_is_dropped_only_for_a_current_run_that_is_pinned_to_lesser_setti
         }
         bench.connect(0, 1, |greeting| greeting.is_rigid = true);
         bench.connect(0, 2, |_| {});
-        bench.tell(0, 2, Notice::Basis(Basis { is_pinned: true, settings: with_effort(level) })).unwrap();
+        bench.tell(0, 2, Notice::Basis(Basis { id_mask: 0, is_pinned: true, settings: with_effort(level) })).unwrap();
         let frame = Frame::Ready(Epoch(bench.epoch(0) - epochs_back), Stage::Final);
         bench.nodes[0].handle_frame(bench.now, id(2), frame, CEILING).unwrap();
         assert_eq!(bench.poll(0).hang_ups == [id(1)], is_dropped);
