@@ -9,6 +9,7 @@
 //! - A [`TreeInstance`] runs one `Synchronizer` in each [`Epoch`] as links come and go, and decides which links
 //!   are open for traffic.
 //! - A [`StateMachine`] adds the timers. Where links are bridge ports, it also probes them and guards the other ports.
+//!   It runs one more instance for each VLAN that has a tree of its own.
 
 mod compat;
 mod member;
@@ -24,12 +25,13 @@ pub use compat::{Agent, Member};
 pub use compat::{PatchStep, TreeId};
 pub use member::{
     Cabling, Damping, FoundNeighbour, Greeting, HEAVIEST as HEAVIEST_MEASURED, LinkPlan, Loss, Misconduct, NetworkKeys,
-    Output, PortCost, PortRole, RoundTrip, Served, StateMachine, TcpFrame, TreeInstance,
+    Output, PortCost, PortRole, RoundTrip, Served, StateMachine, TcpFrame, TreeInstance, VlanMembers, VlanTree,
 };
 pub use model::{
     Basis, Batch, Choice, Effort, Epoch, Fault, Frame, Link, MAX_BATCH, MAX_CABLES, MAX_MESSAGE_BYTES, MAX_ROOTS,
-    Message, NodeId, NodePort, Notice, Outcome, Phase, Port, PortId, Refined, Round, Sampling, Settings, Signal, Stage,
-    Summary, Terms, Traffic, UplinkNews, Vertex, Violation,
+    MAX_VLAN_TREES, Message, NodeId, NodePort, Notice, Outcome, Phase, Port, PortId, Refined, Round, Sampling,
+    Settings, Signal, Stage, Summary, Tagging, Terms, Traffic, UplinkNews, VLAN_IDS, Vertex, Violation, VlanFrame,
+    VlanNotice,
 };
 pub use run::{Arrival, Node, Outbox, sample_size};
 pub use synchronizer::Synchronizer;

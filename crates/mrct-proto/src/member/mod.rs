@@ -12,6 +12,7 @@ mod peer_terms;
 mod plan;
 mod round_trip;
 mod run_timer;
+mod vlans;
 mod weigher;
 
 pub use damping::Damping;
@@ -21,6 +22,7 @@ pub use machine::{Loss, Output, PortRole, StateMachine};
 pub use peer_terms::Greeting;
 pub use plan::{Cabling, LinkPlan};
 pub use round_trip::{HEAVIEST, RoundTrip};
+pub use vlans::{VlanMembers, VlanTree};
 pub use weigher::PortCost;
 
 #[cfg(test)]

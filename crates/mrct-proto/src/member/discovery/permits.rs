@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Notice, PortId, Violation};
+use crate::model::{PortId, Violation};
 
 /// The permits of one link, for as long as its connection lasts. A permit names the designated port.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -33,19 +33,24 @@ impl Permits {
         self.given == Some(port) || self.withdrawn.contains(&port)
     }
 
-    /// Returns the notice that tells the peer, if this is a change.
-    pub fn give(&mut self, port: Option<PortId>) -> Option<Notice> {
+    /// Whether the peer may have any port open by a permit of ours.
+    pub fn is_any_in_use(&self) -> bool {
+        self.given.is_some() || !self.withdrawn.is_empty()
+    }
+
+    /// Returns whether this is a change, of which the peer must be told.
+    pub fn give(&mut self, port: Option<PortId>) -> bool {
         if self.given == port {
-            return None;
+            return false;
         }
         self.withdrawn.extend(self.given);
         self.given = port;
-        Some(Notice::Permit(port))
+        true
     }
 
-    /// Returns the confirmation to send once the ports are set, if a permit has been withdrawn.
-    pub fn handle_permit(&mut self, port: Option<PortId>) -> Option<Notice> {
-        std::mem::replace(&mut self.received, port).map(|_| Notice::Closed)
+    /// Returns whether a permit has been withdrawn, which we must confirm once the ports are set.
+    pub fn handle_permit(&mut self, port: Option<PortId>) -> bool {
+        std::mem::replace(&mut self.received, port).is_some()
     }
 
     pub fn handle_confirmation(&mut self) -> Result<(), Violation> {

@@ -97,10 +97,15 @@ impl Segment {
         self.peers.get(&far.node).is_some_and(|peer| peer.far.key() == far)
     }
 
+    /// Whether the other nodes on the segment are this port's members.
+    pub fn is_designated(&self) -> bool {
+        matches!(self.role, Role::Designated | Role::Verifying)
+    }
+
     /// Whether this is a designated port, and a switch may lie behind it.
     pub fn may_have_switch(&self) -> bool {
         let is_plain_cable = self.peers.len() == 1 && self.peers.values().all(|peer| peer.is_direct);
-        matches!(self.role, Role::Designated | Role::Verifying) && !is_plain_cable
+        self.is_designated() && !is_plain_cable
     }
 
     /// A node has at most one cable on a segment. Its other ports there stand by under the guard.

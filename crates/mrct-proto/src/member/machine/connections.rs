@@ -116,10 +116,7 @@ impl StateMachine {
                 is_mending.map(drop)
             }
             Notice::Flush | Notice::Mended => {
-                if self.instance.open_links().contains(&peer) {
-                    self.flushes.hosts_moved_behind(peer);
-                    self.flushes.is_for_mend |= notice == Notice::Mended;
-                }
+                self.flushes.handle_notice(&self.instance, peer, notice == Notice::Mended);
                 if notice == Notice::Mended {
                     self.give_head_start(now);
                 }
@@ -129,6 +126,7 @@ impl StateMachine {
                 self.handle_uplink_news(now, peer, port, news);
                 Ok(())
             }
+            Notice::Vlan(vlan, notice) => self.handle_vlan_notice(now, peer, (vlan, notice), ceiling),
             Notice::Permit(_) | Notice::Closed if self.discovery.is_on() => self.handle_permit_notice(peer, notice),
             _ => self.handle_link_notice(now, peer, notice),
         };
@@ -161,7 +159,11 @@ impl StateMachine {
         }
         let Some(terms) = self.terms(peer) else { return Ok(()) };
         let basis = terms.their_basis;
-        if let Frame::Rounds(epoch, _) | Frame::Ready(epoch, _) = frame {
+        let epoch = match frame {
+            Frame::Rounds(epoch, _) | Frame::Ready(epoch, _) => Some(epoch),
+            Frame::Patch(..) => None,
+        };
+        if let Some(epoch) = epoch {
             // The peer sent this before it knew our new terms, so it counts the link differently.
             if terms.awaits_acknowledgement() {
                 return Ok(());
@@ -173,6 +175,9 @@ impl StateMachine {
             }
         }
         let handled = self.instance.handle_frame_on(basis, peer, frame, ceiling);
+        if epoch == Some(self.instance.epoch()) && self.instance.link(peer).is_some() {
+            self.count_objections(peer);
+        }
         self.conclude(now, handled)
     }
 

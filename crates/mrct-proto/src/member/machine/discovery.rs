@@ -86,7 +86,7 @@ impl StateMachine {
     }
 
     pub(super) fn remove_segment(&mut self, now: Duration, port: PortId) {
-        let is_designated = matches!(self.discovery.role(port), Some(Role::Designated | Role::Verifying));
+        let is_designated = self.is_designated(port);
         let mut is_member_in_tree = false;
         for peer in self.segment_peers(port) {
             let was_its_way = self.open_port(peer) == Some(port);
@@ -130,11 +130,14 @@ impl StateMachine {
         }
     }
 
-    /// Whether the tree uses a cable on this port whose far end has fallen silent.
+    /// Whether any tree uses a cable on this port whose far end has fallen silent.
     fn leads_to_dead_node(&self, now: Duration, port: PortId) -> bool {
         let Some(segment) = self.discovery.segments.get(&port) else { return false };
         let is_silent = |peer| self.segment_cable(port, peer).is_some_and(|cable| cable.silence(now) >= SILENCE);
-        segment.peers.keys().any(|&peer| is_silent(peer) && self.open_port(peer) == Some(port))
+        segment
+            .peers
+            .keys()
+            .any(|&peer| is_silent(peer) && self.is_in_any_tree(peer) && self.port_to(peer) == Some(port))
     }
 
     fn finish_verifying(&mut self, now: Duration, port: PortId) {

@@ -13,6 +13,8 @@ mod segment_probes;
 mod segments;
 mod state;
 mod uplinks;
+mod vlan_ports;
+mod vlans;
 
 pub use poll::Output;
 pub use ports::PortRole;

@@ -13,7 +13,7 @@ use crate::{
 
 /// What a designated port must do about members that may still be open, although the tree has closed their links.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Withdrawal {
+pub(super) enum Withdrawal {
     /// There is no such member.
     None,
     /// It is the only member, so to close our own port closes its link.
@@ -23,6 +23,19 @@ enum Withdrawal {
     HoldsTree,
 }
 
+impl Withdrawal {
+    /// `is_unwanted` says of a member that it may be open, although the tree has closed its link.
+    pub fn of(segment: &Segment, is_unwanted: impl Fn(NodeId) -> bool) -> Self {
+        if !segment.peers.keys().copied().any(is_unwanted) {
+            Self::None
+        } else if segment.peers.len() == 1 {
+            Self::ClosesPort
+        } else {
+            Self::HoldsTree
+        }
+    }
+}
+
 impl StateMachine {
     pub(super) fn handle_permit_notice(&mut self, peer: NodeId, notice: Notice) -> Result<(), Misconduct> {
         if self.peer_terms(peer).is_none() {
@@ -30,7 +43,9 @@ impl StateMachine {
         }
         let permits = self.discovery.permits.entry(peer).or_default();
         if let Notice::Permit(port) = notice {
-            self.notices.extend(permits.handle_permit(port).map(|confirmation| (peer, confirmation)));
+            if permits.handle_permit(port) {
+                self.notices.push((peer, Notice::Closed));
+            }
             return Ok(());
         }
         // Our port may have stayed open for other members, and learned this one's hosts until now.
@@ -39,20 +54,14 @@ impl StateMachine {
     }
 
     fn withdrawal(&self, port: PortId, segment: &Segment) -> Withdrawal {
-        let open_members = || segment.peers.keys().copied().filter(|&peer| self.discovery.may_be_open(port, peer));
-        if open_members().all(|peer| self.open_port(peer) == Some(port)) {
-            Withdrawal::None
-        } else if segment.peers.len() == 1 {
-            Withdrawal::ClosesPort
-        } else {
-            Withdrawal::HoldsTree
-        }
+        Withdrawal::of(segment, |peer| self.discovery.may_be_open(port, peer) && self.open_port(peer) != Some(port))
     }
 
     /// Brings the open ports and the permits in line with the tree. Returns whether the tree's moves may be sent.
     pub(super) fn settle_permits(&mut self, out: &mut Vec<(NodeId, Notice)>) -> bool {
         let segments = || self.discovery.segments.iter().map(|(&port, segment)| (port, segment));
-        let is_held = segments().any(|(port, segment)| self.withdrawal(port, segment) == Withdrawal::HoldsTree);
+        let is_held = segments().any(|(port, segment)| self.withdrawal(port, segment) == Withdrawal::HoldsTree)
+            || self.do_vlans_hold_common_tree();
         let mut open = BTreeSet::new();
         // The designated ports on which a new permit may be given.
         let mut free = BTreeSet::new();
@@ -75,7 +84,9 @@ impl StateMachine {
             let wanted = self.open_port(peer);
             let permits = self.discovery.permits.entry(peer).or_default();
             let permit = wanted.filter(|port| free.contains(port) || permits.given() == Some(*port));
-            out.extend(permits.give(permit).map(|notice| (peer, notice)));
+            if permits.give(permit) {
+                out.push((peer, Notice::Permit(permit)));
+            }
         }
         !is_held
     }

@@ -8,7 +8,7 @@ use crate::{
         instance::Misconduct,
         neighbour::{LinkChange, Neighbour},
     },
-    model::{Frame, NodeId, Notice},
+    model::{Frame, NodeId, Notice, VlanFrame},
     wiring::Probe,
 };
 
@@ -24,6 +24,8 @@ pub struct Output {
     pub notices: Vec<(NodeId, Notice)>,
     /// The frames to send to the neighbours.
     pub frames: Vec<(NodeId, Frame)>,
+    /// The frames of the VLANs' own trees.
+    pub vlan_frames: Vec<(NodeId, VlanFrame)>,
     /// The connections to end once all this has been written. Their links are paused, and stay up.
     pub drained: Vec<NodeId>,
 }
@@ -31,8 +33,8 @@ pub struct Output {
 impl StateMachine {
     /// Does all that is due at `now`, and adds to `out`. If any link may be paused, that must be empty.
     ///
-    /// The caller must bring its ports in line with [`Self::open_ports`] and [`Self::guarded_ports`] before it sends
-    /// anything, because a message may tell a neighbour that a port is closed. After an error it must poll again.
+    /// The caller must bring its ports in line with [`Self::open_ports`], [`Self::vlan_ports`] and
+    /// [`Self::guarded_ports`] before it sends anything, because a message may tell a neighbour that a port is closed. After an error it must poll again.
     pub fn poll(&mut self, now: Duration, out: &mut Output) -> Result<(), Misconduct> {
         self.last_poll = now;
         self.follow_pauses(now);
@@ -47,10 +49,11 @@ impl StateMachine {
         self.poll_cables(now, out);
         out.probes.extend(guard_probes);
         out.hang_ups.append(&mut self.hang_ups);
-        let polled = self.poll_run(now, out);
+        let polled = self.poll_runs(now, out);
         if self.settle_permits(&mut out.notices) {
             self.send_moves(out);
         }
+        self.settle_vlans(&mut out.notices);
         self.announce_new_paths(now);
         self.send_flushes(out);
         self.send_uplink_news(now, &mut out.notices);
@@ -61,7 +64,11 @@ impl StateMachine {
 
     /// Starts refinement if the run is waiting to, as [`crate::TreeInstance::refine`] does.
     pub fn refine(&mut self) -> bool {
-        self.instance.refine()
+        let mut has_begun = false;
+        for instance in self.instances_mut() {
+            has_begun |= instance.refine();
+        }
+        has_begun
     }
 
     /// Tells each neighbour of the changes to our config that concern it.
@@ -108,11 +115,15 @@ impl StateMachine {
         }
     }
 
-    fn poll_run(&mut self, now: Duration, out: &mut Output) -> Result<(), Misconduct> {
+    fn poll_runs(&mut self, now: Duration, out: &mut Output) -> Result<(), Misconduct> {
         let is_every_link_up = || self.neighbours.values().all(|neighbour| neighbour.choice().is_some());
-        if !self.timer.may_run(now, is_every_link_up) {
-            return Ok(());
-        }
+        let may_run = self.timer.may_run(now, is_every_link_up);
+        let polled = if may_run { self.poll_common_run(now, out) } else { Ok(()) };
+        self.follow_vlans(&mut out.notices);
+        if may_run && polled.is_ok() { self.poll_vlan_runs(&mut out.vlan_frames) } else { polled }
+    }
+
+    fn poll_common_run(&mut self, now: Duration, out: &mut Output) -> Result<(), Misconduct> {
         let earlier_frames = out.frames.len();
         let basis = self.instance.basis();
         let polled = self.instance.poll(self.timer.pace(now), &mut out.frames);
@@ -123,21 +134,16 @@ impl StateMachine {
             {
                 out.notices.push((peer, notice));
             }
+            self.announce_objections(peer, &mut out.notices);
         }
         polled
     }
 
     fn send_moves(&mut self, out: &mut Output) {
         let effects = self.instance.take_effects();
+        self.flushes.handle_effects(&effects);
         for (peer, message) in effects.moves {
             out.notices.push((peer, Notice::Move(message)));
-        }
-        for peer in effects.hosts_moved_behind {
-            self.flushes.hosts_moved_behind(peer);
-        }
-        if effects.has_used_backup {
-            self.flushes.hosts_moved_here();
-            self.flushes.is_for_mend = true;
         }
     }
 
@@ -145,17 +151,11 @@ impl StateMachine {
         if self.guard.take_hosts_moved() {
             self.flushes.hosts_moved_here();
         }
-        let flushes = mem::take(&mut self.flushes);
-        if !flushes.is_due() {
-            return;
-        }
+        let Some((peers, is_for_mend)) = self.flushes.take(&mut self.instance) else { return };
         self.other_path_changes += 1;
-        if flushes.is_for_mend {
-            self.instance.handle_mend();
-        }
-        for &peer in self.instance.open_links().iter().filter(|&&peer| flushes.is_news_to(peer)) {
+        for peer in peers {
             let Some(terms) = self.neighbours.get(&peer).and_then(Neighbour::terms) else { continue };
-            if flushes.is_for_mend && terms.greeting.takes_backups {
+            if is_for_mend && terms.greeting.takes_backups {
                 out.notices.push((peer, Notice::Mended));
             } else if !terms.greeting.is_rigid {
                 // A rigid peer would take the notice for a violation.

@@ -8,11 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::state::StateMachine;
 use crate::{
     member::neighbour::{LinkChange, Neighbour},
-    model::{NodeId, NodePort, PortId},
+    model::{NodeId, NodePort, PortId, VLAN_IDS},
     wiring::{CableHealth, Envelope, FrameCounts, GuardedPort, NEXT_NODE, PortKind, Probing, ReceivedProbe},
 };
-
-const VLANS: std::ops::Range<u16> = 1..4095;
 
 /// What a port is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -85,7 +83,7 @@ impl StateMachine {
     /// Takes a probe that came in on `port`: its envelope, and all that followed its Ethernet header. Any bytes are
     /// safe.
     pub fn handle_probe_in(&mut self, now: Duration, port: PortId, envelope: Envelope, payload: &[u8]) {
-        let envelope = Envelope { vlan: envelope.vlan.filter(|vlan| VLANS.contains(vlan)), ..envelope };
+        let envelope = Envelope { vlan: envelope.vlan.filter(|vlan| VLAN_IDS.contains(vlan)), ..envelope };
         let Some(probe) = ReceivedProbe::parse(payload).and_then(|probe| probe.within(envelope)) else {
             return self.handle_hello(now, port, envelope, payload);
         };
@@ -127,12 +125,12 @@ impl StateMachine {
 
     /// Gives the VLANs that an unlisted port carries with a tag, on a bridge that filters them.
     pub fn set_tagged_vlans(&mut self, port: PortId, vlans: BTreeSet<u16>) {
-        self.guard.set_vlans(port, vlans.into_iter().filter(|vlan| VLANS.contains(vlan)).collect());
+        self.guard.set_vlans(port, vlans.into_iter().filter(|vlan| VLAN_IDS.contains(vlan)).collect());
     }
 
     /// A broadcast or a multicast with this tag has come in by an unlisted port. The caller need not report each one.
     pub fn handle_tagged_broadcast(&mut self, port: PortId, vlan: u16) {
-        if VLANS.contains(&vlan) {
+        if VLAN_IDS.contains(&vlan) {
             self.guard.handle_tagged_broadcast(port, vlan);
         }
     }
@@ -171,7 +169,7 @@ impl StateMachine {
         if !self.instance.open_links().contains(&peer) {
             return None;
         }
-        self.neighbours.get(&peer)?.port()
+        self.port_to(peer)
     }
 
     /// The unlisted ports, in ascending order.

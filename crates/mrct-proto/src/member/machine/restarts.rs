@@ -33,7 +33,9 @@ impl StateMachine {
     pub fn prepare_record(&mut self) -> bool {
         let is_ready = self.is_restarting() && self.connected_peers().iter().all(|&peer| self.pauses.is_drained(peer));
         if is_ready {
-            self.instance.set_run_aside();
+            for instance in self.instances_mut() {
+                instance.set_run_aside();
+            }
         }
         is_ready
     }
@@ -78,7 +80,11 @@ impl StateMachine {
         }
         match (self.pauses.handle_message(peer, notice), notice) {
             (Verdict::Forgotten, _) => self.give_up_pause(now, peer),
-            (Verdict::Resumed { has_dropped_frames: true }, _) => self.instance.abandon_run(),
+            (Verdict::Resumed { has_dropped_frames: true }, _) => {
+                for instance in self.instances_mut() {
+                    instance.abandon_run();
+                }
+            }
             (Verdict::Resumed { .. }, _) | (_, Some(Notice::Resume(None))) => {}
             (_, Some(Notice::Resume(Some(_)))) => self.notices.push((peer, Notice::Resume(None))),
             (_, Some(Notice::Pause(token))) => self.pauses.begin(now, peer, self.prober.probing.session, Some(token)),
@@ -107,6 +113,7 @@ impl StateMachine {
         if !self.pauses.is_empty() {
             out.notices.retain(|&(peer, notice)| !self.pauses.hold(now, peer, Some(notice)));
             out.frames.retain(|&(peer, _)| !self.pauses.hold(now, peer, None));
+            out.vlan_frames.retain(|&(peer, _)| !self.pauses.hold(now, peer, None));
             self.pauses.poll(&mut out.notices, &mut out.drained);
         }
         out.notices.splice(..0, self.pauses.first_words.drain(..));

@@ -76,7 +76,7 @@ impl StateMachine {
         // A member hears the other members' links too, which all lead to the same designated port.
         let is_fellow = |&designated: &NodeId| {
             let is_heard = self.segment_cable(port, designated).is_some_and(|cable| cable.silence(now) < SILENCE);
-            ends[0] != self.prober.id && ends[1] == designated && (is_heard || !self.discovery.open.contains(&port))
+            ends[0] != self.prober.id && ends[1] == designated && (is_heard || !self.is_open_for_any(port))
         };
         if self.discovery.role(port) == Some(Role::Member) && !self.segment_peers(port).iter().any(is_fellow) {
             self.step_down(now, port);
@@ -111,7 +111,7 @@ impl StateMachine {
     }
 
     fn answer_guard_probe(&mut self, now: Duration, port: PortId, state: GuardState, probe: &ReceivedProbe) {
-        let is_open = self.discovery.role(port) == Some(Role::Designated) || self.discovery.open.contains(&port);
+        let is_open = self.discovery.role(port) == Some(Role::Designated) || self.is_open_for_any(port);
         let has_silent_peer = self.segment_cables(port).any(|cable| cable.silence(now) >= SILENCE);
         // While our tree borrows a switch, the lender's probes come in by the borrower and show no loop.
         if self.guard.is_sealed() && probe.is_multicast && state == GuardState::Open && !has_silent_peer {

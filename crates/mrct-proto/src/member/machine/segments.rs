@@ -106,7 +106,9 @@ impl StateMachine {
 
     /// Ends one cable. A port that has no other goes back to the guard.
     pub(super) fn detach(&mut self, now: Duration, port: PortId, peer: NodeId, parting: Parting) {
-        let was_open = self.discovery.may_be_open(port, peer) || self.discovery.unaccounted.contains(&(port, peer));
+        let was_open = self.discovery.may_be_open(port, peer)
+            || self.vlans.values().any(|tree| tree.may_be_open(port, peer))
+            || self.discovery.unaccounted.contains(&(port, peer));
         let Some(Attachment { far, .. }) = self.remove_cable(now, port, peer) else { return };
         if parting != Parting::Closed {
             self.send_hello(now, port, Step::Leave(far.key()));

@@ -16,6 +16,7 @@ use crate::{
         pauses::Pauses,
         plan::LinkPlan,
         run_timer::RunTimer,
+        vlans::VlanTree,
     },
     model::{Choice, Epoch, Link, NodeId, Notice, PortId, Settings, Stage, Terms},
     wiring::{Guard, Outsiders, Prober, Probing},
@@ -42,6 +43,11 @@ pub enum Loss {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct StateMachine {
     pub(super) instance: TreeInstance,
+    /// The VLANs that this node or a neighbour lists for trees of their own.
+    #[serde(default)]
+    pub(super) vlans: BTreeMap<u16, VlanTree>,
+    #[serde(default)]
+    pub(super) vlan_trees_made: u64,
     pub(super) timer: RunTimer,
     pub(super) neighbours: BTreeMap<NodeId, Neighbour>,
     pub(super) prober: Prober,
@@ -86,6 +92,8 @@ impl StateMachine {
             reported_in: instance.epoch(),
             announced_in: (instance.epoch(), None, 0),
             instance,
+            vlans: BTreeMap::new(),
+            vlan_trees_made: 0,
             neighbours: BTreeMap::new(),
             guard: Guard::default(),
             discovery: Discovery::default(),
@@ -105,7 +113,7 @@ impl StateMachine {
         }
     }
 
-    /// The epochs, the trees and the open links.
+    /// The common tree's epochs, trees and open links.
     pub fn instance(&self) -> &TreeInstance {
         &self.instance
     }
@@ -255,6 +263,7 @@ impl StateMachine {
                 self.instance.share_backups_with(peer);
             }
         }
+        self.bring_up_in_vlans(peer);
         self.follow_epoch(now);
     }
 
@@ -270,9 +279,10 @@ impl StateMachine {
         self.notices.retain(|&(other, _)| other != peer);
         self.pauses.forget(peer);
         self.discovery.handle_disconnection(peer);
-        if self.instance.open_links().contains(&peer) {
+        if self.is_in_any_tree(peer) {
             self.give_head_start(now);
         }
+        self.take_down_in_vlans(peer);
         self.instance.handle_link_down(peer);
         if self.rigid.remove(&peer) && self.rigid.is_empty() {
             self.instance.pin(None);

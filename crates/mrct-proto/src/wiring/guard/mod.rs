@@ -61,6 +61,9 @@ pub(crate) struct Guard {
     agreed: Option<Epoch>,
     /// The VLANs that any port has been seen to carry, which a new port tries if it has no list of its own.
     vlans_seen: BTreeSet<u16>,
+    /// The VLANs that have trees of their own. A dead node may join two ports in one of these alone.
+    #[serde(default)]
+    own_tree_vlans: BTreeSet<u16>,
     /// The port behind which a switch has last changed its paths, and when to tell the tree of that.
     changed_switch: Option<PortId>,
     switch_changes: Pacer,
@@ -171,6 +174,10 @@ impl Guard {
         if let Some(port) = self.ports.get_mut(&id) {
             port.vlans.set_candidates(vlans);
         }
+    }
+
+    pub fn set_own_tree_vlans(&mut self, vlans: BTreeSet<u16>) {
+        self.own_tree_vlans = vlans;
     }
 
     pub fn handle_tagged_broadcast(&mut self, id: PortId, vlan: u16) {
@@ -294,7 +301,7 @@ impl Guard {
         self.announcements += u64::from(self.announcing.fire(now));
         for port in self.ports.values_mut() {
             self.have_hosts_moved |= port.take_hosts_moved();
-            port.send_probes(now, prober, self.bulletin.is_sealed(), out);
+            port.send_probes(now, prober, self.bulletin.is_sealed(), &self.own_tree_vlans, out);
         }
     }
 

@@ -1,6 +1,6 @@
 //! One unlisted port: when it probes, what it makes of the probes that it hears, and whether it is open.
 
-use std::{mem, time::Duration};
+use std::{collections::BTreeSet, mem, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
@@ -477,7 +477,14 @@ impl GuardedPort {
         self.kind != PortKind::Exempt || self.is_shared
     }
 
-    pub(super) fn send_probes(&mut self, now: Duration, prober: &Prober, is_sealed: bool, out: &mut Vec<Probe>) {
+    pub(super) fn send_probes(
+        &mut self,
+        now: Duration,
+        prober: &Prober,
+        is_sealed: bool,
+        own_tree_vlans: &BTreeSet<u16>,
+        out: &mut Vec<Probe>,
+    ) {
         if !self.sends_probes() || !self.timer.fire(now, self.interval(now)) {
             return;
         }
@@ -494,7 +501,10 @@ impl GuardedPort {
             self.listening_until = self.listening_until.max(now + SendTimer::SHORTEST);
         }
         let state = self.state();
-        let tagged = self.vlans.next_round(state == GuardState::Listening);
+        let mut tagged = self.vlans.next_round(state == GuardState::Listening);
+        if state == GuardState::Listening && !self.kind.leads_to_guest() {
+            tagged.extend(self.vlans.next_with_own_trees(own_tree_vlans));
+        }
         for vlan in [None].into_iter().chain(tagged.into_iter().map(Some)) {
             let is_exempt = self.kind == PortKind::Exempt;
             let trailer = Trailer {

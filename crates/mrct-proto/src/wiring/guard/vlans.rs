@@ -7,7 +7,7 @@ use std::{collections::BTreeSet, mem};
 
 use serde::{Deserialize, Serialize};
 
-/// Each round of probes covers at most so many VLANs for each of the three reasons to probe one.
+/// Each round of probes covers at most so many VLANs for each of the four reasons to probe one.
 const AT_ONCE: usize = 16;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -15,6 +15,9 @@ pub(super) struct Vlans {
     /// The VLANs that the port tries in turn while it listens, and the last of them that it has tried.
     candidates: BTreeSet<u16>,
     last_tried: u16,
+    /// Likewise among the VLANs that have trees of their own, which must not wait behind thousands of others.
+    #[serde(default)]
+    last_tried_with_own_tree: u16,
     /// The VLANs of the broadcasts that have come since the last round, and those of that round.
     active: BTreeSet<u16>,
     were_active: BTreeSet<u16>,
@@ -55,12 +58,20 @@ impl Vlans {
         self.were_active = mem::take(&mut self.active);
         let mut round = &self.were_active | &self.shared;
         if is_listening {
-            let later = self.candidates.range(self.last_tried + 1..);
-            for &vlan in later.chain(self.candidates.range(..=self.last_tried)).take(AT_ONCE) {
-                round.insert(vlan);
-                self.last_tried = vlan;
-            }
+            round.extend(next_in_turn(&self.candidates, &mut self.last_tried));
         }
         round
     }
+
+    /// Those of these VLANs that the next round of a listening port covers too.
+    pub fn next_with_own_trees(&mut self, vlans: &BTreeSet<u16>) -> Vec<u16> {
+        next_in_turn(vlans, &mut self.last_tried_with_own_tree)
+    }
+}
+
+fn next_in_turn(vlans: &BTreeSet<u16>, last_tried: &mut u16) -> Vec<u16> {
+    let next: Vec<u16> =
+        vlans.range(*last_tried + 1..).chain(vlans.range(..=*last_tried)).take(AT_ONCE).copied().collect();
+    *last_tried = next.last().copied().unwrap_or(*last_tried);
+    next
 }

@@ -1,0 +1,100 @@
+//! One VLAN at one node: its tree, its links, and which of the two trees its ports follow.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::link::VlanLink;
+use crate::{
+    member::{flushes::Flushes, instance::TreeInstance, neighbour::Neighbour},
+    model::{Epoch, NodeId, PortId, Tagging},
+};
+
+/// What a bridge has in one VLAN.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct VlanMembers {
+    /// The ports that are in the VLAN and have carrier, whatever they lead to.
+    pub ports: BTreeMap<PortId, Tagging>,
+    /// The host itself has an address in the VLAN.
+    pub has_address: bool,
+}
+
+/// One node's part in the tree of one VLAN.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct VlanTree {
+    /// This outlasts the listing for as long as the ports follow it. There is none for a VLAN that only a neighbour lists.
+    pub(crate) instance: Option<TreeInstance>,
+    pub(crate) members: VlanMembers,
+    pub(crate) is_listed: bool,
+    /// The last epoch of the common tree in which some node was found not to list the VLAN.
+    pub(crate) objected_in: Option<Epoch>,
+    pub(crate) is_followed: bool,
+    pub(crate) is_terminal: bool,
+    pub(crate) links: BTreeMap<NodeId, VlanLink>,
+    pub(crate) flushes: Flushes,
+    /// The links' ports that the last poll has opened for the VLAN. It is `None` if the common tree alone decides that.
+    pub(crate) open: Option<BTreeSet<PortId>>,
+}
+
+impl VlanTree {
+    /// The VLAN's epochs, trees and open links.
+    pub fn instance(&self) -> Option<&TreeInstance> {
+        self.instance.as_ref()
+    }
+
+    /// Whether the VLAN's frames follow this tree, and not the common one.
+    pub fn is_followed(&self) -> bool {
+        self.is_followed
+    }
+
+    /// Whether this node has a guest or an address in the VLAN.
+    pub fn is_terminal(&self) -> bool {
+        self.is_terminal
+    }
+
+    /// The neighbours whose links carry the VLAN at both ends.
+    pub fn neighbours(&self) -> impl Iterator<Item = NodeId> {
+        self.links.iter().filter(|(_, link)| link.is_carrying()).map(|(&peer, _)| peer)
+    }
+
+    /// Whether no node that has had a say in this epoch of the common tree lacks the VLAN in its list.
+    pub(crate) fn is_unanimous(&self, epoch: Epoch) -> bool {
+        self.is_listed && self.objected_in != Some(epoch)
+    }
+
+    /// Whether the VLAN's tree has this end of a link open, whether or not the ports follow it.
+    pub(crate) fn has_open(&self, peer: NodeId) -> bool {
+        self.instance.as_ref().is_some_and(|instance| instance.open_links().contains(&peer))
+    }
+
+    /// Whether the peer may have opened its end by a permit for this port of ours.
+    pub(crate) fn may_be_open(&self, port: PortId, peer: NodeId) -> bool {
+        self.links.get(&peer).is_some_and(|link| link.permits.may_be_in_use(port))
+    }
+
+    /// The peer's permit, which shows that its ports follow this tree.
+    pub(crate) fn permit_from(&self, peer: NodeId) -> Option<PortId> {
+        self.links.get(&peer)?.permits.received()
+    }
+
+    /// Begins a new epoch with a link as it now is, provided that it is up and carries the VLAN.
+    pub(in crate::member) fn bring_up(&mut self, neighbour: &Neighbour) {
+        let (Some(instance), Some(link), Some(choice)) = (&mut self.instance, neighbour.link(), neighbour.choice())
+        else {
+            return;
+        };
+        if self.links.get(&link.peer).is_some_and(VlanLink::is_carrying) {
+            instance.handle_link_up(link);
+            instance.exchange_moves_with(link.peer, choice.is_degraded);
+            instance.share_backups_with(link.peer);
+        }
+    }
+
+    /// Begins a new epoch without a link, if it was one of the VLAN's.
+    pub(crate) fn take_down(&mut self, peer: NodeId) {
+        if let Some(instance) = &mut self.instance {
+            instance.handle_link_down(peer);
+        }
+    }
+}
