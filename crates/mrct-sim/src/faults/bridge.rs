@@ -1,6 +1,6 @@
 //! What a node has told its bridge.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use mrct_proto::{GuardedPort, NodeId, PortId, PortUse, StateMachine};
 
@@ -10,6 +10,8 @@ use mrct_proto::{GuardedPort, NodeId, PortId, PortUse, StateMachine};
 pub(super) struct BridgeState {
     pub open_links: BTreeSet<NodeId>,
     pub open_ports: Vec<PortId>,
+    /// For these VLANs, the ports that take the place of `open_ports`.
+    pub vlan_ports: BTreeMap<u16, BTreeSet<PortId>>,
     pub guarded_ports: Vec<(PortId, PortUse)>,
     /// The edge ports that a flush spares.
     pub unflushed_ports: Vec<PortId>,
@@ -18,6 +20,15 @@ pub(super) struct BridgeState {
 }
 
 impl BridgeState {
+    /// Whether a link's port passes a VLAN, or the frames without one.
+    pub fn passes(&self, port: usize, vlan: Option<u16>) -> bool {
+        let port = PortId(port as u32);
+        match vlan.and_then(|vlan| self.vlan_ports.get(&vlan)) {
+            Some(ports) => ports.contains(&port),
+            None => self.open_ports.contains(&port),
+        }
+    }
+
     pub fn of(machine: &StateMachine) -> Self {
         let leads_only_to_hosts = |port: &GuardedPort| port.usage() == PortUse::Edge && !port.leads_to_switch();
         Self {
@@ -28,6 +39,7 @@ impl BridgeState {
                 .collect(),
             open_links: machine.instance().open_links().clone(),
             open_ports: machine.open_ports().collect(),
+            vlan_ports: machine.vlan_ports().map(|(vlan, ports)| (vlan, ports.clone())).collect(),
             guarded_ports: machine.guarded_ports().map(|(id, port)| (id, port.usage())).collect(),
             path_changes: machine.path_changes(),
         }

@@ -13,6 +13,7 @@ use mrct_proto::{
 
 use super::{
     learning::{self, AddressTables, OpenPort, StaleAddress},
+    vlans::{HostVlans, VLANS},
     world::World,
 };
 
@@ -58,6 +59,8 @@ pub(super) struct CablingSim {
     uses_states: Vec<bool>,
     /// By node, the network whose key it has. It is empty unless the nodes discover their links.
     pub networks: Vec<u8>,
+    /// By node, what its host has in each VLAN. It is empty if the network has no VLANs. Every port is in all of them.
+    pub vlans: Vec<HostVlans>,
     in_flight: Vec<(usize, Probe)>,
     /// The probes that wait in the queue of a full wire, each with the time at which it leaves that.
     queued: VecDeque<(Duration, usize, Probe)>,
@@ -72,12 +75,12 @@ pub(super) struct CablingSim {
 
 impl CablingSim {
     /// Lays one or two cables for each link, and starts every node. With `networks` the nodes are not told of the links.
-    pub fn new(vertices: &[Vertex], networks: Vec<u8>, rng: &mut Rng) -> Self {
+    pub fn new(vertices: &[Vertex], networks: Vec<u8>, has_vlans: bool, rng: &mut Rng) -> Self {
         let discovers = !networks.is_empty();
         let world = if discovers { World::for_discovery(vertices) } else { World::new(vertices) };
         let died = vec![None; vertices.len()];
-        // A third of the networks use only nftables, a third only port states, and the others both.
-        let share_of_states = rng.u8(..3);
+        // A third of the networks use only nftables, a third only port states, and the others both. VLAN trees need states.
+        let share_of_states = if has_vlans { 2 } else { rng.u8(..3) };
         let mut sim = Self {
             uses_states: vertices.iter().map(|_| rng.u8(..2) < share_of_states).collect(),
             world,
@@ -85,6 +88,7 @@ impl CablingSim {
             wires: Vec::new(),
             died,
             networks,
+            vlans: vertices.iter().filter(|_| has_vlans).map(|_| HostVlans::random(rng)).collect(),
             in_flight: Vec::new(),
             queued: VecDeque::new(),
             received: BTreeMap::new(),
@@ -166,6 +170,19 @@ impl CablingSim {
                 self.bring_up(port, if was_edge { PortRole::Edge } else { self.ports[port].role });
             }
         }
+        self.tell_of_vlans(node);
+    }
+
+    pub fn tell_of_vlans(&mut self, node: usize) {
+        let ports: Vec<usize> = self.ports_of(node).filter(|&port| self.ports[port].wire.is_some()).collect();
+        if let Some(vlans) = self.vlans.get(node) {
+            self.world.machine_mut(node).set_vlan_trees(vlans.members(&ports));
+        }
+    }
+
+    /// The frames without a tag, and then each VLAN that the network has.
+    pub fn traffic(&self) -> impl Iterator<Item = Option<u16>> {
+        [None].into_iter().chain(VLANS.map(Some).into_iter().filter(|_| !self.vlans.is_empty()))
     }
 
     fn bring_up(&mut self, port: usize, role: PortRole) {
@@ -196,6 +213,7 @@ impl CablingSim {
             self.bring_up(port, role);
         }
         self.ports[port].wire = wire;
+        self.tell_of_vlans(node);
         self.in_flight.retain(|&(to, _)| to != port);
         self.queued.retain(|&(_, to, _)| to != port);
     }
@@ -209,23 +227,21 @@ impl CablingSim {
         !self.uses_states[node] && self.died[node].is_some_and(|died| died + lease <= self.world.now())
     }
 
-    pub fn is_open(&self, port: usize) -> bool {
+    pub fn is_open(&self, port: usize, vlan: Option<u16>) -> bool {
         let node = self.ports[port].node;
         match self.usage(port) {
             Some(PortUse::Shared) => !self.has_lease_ended(node, GUARD_LEASE),
             Some(usage) => usage == PortUse::Edge,
-            None => {
-                !self.has_lease_ended(node, LEASE) && self.world.bridge(node).open_ports.contains(&PortId(port as u32))
-            }
+            None => !self.has_lease_ended(node, LEASE) && self.world.bridge(node).passes(port, vlan),
         }
     }
 
     /// The open ports that have carrier.
-    pub fn open_ports(&self) -> Vec<OpenPort> {
+    pub fn open_ports(&self, vlan: Option<u16>) -> Vec<OpenPort> {
         let mut open = Vec::new();
         for (port, &Port { node, wire, .. }) in self.ports.iter().enumerate() {
             if let Some(wire) = wire
-                && self.is_open(port)
+                && self.is_open(port, vlan)
             {
                 open.push(OpenPort { node, port, wire });
             }
@@ -235,8 +251,8 @@ impl CablingSim {
 
     /// The ports of the cables that run as the configs say, and are open at both ends. Each cable counts as a wire of
     /// its own, numbered after its first port, even where several run through one switch.
-    pub fn configured_ports(&self) -> Vec<OpenPort> {
-        let open = self.open_ports();
+    pub fn configured_ports(&self, vlan: Option<u16>) -> Vec<OpenPort> {
+        let open = self.open_ports(vlan);
         let leads_to = |port: &OpenPort, other: &OpenPort| matches!(self.ports[port.port].role, PortRole::Listed(peer, _) if peer.0 as usize == other.node);
         let mut ports = Vec::new();
         for near in &open {
@@ -250,8 +266,8 @@ impl CablingSim {
     }
 
     /// The open ports that running nodes have discovered cables on.
-    pub fn discovered_ports(&self) -> Vec<OpenPort> {
-        let mut ports = self.carrying_ports();
+    pub fn discovered_ports(&self, vlan: Option<u16>) -> Vec<OpenPort> {
+        let mut ports = self.carrying_ports(vlan);
         ports.retain(|port| self.died[port.node].is_none() && self.usage(port.port).is_none());
         ports
     }
@@ -266,7 +282,7 @@ impl CablingSim {
             }
             // The daemon flushes each port that it closes.
             if self.died[node].is_none() {
-                let closed: Vec<usize> = self.ports_of(node).filter(|&port| !self.is_open(port)).collect();
+                let closed: Vec<usize> = self.ports_of(node).filter(|&port| !self.is_open(port, None)).collect();
                 self.addresses.flush(node, |port| closed.contains(&port));
             }
         }
@@ -275,13 +291,13 @@ impl CablingSim {
 
     /// The address tables know only wires that carry frames both ways.
     fn two_way_ports(&self) -> Vec<OpenPort> {
-        let mut ports = self.carrying_ports();
+        let mut ports = self.carrying_ports(None);
         ports.retain(|port| !self.discovers() || !matches!(self.wires[port.wire], Quality::OneWay(_)));
         ports
     }
 
-    pub fn carrying_ports(&self) -> Vec<OpenPort> {
-        let mut ports = self.open_ports();
+    pub fn carrying_ports(&self, vlan: Option<u16>) -> Vec<OpenPort> {
+        let mut ports = self.open_ports(vlan);
         ports.retain(|port| self.wires[port.wire] != Quality::Silent);
         ports
     }
@@ -297,7 +313,7 @@ impl CablingSim {
     }
 
     fn is_full(&self, wire: usize) -> bool {
-        self.wires[wire] == Quality::Full && self.ports_on(wire).any(|port| self.is_open(port))
+        self.wires[wire] == Quality::Full && self.ports_on(wire).any(|port| self.is_open(port, None))
     }
 
     fn carry(&mut self, from: usize, probe: &Probe, crossed: &mut BTreeSet<usize>, rng: &mut Rng) {
@@ -307,7 +323,7 @@ impl CablingSim {
             Quality::Silent => true,
             Quality::OneWay(muted) => muted == from,
             Quality::Lossy => rng.u8(..4) == 0,
-            Quality::Full => self.is_full(wire) && self.is_open(from) && rng.u8(..3) == 0,
+            Quality::Full => self.is_full(wire) && self.is_open(from, None) && rng.u8(..3) == 0,
             Quality::SmallMtu => probe.payload.len() > 1400,
         };
         for to in self.ports_on(wire).filter(|&to| to != from && !is_lost).collect::<Vec<_>>() {
@@ -321,8 +337,8 @@ impl CablingSim {
             let passes_guard_probes = self.uses_states[node] || self.has_lease_ended(node, PROBE_LEASE);
             let is_own_networks = probe.destination == guard_probes(self.network_of(node).into());
             let is_guard_probe = probe.destination[..2] == guard_probes(0)[..2];
-            if is_guard_probe && (passes_guard_probes || !is_own_networks) && self.is_open(to) {
-                let onward: Vec<usize> = self.ports_of(node).filter(|&port| self.is_open(port)).collect();
+            if is_guard_probe && (passes_guard_probes || !is_own_networks) && self.is_open(to, probe.vlan) {
+                let onward: Vec<usize> = self.ports_of(node).filter(|&port| self.is_open(port, probe.vlan)).collect();
                 for port in onward {
                     self.carry(port, probe, crossed, rng);
                 }
@@ -357,11 +373,19 @@ impl CablingSim {
     /// The hosts are silent, so that the nodes probe as seldom as they ever will. Only a loop or a full wire brings frames.
     fn count_frames(&mut self) {
         let now = self.world.now();
-        let open = self.carrying_ports();
-        let has_loop = learning::has_loop(self.died.len(), self.wires.len(), open.iter().copied());
+        let mut looping: Vec<_> = self.traffic().map(|vlan| (vlan, self.carrying_ports(vlan))).collect();
+        looping.retain(|(_, open)| learning::has_loop(self.died.len(), self.wires.len(), open.iter().copied()));
         for (port, &Port { node, wire, .. }) in self.ports.iter().enumerate() {
             let Some(wire) = wire.filter(|_| self.is_listening(node)) else { continue };
-            let is_on_loop = has_loop && learning::is_on_loop(self.died.len(), self.wires.len(), &open, port);
+            let mut is_on_loop = false;
+            for (vlan, open) in &looping {
+                if learning::is_on_loop(self.died.len(), self.wires.len(), open, port) {
+                    is_on_loop = true;
+                    if let Some(vlan) = *vlan {
+                        self.world.machine_mut(node).handle_tagged_broadcast(PortId(port as u32), vlan);
+                    }
+                }
+            }
             let is_full = self.is_full(wire);
             let received = self.received.entry(port).or_default();
             if is_on_loop || is_full {
@@ -393,12 +417,9 @@ impl CablingSim {
         let now = self.world.now();
         let node = self.ports[port].node;
         if self.is_listening(node) {
-            self.world.machine_mut(node).handle_probe_in(
-                now,
-                PortId(port as u32),
-                Envelope::to(probe.destination),
-                &probe.payload,
-            );
+            let mut envelope = Envelope::to(probe.destination);
+            envelope.vlan = probe.vlan;
+            self.world.machine_mut(node).handle_probe_in(now, PortId(port as u32), envelope, &probe.payload);
         }
         Ok(true)
     }

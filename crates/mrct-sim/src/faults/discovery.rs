@@ -24,12 +24,33 @@ pub fn run_discovery(
     vertices: &[Vertex],
     faults: u32,
     rng: &mut Rng,
+    log: impl FnMut(String),
+) -> Result<(), MiswiringError> {
+    run(vertices, faults, false, rng, log)
+}
+
+/// As [`run_discovery`], but the hosts have VLANs with trees of their own, and change their lists. Each VLAN must be as free of
+/// loops, and in the end as well joined, as the frames without a tag.
+pub fn run_discovery_with_vlans(
+    vertices: &[Vertex],
+    faults: u32,
+    rng: &mut Rng,
+    log: impl FnMut(String),
+) -> Result<(), MiswiringError> {
+    run(vertices, faults, true, rng, log)
+}
+
+fn run(
+    vertices: &[Vertex],
+    faults: u32,
+    has_vlans: bool,
+    rng: &mut Rng,
     mut log: impl FnMut(String),
 ) -> Result<(), MiswiringError> {
     let has_outsiders = rng.u8(..4) == 0;
     let networks: Vec<u8> = vertices.iter().map(|_| if has_outsiders && rng.u8(..3) == 0 { 2 } else { 1 }).collect();
     log(format!("the nodes have the keys {networks:?}"));
-    let mut trial = Trial::new(CablingSim::new(vertices, networks, rng), has_link_loop);
+    let mut trial = Trial::new(CablingSim::new(vertices, networks, has_vlans, rng), has_link_loop);
     for _ in 0..faults {
         trial.pause(rng, &mut log)?;
         let fault = inflict(&mut trial, rng)?;
@@ -39,8 +60,8 @@ pub fn run_discovery(
     trial.finish(check_settled, rng)
 }
 
-fn has_link_loop(sim: &CablingSim) -> bool {
-    let ports = sim.discovered_ports();
+fn has_link_loop(sim: &CablingSim, vlan: Option<u16>) -> bool {
+    let ports = sim.discovered_ports(vlan);
     let has_loop = |&network: &u8| {
         let own = ports.iter().copied().filter(|port| sim.networks[port.node] == network);
         learning::has_loop(sim.died.len(), sim.wires.len(), own)
@@ -82,7 +103,7 @@ fn inflict(trial: &mut Trial, rng: &mut Rng) -> Result<String, MiswiringError> {
         }
         (6, Some(port), Some(wire)) if sim.ports[port].wire.is_some() && sim.died.iter().all(Option::is_none) => {
             sim.ports[port].wire = Some(wire);
-            trial.has_listed_loop = |_| false;
+            trial.has_listed_loop = |_, _| false;
             // No one could end a loop between two ports of a node that died before it had heard them.
             trial.run(Duration::from_millis(300), rng)?;
             format!("port {port} was moved to wire {wire} 0.3 s ago, and kept its carrier")
@@ -123,7 +144,7 @@ fn is_link(sim: &CablingSim, wire: usize) -> bool {
     are_running && matches!(nodes[..], [a, b] if a != b && sim.networks[a] == sim.networks[b])
 }
 
-fn check_settled(sim: &CablingSim) -> Result<(), &'static str> {
+fn check_settled(sim: &CablingSim, vlan: Option<u16>) -> Result<(), &'static str> {
     let nodes = sim.died.len();
     let join = |ports: &[OpenPort]| {
         let mut joined = DisjointSet::with_len(nodes + sim.wires.len());
@@ -139,7 +160,7 @@ fn check_settled(sim: &CablingSim) -> Result<(), &'static str> {
         let wire = wire.filter(works).filter(|&wire| sim.ports_on(wire).count() > 1);
         plugged.extend(wire.map(|wire| OpenPort { node, port, wire }));
     }
-    let joined = join(&sim.carrying_ports());
+    let joined = join(&sim.carrying_ports(vlan));
     let is_foreign_to = |near: &OpenPort, far: &OpenPort| sim.networks[near.node] != sim.networks[far.node];
     let mut inner = plugged.clone();
     inner.retain(|near| !plugged.iter().any(|far| far.wire == near.wire && is_foreign_to(near, far)));

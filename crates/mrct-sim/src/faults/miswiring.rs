@@ -22,9 +22,30 @@ pub fn run_miswiring(
     vertices: &[Vertex],
     faults: u32,
     rng: &mut Rng,
+    log: impl FnMut(String),
+) -> Result<(), MiswiringError> {
+    run(vertices, faults, false, rng, log)
+}
+
+/// As [`run_miswiring`], but the hosts have VLANs with trees of their own, and change their lists. Each VLAN must be as free of
+/// loops, and in the end as well joined, as the frames without a tag.
+pub fn run_miswiring_with_vlans(
+    vertices: &[Vertex],
+    faults: u32,
+    rng: &mut Rng,
+    log: impl FnMut(String),
+) -> Result<(), MiswiringError> {
+    run(vertices, faults, true, rng, log)
+}
+
+fn run(
+    vertices: &[Vertex],
+    faults: u32,
+    has_vlans: bool,
+    rng: &mut Rng,
     mut log: impl FnMut(String),
 ) -> Result<(), MiswiringError> {
-    let mut trial = Trial::new(CablingSim::new(vertices, Vec::new(), rng), has_listed_loop);
+    let mut trial = Trial::new(CablingSim::new(vertices, Vec::new(), has_vlans, rng), has_listed_loop);
     for _ in 0..faults {
         trial.pause(rng, &mut log)?;
         let fault = inflict(&mut trial.sim, rng);
@@ -35,8 +56,8 @@ pub fn run_miswiring(
 }
 
 /// A stray cable can make a loop until a probe finds it, but the cables that the nodes have chosen never may.
-fn has_listed_loop(sim: &CablingSim) -> bool {
-    learning::has_loop(sim.died.len(), sim.ports.len(), sim.configured_ports())
+fn has_listed_loop(sim: &CablingSim, vlan: Option<u16>) -> bool {
+    learning::has_loop(sim.died.len(), sim.ports.len(), sim.configured_ports(vlan))
 }
 
 fn inflict(sim: &mut CablingSim, rng: &mut Rng) -> String {
@@ -109,8 +130,10 @@ fn inflict(sim: &mut CablingSim, rng: &mut Rng) -> String {
 }
 
 fn has_two_open_ports_on_a_wire(sim: &CablingSim, node: usize) -> bool {
-    let mut wires = BTreeSet::new();
-    sim.open_ports().iter().any(|port| port.node == node && !wires.insert(port.wire))
+    sim.traffic().any(|vlan| {
+        let mut wires = BTreeSet::new();
+        sim.open_ports(vlan).iter().any(|port| port.node == node && !wires.insert(port.wire))
+    })
 }
 
 fn is_plugged_uplink(sim: &CablingSim, port: usize) -> bool {
@@ -145,14 +168,15 @@ fn cable_ends(sim: &CablingSim, wire: usize) -> Option<[usize; 2]> {
     listed().filter(|&[a, b]| a < b && listed().any(|back| back == [b, a])).min()
 }
 
-fn check_settled(sim: &CablingSim) -> Result<(), &'static str> {
+fn check_settled(sim: &CablingSim, vlan: Option<u16>) -> Result<(), &'static str> {
     let nodes = sim.died.len();
     let is_degraded = |wire: usize| matches!(sim.wires[wire], Quality::Lossy | Quality::SmallMtu);
-    for takes_degraded in [false, true] {
+    // A degraded link costs a VLAN's tree nothing where it leads only to nodes that are not in the VLAN.
+    for takes_degraded in [false, true].into_iter().filter(|&takes_degraded| takes_degraded || vlan.is_none()) {
         let is_sound = |wire: usize| matches!(sim.wires[wire], Quality::Sound | Quality::Full);
         let counts = |wire: usize| is_sound(wire) || (takes_degraded && is_degraded(wire));
         let mut joined = DisjointSet::with_len(nodes + sim.wires.len());
-        for port in sim.open_ports().into_iter().filter(|port| counts(port.wire)) {
+        for port in sim.open_ports(vlan).into_iter().filter(|port| counts(port.wire)) {
             joined.join(port.node, nodes + port.wire);
         }
         let cables = (0..sim.wires.len()).filter(|&wire| counts(wire)).filter_map(|wire| cable_ends(sim, wire));
@@ -161,12 +185,12 @@ fn check_settled(sim: &CablingSim) -> Result<(), &'static str> {
                 [usize::from(takes_degraded)]);
         }
     }
-    check_switches(sim)
+    check_switches(sim, vlan)
 }
 
-fn check_switches(sim: &CablingSim) -> Result<(), &'static str> {
+fn check_switches(sim: &CablingSim, vlan: Option<u16>) -> Result<(), &'static str> {
     let nodes = sim.died.len();
-    let open = sim.carrying_ports();
+    let open = sim.carrying_ports(vlan);
     let join = |ports: &[OpenPort], wires| {
         let mut joined = DisjointSet::with_len(nodes + wires);
         for port in ports {
@@ -174,7 +198,7 @@ fn check_switches(sim: &CablingSim) -> Result<(), &'static str> {
         }
         joined
     };
-    let by_links = join(&sim.configured_ports(), sim.ports.len());
+    let by_links = join(&sim.configured_ports(vlan), sim.ports.len());
     let trees: BTreeSet<usize> = (0..nodes).map(|node| by_links.root_of(node)).collect();
     let joined = join(&open, sim.wires.len());
     for wire in (0..sim.wires.len()).filter(|&wire| is_switch(sim, wire)) {

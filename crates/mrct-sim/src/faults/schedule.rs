@@ -6,7 +6,7 @@ use fastrand::Rng;
 use mrct_proto::{Misconduct, Settings, Vertex};
 use mrct_units::{SCALE, Weight};
 
-use super::World;
+use super::{HostVlans, World};
 
 /// Far more events than a network of the size that schedules use needs to agree.
 const MAX_STEPS: u64 = 2_000_000;
@@ -25,7 +25,7 @@ pub enum ScheduleError {
     Restless,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 enum Fault {
     Cut { cable: usize },
     Flap { cable: usize },
@@ -41,6 +41,7 @@ enum Fault {
     Replan { cable: usize, side: usize, weight: Option<u64>, delay: u32 },
     SetEffort { node: usize, starts: u8 },
     SetRelease { node: usize, is_first: bool },
+    SetVlans { node: usize, vlans: HostVlans },
 }
 
 /// Starts the vertices, inflicts up to `faults` failures and repairs, and lets the network settle.
@@ -51,7 +52,7 @@ pub fn run_schedule(
     rng: &mut Rng,
     log: impl FnMut(String),
 ) -> Result<World, ScheduleError> {
-    shake(vertices, faults, failure, rng, log)
+    shake(World::new(vertices), vertices.len(), faults, failure, rng, log)
 }
 
 /// As [`run_schedule`], but most faults are changes to one node's config, or to its release.
@@ -61,26 +62,39 @@ pub fn run_rollout(
     rng: &mut Rng,
     log: impl FnMut(String),
 ) -> Result<World, ScheduleError> {
-    shake(vertices, faults, change, rng, log)
+    shake(World::new(vertices), vertices.len(), faults, change, rng, log)
+}
+
+/// As [`run_rollout`], but the hosts have VLANs with trees of their own, and half the faults are changes to those. After every
+/// event it also checks each VLAN's open ports.
+pub fn run_vlan_schedule(
+    vertices: &[Vertex],
+    faults: u32,
+    rng: &mut Rng,
+    mut log: impl FnMut(String),
+) -> Result<World, ScheduleError> {
+    let vlans: Vec<HostVlans> = vertices.iter().map(|_| HostVlans::random(rng)).collect();
+    log(format!("the hosts have {vlans:?}"));
+    shake(World::with_vlans(vertices, vlans), vertices.len(), faults, vlan_change, rng, log)
 }
 
 fn shake(
-    vertices: &[Vertex],
+    mut world: World,
+    nodes: usize,
     faults: u32,
     choose: fn(&World, usize, &mut Rng) -> Fault,
     rng: &mut Rng,
     mut log: impl FnMut(String),
 ) -> Result<World, ScheduleError> {
-    let mut world = World::new(vertices);
     for _ in 0..faults {
         // From no time at all to long enough for a whole agreement.
         let steps = rng.u64(..1 << 14) >> rng.u32(0..14);
         run(&mut world, steps, rng)?;
         // From none to more than the longest hold, so that timers run out with frames still on their way.
         world.pass_time(Duration::from_millis(rng.u64(..1 << 15) >> rng.u32(0..16)));
-        let fault = choose(&world, vertices.len(), rng);
-        inflict(&mut world, vertices.len(), fault);
+        let fault = choose(&world, nodes, rng);
         log(format!("after up to {steps} events, at {:?}: {fault:?}", world.now()));
+        inflict(&mut world, nodes, fault);
     }
     world.expire_keepalives();
     if run(&mut world, MAX_STEPS, rng)? { Ok(world) } else { Err(ScheduleError::Restless) }
@@ -92,11 +106,23 @@ fn run(world: &mut World, steps: u64, rng: &mut Rng) -> Result<bool, ScheduleErr
         if !world.step(rng)? {
             return Ok(true);
         }
-        if world.has_loop() {
+        if world.has_loop() || (world.take_bridges_changed() && world.has_vlan_loop()) {
             return Err(ScheduleError::Loop);
         }
     }
     Ok(false)
+}
+
+fn vlan_change(world: &World, nodes: usize, rng: &mut Rng) -> Fault {
+    let node = rng.usize(..nodes);
+    let mut vlans = world.host_vlans(node).clone();
+    match rng.u8(..16) {
+        0 => vlans.is_older = rng.u8(..3) == 0,
+        1..8 => vlans.change(&world.ports_of(node), rng),
+        8..11 => return change(world, nodes, rng),
+        _ => return failure(world, nodes, rng),
+    }
+    Fault::SetVlans { node, vlans }
 }
 
 fn change(world: &World, nodes: usize, rng: &mut Rng) -> Fault {
@@ -168,5 +194,6 @@ fn inflict(world: &mut World, nodes: usize, fault: Fault) {
             world.set_settings(node, settings);
         }
         Fault::SetRelease { node, is_first } => world.set_rigid(node, is_first),
+        Fault::SetVlans { node, vlans } => world.set_vlans(node, vlans),
     }
 }

@@ -44,12 +44,12 @@ pub enum MiswiringError {
 pub(super) struct Trial {
     pub sim: CablingSim,
     /// Whether the links' own ports form a loop, which they must not even for an instant.
-    pub has_listed_loop: fn(&CablingSim) -> bool,
+    pub has_listed_loop: fn(&CablingSim, Option<u16>) -> bool,
     loop_began: Option<Duration>,
 }
 
 impl Trial {
-    pub fn new(sim: CablingSim, has_listed_loop: fn(&CablingSim) -> bool) -> Self {
+    pub fn new(sim: CablingSim, has_listed_loop: fn(&CablingSim, Option<u16>) -> bool) -> Self {
         Self { sim, has_listed_loop, loop_began: None }
     }
 
@@ -57,6 +57,7 @@ impl Trial {
     /// the end, so that the next fault finds it at any stage of that.
     pub fn pause(&mut self, rng: &mut Rng, log: &mut impl FnMut(String)) -> Result<(), MiswiringError> {
         self.run(Duration::from_millis(rng.u64(..1 << 13) >> rng.u32(0..9)), rng)?;
+        self.change_vlans(rng, log)?;
         if rng.u8(..4) > 0 {
             return Ok(());
         }
@@ -67,11 +68,25 @@ impl Trial {
         self.run(Duration::from_millis(rng.u64(..400) >> rng.u32(0..9)), rng)
     }
 
+    /// In a network that has VLANs, sometimes changes those of a running node, and lets a little time pass.
+    fn change_vlans(&mut self, rng: &mut Rng, log: &mut impl FnMut(String)) -> Result<(), MiswiringError> {
+        if self.sim.vlans.is_empty() || rng.bool() {
+            return Ok(());
+        }
+        let node = rng.usize(..self.sim.died.len());
+        if self.sim.died[node].is_none() && !self.sim.world.is_absent(node) {
+            self.sim.vlans[node].change(&[], rng);
+            self.sim.tell_of_vlans(node);
+            log(format!("at {:?}: node {node} has {:?}", self.sim.world.now(), self.sim.vlans[node]));
+        }
+        self.run(Duration::from_millis(rng.u64(..400) >> rng.u32(0..12)), rng)
+    }
+
     /// Starts every node that is dead, and lets the network settle. `check` must then pass, and no loop and no stale
     /// address may be left.
     pub fn finish(
         &mut self,
-        check: fn(&CablingSim) -> Result<(), &'static str>,
+        check: fn(&CablingSim, Option<u16>) -> Result<(), &'static str>,
         rng: &mut Rng,
     ) -> Result<(), MiswiringError> {
         for node in 0..self.sim.died.len() {
@@ -83,7 +98,9 @@ impl Trial {
         if has_loop(&self.sim) {
             return Err(MiswiringError::Unsettled("a loop is left"));
         }
-        check(&self.sim).map_err(MiswiringError::Unsettled)?;
+        for vlan in self.sim.traffic() {
+            check(&self.sim, vlan).map_err(MiswiringError::Unsettled)?;
+        }
         self.sim.stale_address().map_or(Ok(()), |stale| Err(stale.into()))
     }
 
@@ -111,7 +128,7 @@ impl Trial {
         for _ in 0..MOST_EVENTS_AT_ONCE {
             if self.sim.world.take_bridges_changed() {
                 self.sim.learn_addresses();
-                if (self.has_listed_loop)(&self.sim) {
+                if self.sim.traffic().any(|vlan| (self.has_listed_loop)(&self.sim, vlan)) {
                     return Err(MiswiringError::ListedLoop(now));
                 }
             }
@@ -124,5 +141,5 @@ impl Trial {
 }
 
 fn has_loop(sim: &CablingSim) -> bool {
-    learning::has_loop(sim.died.len(), sim.wires.len(), sim.carrying_ports())
+    sim.traffic().any(|vlan| learning::has_loop(sim.died.len(), sim.wires.len(), sim.carrying_ports(vlan)))
 }

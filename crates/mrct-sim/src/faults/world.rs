@@ -7,14 +7,15 @@ use std::{collections::VecDeque, num::NonZeroU32, time::Duration};
 use disjoint::DisjointSet;
 use fastrand::Rng;
 use mrct_proto::{
-    Cabling, Epoch, Frame, Greeting, Link, LinkPlan, Loss, Misconduct, NodeId, Notice, Output, PortId, PortUse, Probe,
-    Settings, StateMachine, Terms, TreeInstance, Vertex, wire,
+    Cabling, Epoch, Frame, Greeting, Link, LinkPlan, Loss, Misconduct, NodeId, Notice, Output, PortId, PortRole,
+    PortUse, Probe, Settings, StateMachine, Terms, TreeInstance, Vertex, VlanTree, wire,
 };
 use mrct_units::Weight;
 
 use super::{
     bridge::BridgeState,
     learning::{self, AddressTables, OpenPort, StaleAddress},
+    vlans::{HostVlans, VLANS},
 };
 
 /// A network under simulation. Nodes are numbered from 0.
@@ -32,6 +33,10 @@ pub struct World {
     /// Those that the nodes have sent.
     probes: Vec<Probe>,
     addresses: AddressTables,
+    /// By node, what its host has in each VLAN. It is empty if the network has no VLANs.
+    vlans: Vec<HostVlans>,
+    /// The address tables of each VLAN, in a network that has them and no ports of the caller's.
+    vlan_addresses: Vec<(u16, AddressTables)>,
     have_bridges_changed: bool,
 }
 
@@ -62,6 +67,8 @@ struct Cable {
     ends: [usize; 2],
     /// By side, the weight and the delay that the config gives it.
     plans: [(Option<Weight>, NonZeroU32); 2],
+    /// Each end is a bridge port, which has the cable's number.
+    is_bridged: bool,
     /// What a measurement gives.
     weight: Weight,
     /// By side, what was said in the last handshake.
@@ -83,6 +90,7 @@ struct Cable {
 #[derive(Debug)]
 enum Parcel {
     Frame(Vec<u8>),
+    VlanFrame(Vec<u8>),
     Notice(Notice),
 }
 
@@ -107,6 +115,20 @@ impl World {
         Self::with_links(vertices, false)
     }
 
+    /// As [`Self::new`], but the hosts have these VLANs. Each link is one cable between two ports, and has no probes.
+    pub fn with_vlans(vertices: &[Vertex], vlans: Vec<HostVlans>) -> Self {
+        let mut world = Self::new(vertices);
+        world.vlans = vlans;
+        world.vlan_addresses = VLANS.map(|vlan| (vlan, AddressTables::new(vertices.len()))).into();
+        for cable in &mut world.cables {
+            cable.is_bridged = true;
+        }
+        for node in 0..vertices.len() {
+            world.configure_links(node);
+        }
+        world
+    }
+
     /// As [`Self::new`], but the nodes know no links, and any two of them may connect.
     pub(super) fn for_discovery(vertices: &[Vertex]) -> Self {
         let to_all = |vertex: &Vertex| {
@@ -129,6 +151,8 @@ impl World {
             probes: Vec::new(),
             have_bridges_changed: false,
             addresses: AddressTables::new(vertices.len()),
+            vlans: Vec::new(),
+            vlan_addresses: Vec::new(),
         };
         for vertex in vertices {
             for link in vertex.links().iter().filter(|link| vertex.id < link.peer) {
@@ -140,6 +164,7 @@ impl World {
                 world.cables.push(Cable {
                     ends,
                     plans: [(None, delay); 2],
+                    is_bridged: false,
                     weight,
                     greeted: [Terms::new(None, delay); 2],
                     cut: false,
@@ -212,12 +237,75 @@ impl World {
         !is_forest || learning::has_loop(self.hosts.len(), self.cables.len(), self.open_ports())
     }
 
+    /// The ports that pass a VLAN, whether or not they are in it. One can be added at any moment.
+    fn vlan_ports(&self, vlan: u16) -> impl Iterator<Item = OpenPort> {
+        let ends = |(wire, cable): (usize, &Cable)| cable.ends.map(|node| OpenPort { node, port: wire, wire });
+        let ports = self.cables.iter().enumerate().flat_map(ends);
+        ports.filter(move |port| self.hosts[port.node].bridge.passes(port.port, Some(vlan)))
+    }
+
+    fn carrying_vlan_ports(&self, vlan: u16) -> Vec<OpenPort> {
+        let is_member = |port: &OpenPort| !self.vlans[port.node].lacking.contains(&(port.port, vlan));
+        self.vlan_ports(vlan).filter(|port| !self.cables[port.wire].cut && is_member(port)).collect()
+    }
+
+    /// Whether there is a cycle among the ports that pass any one VLAN.
+    pub fn has_vlan_loop(&self) -> bool {
+        let has_loop = |vlan| learning::has_loop(self.hosts.len(), self.cables.len(), self.vlan_ports(vlan));
+        self.vlan_addresses.iter().any(|&(vlan, _)| has_loop(vlan))
+    }
+
+    /// The links whose ports pass a VLAN at both ends.
+    pub fn open_links_in(&self, vlan: u16) -> impl Iterator<Item = [usize; 2]> {
+        let passes = move |cable, node: usize| self.hosts[node].bridge.passes(cable, Some(vlan));
+        let cables = self.cables.iter().enumerate();
+        cables.filter(move |(number, cable)| cable.ends.iter().all(|&end| passes(*number, end))).map(|(_, it)| it.ends)
+    }
+
+    /// What a node's host has in its VLANs.
+    pub fn host_vlans(&self, node: usize) -> &HostVlans {
+        &self.vlans[node]
+    }
+
+    /// A node's part in a VLAN's own tree.
+    pub fn vlan_tree(&self, node: usize, vlan: u16) -> Option<&VlanTree> {
+        self.machine(node).vlan_tree(vlan)
+    }
+
+    /// The numbers of a node's cables, which are also those of its ports.
+    pub(super) fn ports_of(&self, node: usize) -> Vec<usize> {
+        self.incident[node].iter().map(|&(cable, _)| cable).collect()
+    }
+
+    /// Changes what a host has in its VLANs, unless its node is frozen or restarting. A change of release restarts the node.
+    pub fn set_vlans(&mut self, node: usize, vlans: HostVlans) {
+        if vlans.is_older != self.vlans[node].is_older {
+            self.vlans[node] = vlans;
+            self.restart(node);
+        } else if self.is_running(node) {
+            self.vlans[node] = vlans;
+            self.tell_of_vlans(node);
+        }
+        self.learn_addresses();
+    }
+
+    fn tell_of_vlans(&mut self, node: usize) {
+        let Some(vlans) = self.vlans.get(node).filter(|_| !self.hosts[node].is_rigid) else { return };
+        let members = vlans.members(&self.ports_of(node));
+        self.machine_mut(node).set_vlan_trees(members);
+    }
+
     /// An address that a running node's bridge may hold in the wrong direction. There must be none once the network is
     /// at rest.
     pub fn stale_address(&self) -> Option<StaleAddress> {
         let mut ports = self.carrying_ports();
         ports.retain(|port| self.is_running(port.node));
-        self.addresses.stale_address(&ports)
+        let in_vlan = |(vlan, addresses): &(u16, AddressTables)| {
+            let mut ports = self.carrying_vlan_ports(*vlan);
+            ports.retain(|port| self.is_running(port.node));
+            addresses.stale_address(&ports)
+        };
+        self.addresses.stale_address(&ports).or_else(|| self.vlan_addresses.iter().find_map(in_vlan))
     }
 
     /// Makes one thing happen, chosen at random, or else moves on to the next deadline. Returns false if there is none.
@@ -298,6 +386,9 @@ impl World {
         self.machine_mut(node).handle_port_down(now, port);
         let bridge = &mut self.hosts[node].bridge;
         bridge.open_ports.retain(|&open| open != port);
+        for ports in bridge.vlan_ports.values_mut() {
+            ports.remove(&port);
+        }
         bridge.guarded_ports.retain(|&(guarded, _)| guarded != port);
     }
 
@@ -318,11 +409,18 @@ impl World {
     fn configure_links(&mut self, node: usize) {
         for &(cable, side) in &self.incident[node] {
             self.cables[cable].believed[side] = None;
+            let port = PortId(cable as u32);
             let cable = &self.cables[cable];
+            let peer = id(cable.ends[1 - side]);
+            let machine = &mut self.hosts[node].machine;
             if !self.discovers {
-                self.hosts[node].machine.add_link(self.now, id(cable.ends[1 - side]), cable.plan(side));
+                machine.add_link(self.now, peer, cable.plan(side));
+            }
+            if cable.is_bridged {
+                machine.handle_port_up(self.now, port, PortRole::Listed(peer, 0), "", 1500);
             }
         }
+        self.tell_of_vlans(node);
     }
 
     /// A discovered link's connection runs through ports. It stalls unless `leads_to` holds for the port that
@@ -429,11 +527,17 @@ impl World {
         host.deadline = host.machine.next_deadline();
         self.set_ports(node);
         self.probes.append(&mut output.probes);
-        let encoded = output.frames.iter().map(|(peer, frame)| {
+        let mut encoded = Vec::new();
+        for (peer, frame) in &output.frames {
             let mut bytes = Vec::new();
             wire::encode(frame, &mut bytes);
-            (*peer, Some(Parcel::Frame(bytes)))
-        });
+            encoded.push((*peer, Some(Parcel::Frame(bytes))));
+        }
+        for (peer, frame) in &output.vlan_frames {
+            let mut bytes = Vec::new();
+            wire::encode(frame, &mut bytes);
+            encoded.push((*peer, Some(Parcel::VlanFrame(bytes))));
+        }
         let hang_ups = output.hang_ups.iter().map(|&peer| (peer, None));
         let notices = output.notices.iter().map(|&(peer, notice)| (peer, Some(Parcel::Notice(notice))));
         for (peer, parcel) in hang_ups.chain(notices).chain(encoded) {
@@ -483,18 +587,27 @@ impl World {
         if bridge == host.bridge {
             return;
         }
-        if bridge.path_changes != host.bridge.path_changes {
-            self.addresses.flush(node, |_| true);
+        if std::mem::replace(&mut host.bridge, bridge).path_changes != host.bridge.path_changes {
+            self.flush(node);
         }
-        host.bridge = bridge;
         self.have_bridges_changed = true;
         self.learn_addresses();
+    }
+
+    fn flush(&mut self, node: usize) {
+        for addresses in self.vlan_addresses.iter_mut().map(|(_, tables)| tables).chain([&mut self.addresses]) {
+            addresses.flush(node, |_| true);
+        }
     }
 
     /// This must follow every change to the paths that frames take.
     fn learn_addresses(&mut self) {
         if !self.has_ports {
             self.addresses.learn(&self.carrying_ports());
+        }
+        for index in 0..self.vlan_addresses.len() {
+            let ports = self.carrying_vlan_ports(self.vlan_addresses[index].0);
+            self.vlan_addresses[index].1.learn(&ports);
         }
     }
 
@@ -512,6 +625,8 @@ impl World {
         greeting.takes_uplink_news = !is_rigid;
         greeting.takes_backups = !is_rigid;
         greeting.takes_pauses = !is_rigid;
+        greeting.takes_vlan_trees =
+            !is_rigid && cable.ends.iter().all(|&end| self.vlans.get(end).is_none_or(|vlans| !vlans.is_older));
         if cable.connected && !host.machine.handle_connection(self.now, id(cable.ends[1 - side]), greeting) {
             cable.disconnect();
         }
@@ -525,6 +640,10 @@ impl World {
             Some(Parcel::Frame(bytes)) => {
                 let frame: Frame = wire::decode(&bytes).expect("this process encoded it");
                 host.machine.handle_frame(self.now, id(cable.ends[1 - side]), frame, Epoch(u64::MAX))?;
+            }
+            Some(Parcel::VlanFrame(bytes)) => {
+                let frame = wire::decode(&bytes).expect("this process encoded it");
+                host.machine.handle_vlan_frame(self.now, id(cable.ends[1 - side]), frame, Epoch(u64::MAX))?;
             }
             Some(Parcel::Notice(notice)) => {
                 host.machine.handle_notice(self.now, id(cable.ends[1 - side]), notice, Epoch(u64::MAX))?
@@ -610,7 +729,7 @@ impl World {
         let Host { demand, settings, is_rigid, incarnation, .. } = self.hosts[node];
         self.hosts[node] = Host { is_rigid, ..Host::new(id(node), demand, settings, incarnation + 1, self.now) };
         // A node that starts closes its ports, and flushes them.
-        self.addresses.flush(node, |_| true);
+        self.flush(node);
         self.configure_links(node);
     }
 
@@ -666,7 +785,9 @@ impl Host {
 
 impl Cable {
     fn plan(&self, side: usize) -> LinkPlan {
-        LinkPlan::new(self.plans[side].0, self.plans[side].1)
+        let mut plan = LinkPlan::new(self.plans[side].0, self.plans[side].1);
+        plan.cabling = self.is_bridged.then(Cabling::default);
+        plan
     }
 
     fn send(&mut self, from: usize, parcel: Parcel) {

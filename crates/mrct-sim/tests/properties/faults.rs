@@ -1,4 +1,4 @@
-//! Seeded fault schedules. `MRCT_SCHEDULES=N` runs so many, and `MRCT_SEED=S` replays one with its log.
+//! Seeded fault schedules. `MRCT_SCHEDULES=N` runs so many from `MRCT_FIRST_SEED` on, and `MRCT_SEED=S` replays one with its log.
 
 use std::time::Duration;
 
@@ -16,11 +16,13 @@ fn variable(name: &str) -> Option<u64> {
 }
 
 /// One in `thinning` of the schedules.
-fn seeds(thinning: u64) -> std::ops::Range<u64> {
-    variable("MRCT_SEED").map_or(0..variable("MRCT_SCHEDULES").unwrap_or(400) / thinning, |seed| seed..seed + 1)
+pub fn seeds(thinning: u64) -> std::ops::Range<u64> {
+    let first = variable("MRCT_FIRST_SEED").unwrap_or(0);
+    let count = variable("MRCT_SCHEDULES").unwrap_or(400) / thinning;
+    variable("MRCT_SEED").map_or(first..first + count, |seed| seed..seed + 1)
 }
 
-fn log(fault: String) {
+pub fn log(fault: String) {
     if variable("MRCT_SEED").is_some() {
         println!("{fault}");
     }
@@ -67,7 +69,7 @@ fn every_mixture_of_configs_and_releases_is_a_working_network() {
     });
 }
 
-fn check_settled(world: &World, nodes: usize) {
+pub fn check_settled(world: &World, nodes: usize) {
     assert_eq!(world.stale_address(), None);
     let mut remains =
         Graph::new((0..nodes).map(Node::new).collect(), world.live_links().map(|(ends, weight)| Link { ends, weight }));

@@ -8,3 +8,4 @@ mod paper;
 mod proof;
 mod refinement;
 mod shakes;
+mod vlans;
