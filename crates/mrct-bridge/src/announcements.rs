@@ -17,7 +17,8 @@ const MOST_ADDRESSES: usize = 4096;
 /// them.
 pub(crate) fn announcements(routing: &Routing, table: &PortTable, open: &Openings) -> Vec<(u32, Frame)> {
     let Some(bridge) = table.bridge() else { return Vec::new() };
-    let exits: BTreeSet<u32> = open.listed.iter().chain(&open.shared).chain(&open.to_switches).copied().collect();
+    let exits: BTreeSet<u32> = open.links().chain(&open.shared).chain(&open.to_switches).copied().collect();
+    let links: BTreeSet<u32> = open.links().copied().collect();
     let learned = routing.addresses_behind_ports(bridge.index).unwrap_or_default();
     let is_local = |port: &u32| !exits.contains(port) && !table.listed.values().any(|listed| listed == port);
     let guests = learned.into_iter().filter(|entry| is_local(&entry.port)).map(|entry| (entry.address, entry.vlan));
@@ -28,7 +29,13 @@ pub(crate) fn announcements(routing: &Routing, table: &PortTable, open: &Opening
     for (address, vlan) in [(bridge.address, None)].into_iter().chain(guests).take(MOST_ADDRESSES) {
         for &exit in &exits {
             let settings = table.settings.get(&exit);
-            if vlan.is_none_or(|vlan| settings.is_some_and(|settings| settings.vlans.contains(vlan))) {
+            // A frame without a tag counts at the far end as one of the port's own VLAN.
+            let passes = match vlan.or(settings.and_then(|settings| settings.pvid)) {
+                Some(vlan) => open.passes(exit, vlan),
+                None => open.listed.contains(&exit),
+            };
+            let is_member = vlan.is_none_or(|vlan| settings.is_some_and(|settings| settings.vlans.contains(vlan)));
+            if is_member && (passes || !links.contains(&exit)) {
                 let tag = vlan.filter(|&vlan| settings.is_some_and(|settings| !settings.untagged.contains(vlan)));
                 frames.push((exit, announcement(address, tag)));
             }

@@ -7,12 +7,12 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    io, mem,
+    io,
     net::IpAddr,
 };
 
 use crate::{
-    nftables::{Change, Family, Field, Hook, Owner, Rule, Table, Writer},
+    nftables::{Change, Contents, Family, Field, Hook, Owner, Rule, Table},
     port_table::PortTable,
 };
 
@@ -73,86 +73,23 @@ pub(crate) fn chains_for(
     chains
 }
 
-/// A failure here is only a warning. Links over an underlay do without the table, and it cannot cause a loop.
+/// Links over an underlay do without this table, and it cannot cause a loop.
 pub(crate) struct Bypass {
-    bridge: String,
-    reader: Table,
-    writer: Writer<Installed>,
-    wanted: BTreeSet<PortChain>,
-    /// The writer has yet to be given what is wanted.
-    is_stale: bool,
-    has_failed: bool,
-}
-
-impl Bypass {
-    pub fn open(bridge: &str) -> io::Result<Self> {
-        let open = || Table::open(Family::Netdev, bridge);
-        let writer = Writer::new(Installed { table: open()?, chains: BTreeSet::new() });
-        let bridge = bridge.to_owned();
-        Ok(Self { bridge, reader: open()?, writer, wanted: BTreeSet::new(), is_stale: false, has_failed: false })
-    }
-
-    /// Gives each of these ports its chain, and removes the others. There is no table while no port needs one.
-    pub fn follow(&mut self, chains: BTreeSet<PortChain>) {
-        self.is_stale |= chains != self.wanted;
-        self.wanted = chains;
-        self.maintain();
-    }
-
-    /// Whether [`Self::maintain`] must be called from time to time.
-    pub fn needs_maintenance(&self) -> bool {
-        !self.wanted.is_empty() || self.writer.is_busy()
-    }
-
-    /// Catches up with what is wanted, and puts the table back if someone has removed it. Before Linux 6.9,
-    /// `nft flush ruleset` does that.
-    pub fn maintain(&mut self) {
-        let earlier_commit = self.writer.collect();
-        self.note(earlier_commit);
-        if self.writer.is_busy() {
-            return;
-        }
-        // A kernel that has refused the table would refuse it again, so only a change is worth another try.
-        let is_missing = !self.has_failed && !self.wanted.is_empty() && !self.reader.exists();
-        if mem::take(&mut self.is_stale) || is_missing {
-            self.has_failed = false;
-            let wanted = self.wanted.clone();
-            let started = self.writer.start(move |installed| installed.follow(&wanted));
-            self.note(started);
-        }
-    }
-
-    /// Waits until the kernel has what is wanted.
-    pub fn finish(&mut self) {
-        let outcome = self.writer.take_turn().1;
-        self.note(outcome);
-    }
-
-    fn note(&mut self, outcome: io::Result<()>) {
-        if let Err(cause) = outcome {
-            self.has_failed = true;
-            let purpose = "keeps the ports' own addresses reachable, and stops the probes of release 2";
-            let needs = "CONFIG_NF_TABLES_NETDEV";
-            tracing::warn!(bridge = self.bridge, %cause, needs, "cannot install the table that {purpose}");
-        }
-    }
-
-    /// Gives up our ownership of the table, which stays as it is. If this fails, it stays all the same.
-    pub fn leave_behind(&mut self) {
-        let installed = self.writer.take_turn().0;
-        if !installed.chains.is_empty() {
-            let _ = installed.table.replace(&installed.all_chains(&installed.chains), Owner::Nobody);
-        }
-    }
-}
-
-/// The table, and the chains that it has.
-struct Installed {
     table: Table,
     chains: BTreeSet<PortChain>,
 }
 
-impl Installed {
+impl Contents for Bypass {
+    type Item = PortChain;
+    const FAMILY: Family = Family::Netdev;
+    const SUFFIX: &str = "";
+    const PURPOSE: &str = "keeps the ports' own addresses reachable, and stops the probes of release 2";
+    const NEEDS: &str = "CONFIG_NF_TABLES_NETDEV";
+
+    fn new(table: Table) -> Self {
+        Self { table, chains: BTreeSet::new() }
+    }
+
     /// If there are too many ports for one transaction, each gets its own.
     fn follow(&mut self, wanted: &BTreeSet<PortChain>) -> io::Result<()> {
         if wanted.is_empty() {
@@ -182,6 +119,15 @@ impl Installed {
         Ok(())
     }
 
+    /// Gives up our ownership of the table, which stays as it is. If this fails, it stays all the same.
+    fn leave(&mut self) {
+        if !self.chains.is_empty() {
+            let _ = self.table.replace(&self.all_chains(&self.chains), Owner::Nobody);
+        }
+    }
+}
+
+impl Bypass {
     fn all_chains(&self, ports: &BTreeSet<PortChain>) -> Vec<Change> {
         ports.iter().flat_map(|port| self.chain(port)).collect()
     }

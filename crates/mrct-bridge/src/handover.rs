@@ -3,18 +3,20 @@
 use std::{collections::BTreeSet, io};
 
 use crate::{
+    bypass::Bypass,
     close::read_ports,
     control::{PortControl, check_mstpd},
     error::BridgeError,
     filter,
     interface::{Interface, Stp},
-    nftables::{Family, Table},
+    nftables::{Contents, Family, Table},
     other_daemons::Claim,
     plan::Plan,
     port_settings::{DISABLED, FORWARDING},
     port_table::PortTable,
     routing::Routing,
     states,
+    vlan_gate::VlanGate,
 };
 
 /// Asks the kernel to leave the states of a bridge's ports to user space. Returns whether it does. If not, STP is off.
@@ -31,8 +33,10 @@ pub(crate) fn ask_for_port_states(routing: &Routing, bridge: u32) -> io::Result<
 
 /// Deletes the nftables tables that nodes have left for a bridge.
 pub fn delete_tables(bridge: &str) -> Result<(), BridgeError> {
-    for family in [Family::Bridge, Family::Netdev] {
-        if let Some(table) = Table::open(family, bridge).ok().filter(Table::exists) {
+    for (family, suffix) in
+        [(Family::Bridge, ""), (Bypass::FAMILY, Bypass::SUFFIX), (VlanGate::FAMILY, VlanGate::SUFFIX)]
+    {
+        if let Some(table) = Table::open(family, &format!("{bridge}{suffix}")).ok().filter(Table::exists) {
             table.delete().map_err(BridgeError::filtering(bridge))?;
         }
     }

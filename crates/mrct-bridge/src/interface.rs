@@ -23,11 +23,13 @@ pub(crate) const IFLA_INFO_DATA: u16 = 2;
 const IFLA_INFO_SLAVE_DATA: u16 = 5;
 pub(crate) const IFLA_BR_STP_STATE: u16 = 5;
 const IFLA_BR_VLAN_FILTERING: u16 = 7;
+const IFLA_BR_VLAN_PROTOCOL: u16 = 8;
 const IFLA_BR_NF_CALL_IPTABLES: u16 = 36;
 const IFLA_BR_NF_CALL_IP6TABLES: u16 = 37;
 pub(crate) const IFLA_BR_MULTI_BOOLOPT: u16 = 46;
 pub(crate) const IFLA_BR_STP_MODE: u16 = 50;
 pub(crate) const NO_LINK_LOCAL_LEARNING: u32 = 1;
+const MST_ENABLED: u32 = 4;
 pub(crate) const IFLA_BRPORT_MULTICAST_ROUTER: u16 = 25;
 pub(crate) const LEARNED_ROUTER: u8 = 1;
 pub(crate) const PERMANENT_ROUTER: u8 = 2;
@@ -80,6 +82,10 @@ pub(crate) struct Interface {
     pub is_multicast_router: bool,
     pub stp: Stp,
     pub filters_vlans: bool,
+    /// As a bridge, it takes tags of this EtherType for its VLANs'.
+    pub vlan_protocol: [u8; 2],
+    /// As a bridge, it is in the kernel's MST mode, in which a VLAN has no state of its own.
+    pub has_mst: bool,
     /// As a bridge, it hands IPv4 and IPv6 packets to the host's firewall, even if the host's other bridges do not.
     pub calls_firewall: [bool; 2],
     /// As a bridge, it learns addresses from link-local frames such as LLDP.
@@ -137,6 +143,8 @@ impl Interface {
                 Some(_) => Stp::Kernel,
             },
             filters_vlans: is_bridge_flag_set(IFLA_BR_VLAN_FILTERING),
+            vlan_protocol: nested(data, IFLA_BR_VLAN_PROTOCOL).try_into().unwrap_or_default(),
+            has_mst: bridge_option(IFLA_BR_MULTI_BOOLOPT).is_some_and(|set| set & MST_ENABLED != 0),
             calls_firewall: [IFLA_BR_NF_CALL_IPTABLES, IFLA_BR_NF_CALL_IP6TABLES].map(is_bridge_flag_set),
             learns_link_local: bridge_option(IFLA_BR_MULTI_BOOLOPT)
                 .is_some_and(|set| set & NO_LINK_LOCAL_LEARNING == 0),

@@ -39,6 +39,8 @@ mod stacking;
 mod states;
 mod survey;
 mod switch_chips;
+mod vlan_gate;
+mod vlan_states;
 mod vlans;
 
 pub use bridge::{Activity, Bridge, BridgeRecord};
@@ -51,4 +53,4 @@ pub use plan::{Openings, Plan};
 pub use port::{Absence, Arrival, Port, Role};
 pub use sender::PortSender;
 pub use stacking::{rests_on, routes_through};
-pub use survey::Survey;
+pub use survey::{Survey, VlanObstacle, VlanPorts};

@@ -1,6 +1,10 @@
 //! What the caller asks for.
 
-use std::{collections::BTreeSet, path::PathBuf, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::PathBuf,
+    time::Duration,
+};
 
 use serde::{Deserialize, Serialize};
 
@@ -36,6 +40,9 @@ pub struct Plan {
     pub ledger: Option<PathBuf>,
     /// Whether to ask the kernel for port states whenever the bridge turns up with STP off.
     pub prefers_states: bool,
+    /// Whether the caller may open ports for single VLANs. It then hears when the host gains or loses an address in one.
+    #[serde(default)]
+    pub has_vlan_trees: bool,
     /// Whether to log each change and make none.
     pub dry_run: bool,
 }
@@ -60,10 +67,31 @@ pub struct Openings {
     pub edges: BTreeSet<u32>,
     /// Those of the edge ports that lead to a switch with other ways into the network. They are flushed with the others.
     pub to_switches: BTreeSet<u32>,
+    /// For each of these VLANs, the ports that take the place of the listed ones. Where [`crate::Survey::vlan_obstacle`] rules
+    /// that out, a listed port is open only if it is so for all of them.
+    #[serde(default)]
+    pub vlans: BTreeMap<u16, BTreeSet<u32>>,
 }
 
 impl Openings {
+    /// The ports that pass any frames at all.
     pub(crate) fn all(&self) -> BTreeSet<u32> {
-        self.listed.iter().chain(&self.shared).chain(&self.edges).copied().collect()
+        self.links().chain(&self.shared).chain(&self.edges).copied().collect()
+    }
+
+    /// The ports that are open towards other nodes, for any VLAN. One may come more than once.
+    pub(crate) fn links(&self) -> impl Iterator<Item = &u32> {
+        self.listed.iter().chain(self.vlans.values().flatten())
+    }
+
+    /// Whether one of [`Self::links`] passes this VLAN.
+    pub(crate) fn passes(&self, port: u32, vlan: u16) -> bool {
+        self.vlans.get(&vlan).unwrap_or(&self.listed).contains(&port)
+    }
+
+    pub(crate) fn treat_vlans_alike(&mut self) {
+        for ports in std::mem::take(&mut self.vlans).values() {
+            self.listed.retain(|port| ports.contains(port));
+        }
     }
 }

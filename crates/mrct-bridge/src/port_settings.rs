@@ -1,7 +1,7 @@
 //! What a bridge holds about one of its ports, as `bridge link` and `bridge vlan` show it.
 
 use crate::{
-    interface::IFINFOMSG_BYTES,
+    interface::{IFINFOMSG_BYTES, IFLA_MASTER},
     netlink::{attribute, each_attribute, u16_at, u32_at},
     vlans::VlanSet,
 };
@@ -37,14 +37,16 @@ impl PortSettings {
     /// Reads the payload of an `RTM_NEWLINK` message of the bridge family, and returns the port's index too.
     pub fn parse(payload: &[u8]) -> Option<(u32, Self)> {
         let attributes = payload.get(IFINFOMSG_BYTES..)?;
-        let port = attribute(attributes, IFLA_PROTINFO)?;
-        let number = |kind| u16_at(attribute(port, kind)?, 0);
-        let mut settings = Self {
-            state: *attribute(port, IFLA_BRPORT_STATE)?.first()?,
-            priority: number(IFLA_BRPORT_PRIORITY)?,
-            group_forward_mask: number(IFLA_BRPORT_GROUP_FWD_MASK),
-            ..Self::default()
-        };
+        let index = u32_at(payload, 4)?;
+        let mut settings = Self::default();
+        // A bridge is its own master here, and has nothing but the VLANs that the host itself is in.
+        if attribute(attributes, IFLA_MASTER).and_then(|master| u32_at(master, 0)) != Some(index) {
+            let port = attribute(attributes, IFLA_PROTINFO)?;
+            let number = |kind| u16_at(attribute(port, kind)?, 0);
+            settings.state = *attribute(port, IFLA_BRPORT_STATE)?.first()?;
+            settings.priority = number(IFLA_BRPORT_PRIORITY)?;
+            settings.group_forward_mask = number(IFLA_BRPORT_GROUP_FWD_MASK);
+        }
         let mut range_begin = None;
         let entries = each_attribute(attribute(attributes, IFLA_AF_SPEC).unwrap_or_default());
         for (_, entry) in entries.filter(|&(kind, _)| kind == IFLA_BRIDGE_VLAN_INFO) {
@@ -63,6 +65,10 @@ impl PortSettings {
             }
             settings.vlans.push(range);
         }
-        Some((u32_at(payload, 4)?, settings))
+        Some((index, settings))
+    }
+
+    pub fn has_vlans_of(&self, other: &Self) -> bool {
+        self.vlans == other.vlans && self.untagged == other.untagged && self.pvid == other.pvid
     }
 }

@@ -16,6 +16,7 @@ use crate::{
     port_sets::PortSets,
     port_settings::PortSettings,
     switch_chips,
+    vlans::VlanSet,
 };
 
 /// We remember at most so many retired names that no interface has, because renames could pile them up without end.
@@ -49,6 +50,8 @@ pub(crate) struct PortTable {
     pub interfaces: BTreeMap<u32, Interface>,
     /// What its bridge holds about each interface that is, or has been, in one.
     pub settings: BTreeMap<u32, PortSettings>,
+    /// The VLANs that we have blocked on each port, where we know that all its others are forwarding.
+    pub blocked_vlans: BTreeMap<u32, VlanSet>,
     /// Each interface's [`Port::tenure`], and the last one that was given out.
     tenures: BTreeMap<u32, u64>,
     last_tenure: u64,
@@ -73,6 +76,8 @@ impl PortTable {
         if before.as_ref().map(attachment) != now.as_ref().map(attachment) {
             self.last_tenure += 1;
             self.tenures.insert(index, self.last_tenure);
+            // The port may have left the bridge in between, and lost its VLANs' states with that.
+            self.blocked_vlans.remove(&index);
         }
         let matters = before != now && before.iter().chain(&now).any(|interface| self.concerns(plan, interface));
         let tagging = |it: &Interface| it.parent.zip(it.vlan_id);
@@ -123,6 +128,11 @@ impl PortTable {
     /// Whether the kernel leaves the states of the bridge's ports to us.
     pub fn has_port_states(&self) -> bool {
         self.bridge().is_some_and(|bridge| bridge.stp == Stp::UserSpace)
+    }
+
+    /// Whether the bridge goes by the states that we give its ports' VLANs, provided that the kernel has such states.
+    pub fn has_vlan_states(&self) -> bool {
+        self.has_port_states() && self.bridge().is_some_and(|bridge| bridge.filters_vlans && !bridge.has_mst)
     }
 
     pub fn is_port(&self, interface: &Interface) -> bool {

@@ -16,6 +16,7 @@ use crate::{
     interface::Interface,
     packet_socket::{ETHERTYPE, Frame, PacketSocket},
     plan::Openings,
+    port_table::PortTable,
     shortcut::Shortcut,
 };
 
@@ -147,9 +148,14 @@ impl ProbeSockets {
         Ok(())
     }
 
-    pub fn set_open(&mut self, open: &Openings) {
+    pub fn set_open(&mut self, open: &Openings, table: &PortTable) {
         self.open = open.all();
-        self.shortcut.set_open_listed(&open.listed);
+        // Probes have no tag, so they reach the bridge only if the port's own VLAN passes.
+        let passes_probes = |&port: &u32| match table.settings.get(&port).and_then(|settings| settings.pvid) {
+            Some(pvid) => open.passes(port, pvid),
+            None => open.listed.contains(&port),
+        };
+        self.shortcut.set_open_listed(&open.links().copied().filter(passes_probes).collect());
     }
 
     /// Lets the ports take samples again, if a period is over.

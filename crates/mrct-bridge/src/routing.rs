@@ -6,9 +6,10 @@ use crate::{
     interface::{self, Interface},
     netlink::{ACK, Attributes, BULK, CREATE, DUMP, REQUEST, Socket, attribute, message, u16_at, u32_at},
     port_settings::{IFLA_PROTINFO, PortSettings},
+    vlans::VlanSet,
 };
 
-// From linux/rtnetlink.h, linux/if_link.h, linux/if_addr.h, linux/neighbour.h and linux/socket.h.
+// From linux/rtnetlink.h, linux/if_link.h, linux/if_bridge.h, linux/if_addr.h, linux/neighbour.h and linux/socket.h.
 pub(crate) const RTM_NEWLINK: u16 = 16;
 const RTM_GETLINK: u16 = 18;
 const RTM_SETLINK: u16 = 19;
@@ -18,6 +19,14 @@ pub(crate) const RTM_NEWNEIGH: u16 = 28;
 pub(crate) const RTM_DELNEIGH: u16 = 29;
 const RTM_GETNEIGH: u16 = 30;
 const RTM_GETSTATS: u16 = 94;
+const RTM_NEWVLAN: u16 = 112;
+const RTM_GETVLAN: u16 = 114;
+const BRIDGE_VLANDB_ENTRY: u16 = 1;
+const BRIDGE_VLANDB_ENTRY_INFO: u16 = 1;
+const BRIDGE_VLANDB_ENTRY_RANGE: u16 = 2;
+const BRIDGE_VLANDB_ENTRY_STATE: u16 = 3;
+const BRIDGE_VLAN_INFO_ONLY_OPTS: u16 = 0x40;
+const LOOPBACK: u32 = 1;
 const IFLA_STATS_LINK_64: u16 = 1;
 const IF_STATS_MSG_BYTES: usize = 12;
 const IFA_ADDRESS: u16 = 1;
@@ -52,6 +61,10 @@ const RTMSG_BYTES: usize = 12;
 
 fn link_header(family: u8, index: u32) -> Vec<u8> {
     [[family, 0, 0, 0], index.to_ne_bytes(), [0; 4], [0; 4]].concat()
+}
+
+fn vlan_header(index: u32) -> Vec<u8> {
+    [[AF_BRIDGE, 0, 0, 0], index.to_ne_bytes()].concat()
 }
 
 fn neighbour_header(index: u32, state: u16, flags: u8) -> Vec<u8> {
@@ -201,6 +214,27 @@ impl Routing {
     pub fn set_port(&self, port: u32, option: u16, value: &[u8]) -> io::Result<()> {
         let attributes = Attributes::default().nest(IFLA_PROTINFO, Attributes::default().bytes(option, value));
         self.0.request(&message(RTM_SETLINK, REQUEST | ACK, &link_header(AF_BRIDGE, port), &attributes)).map(drop)
+    }
+
+    /// Whether the kernel has a state for each port and VLAN. One that does refuses the loopback device for being no port.
+    pub fn has_vlan_states(&self) -> bool {
+        let answer =
+            self.0.request(&message(RTM_GETVLAN, REQUEST | DUMP, &vlan_header(LOOPBACK), &Attributes::default()));
+        answer.err().and_then(|cause| cause.raw_os_error()) != Some(libc::EOPNOTSUPP)
+    }
+
+    /// Gives these of a port's VLANs a state. It fails partway if the port is not in one of them, and never adds it.
+    pub fn set_vlan_states(&self, port: u32, vlans: &VlanSet, state: u8) -> io::Result<()> {
+        let mut entries = Attributes::default();
+        for range in vlans.ranges() {
+            let info = [BRIDGE_VLAN_INFO_ONLY_OPTS, *range.start()].map(u16::to_ne_bytes);
+            let mut entry = Attributes::default().bytes(BRIDGE_VLANDB_ENTRY_INFO, info.as_flattened());
+            if range.end() > range.start() {
+                entry = entry.bytes(BRIDGE_VLANDB_ENTRY_RANGE, &range.end().to_ne_bytes());
+            }
+            entries = entries.nest(BRIDGE_VLANDB_ENTRY, entry.bytes(BRIDGE_VLANDB_ENTRY_STATE, &[state]));
+        }
+        self.0.request(&message(RTM_NEWVLAN, REQUEST | ACK, &vlan_header(port), &entries)).map(drop)
     }
 
     /// Every IP address of this host, each with the index of its interface. It leaves out the link-local address that the

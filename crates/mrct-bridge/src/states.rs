@@ -16,6 +16,7 @@ use crate::{
     },
     port_table::PortTable,
     routing::Routing,
+    vlan_states,
 };
 
 /// We give this priority to each port that the next node must not take for an edge port, or for a guest's new port.
@@ -64,6 +65,7 @@ pub(crate) fn release(routing: &Routing, table: &PortTable) {
     for (port, settings) in ports(table) {
         // None of this can fail, unless the port has gone or the kernel's STP has taken the states over.
         if settings.priority == MARK {
+            vlan_states::open_all(routing, port, settings);
             let _ = routing.set_port(port, IFLA_BRPORT_PRIORITY, &USUAL_PRIORITY.to_ne_bytes());
         }
         if let Some(mask) = settings.group_forward_mask.filter(|mask| mask & FORWARD_BPDUS != 0) {
@@ -91,9 +93,28 @@ impl States {
         sets: &PortSets,
         open: &Openings,
     ) -> Result<(), BridgeError> {
-        self.close(routing, table, sets, open)?;
+        let links: BTreeSet<u32> = open.links().copied().collect();
+        let mut wanted = open_anyway(table, sets);
+        wanted.extend(links.iter().chain(&open.shared));
+        // Only a port that bears our mark can have VLANs that we, or an earlier node, have blocked.
+        let marked: Vec<u32> = ports(table).filter(|(_, it)| it.priority == MARK).map(|(port, _)| port).collect();
+        let mut changes = Vec::new();
+        for port in wanted.iter().copied().filter(|port| links.contains(port) || marked.contains(port)) {
+            let passes = |vlan| !links.contains(&port) || open.passes(port, vlan);
+            changes.extend(vlan_states::Change::towards(table, port, passes));
+        }
+        for change in &changes {
+            // A port whose VLANs are changing under us stays closed, until the kernel's news of that has come.
+            if !change.close(routing) {
+                wanted.remove(&change.port);
+            }
+        }
+        self.close(routing, table, &wanted)?;
+        for change in changes.into_iter().filter(|change| wanted.contains(&change.port)) {
+            change.open(routing, table);
+        }
         for (port, state) in states_of(table) {
-            if !is_open(port, sets, open) || state == DISABLED {
+            if !wanted.contains(&port) || state == DISABLED {
                 continue;
             }
             self.opened.insert(port);
@@ -107,21 +128,21 @@ impl States {
 
     /// Closes every port under control but the edge ports, and opens none.
     pub fn leave(&mut self, routing: &Routing, table: &mut PortTable, sets: &PortSets) -> Result<(), BridgeError> {
-        self.close(routing, table, sets, &Openings::default())?;
+        let wanted = open_anyway(table, sets);
+        self.close(routing, table, &wanted)?;
+        for (port, _) in std::mem::take(&mut table.blocked_vlans).into_iter().filter(|(_, vlans)| !vlans.is_empty()) {
+            if let Some(settings) = table.settings.get(&port) {
+                vlan_states::open_all(routing, port, settings);
+            }
+        }
         mark(routing, table, sets);
         Ok(())
     }
 
-    fn close(
-        &mut self,
-        routing: &Routing,
-        table: &mut PortTable,
-        sets: &PortSets,
-        open: &Openings,
-    ) -> Result<(), BridgeError> {
+    fn close(&mut self, routing: &Routing, table: &mut PortTable, wanted: &BTreeSet<u32>) -> Result<(), BridgeError> {
         self.opened.retain(|&port| table.has_port(port));
         for (port, state) in states_of(table) {
-            if is_open(port, sets, open) {
+            if wanted.contains(&port) {
                 continue;
             }
             let was_opened = self.opened.remove(&port);
@@ -133,8 +154,9 @@ impl States {
     }
 }
 
-fn is_open(port: u32, sets: &PortSets, open: &Openings) -> bool {
-    !sets.known.contains(&port) || [&sets.edges, &open.listed, &open.shared].iter().any(|ports| ports.contains(&port))
+/// The edge ports, and those that are not under our control.
+fn open_anyway(table: &PortTable, sets: &PortSets) -> BTreeSet<u32> {
+    ports(table).map(|(port, _)| port).filter(|port| !sets.known.contains(port) || sets.edges.contains(port)).collect()
 }
 
 fn set_state(routing: &Routing, table: &mut PortTable, port: u32, state: u8) -> Result<(), BridgeError> {

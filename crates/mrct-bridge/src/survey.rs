@@ -4,13 +4,48 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use wildmatch::WildMatch;
 
-use crate::{counters, port_table::PortTable, routing::Routing, speed, vlans::VlanSet};
+use crate::{counters, plan::Plan, port_table::PortTable, routing::Routing, speed, switch_chips, vlans::VlanSet};
 
 /// The file of counters has every interface of the host. Where few of them are our ports, we ask for each port instead.
 const MOST_INTERFACES_A_PORT: usize = 8;
 
+/// Why a bridge's ports cannot be opened for single VLANs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum VlanObstacle {
+    /// The bridge is not there.
+    #[error("the bridge is not there yet")]
+    NoBridge,
+    /// Its ports are closed by nftables.
+    #[error("the bridge has no port states; give it stp_state 2")]
+    NoPortStates,
+    /// It takes no notice of VLANs.
+    #[error("the bridge does not filter VLANs; give it vlan_filtering 1")]
+    NoFiltering,
+    /// It is in the kernel's MST mode.
+    #[error("the bridge is in MST mode; give it mst_enabled 0")]
+    Mst,
+    /// The kernel is too old.
+    #[error("the kernel has no states for VLANs, which came with Linux 5.6")]
+    OldKernel,
+    /// A chip would go on forwarding a VLAN that is blocked.
+    #[error("a link's port belongs to a switch chip, which takes no notice of a VLAN's state")]
+    SwitchChip,
+}
+
+/// What a bridge has in one VLAN.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct VlanPorts {
+    /// The ports that have carrier, each with whether the VLAN's frames leave it with a tag.
+    pub ports: Vec<(u32, bool)>,
+    /// The host has an IP address in the VLAN, on the bridge itself or on a VLAN interface above it.
+    pub has_address: bool,
+}
+
 /// Questions about the ports of a [`crate::Bridge`].
 pub struct Survey<'a> {
+    pub(crate) plan: &'a Plan,
     pub(crate) table: &'a PortTable,
     pub(crate) routing: &'a Routing,
 }
@@ -65,9 +100,62 @@ impl Survey<'_> {
         Some(settings.vlans.iter().filter(is_tagged).collect())
     }
 
+    /// What rules out [`crate::Openings::vlans`], if anything does.
+    pub fn vlan_obstacle(&self) -> Option<VlanObstacle> {
+        let Some(bridge) = self.table.bridge() else { return Some(VlanObstacle::NoBridge) };
+        let is_listed = |port: &u32| self.table.listed.values().any(|listed| listed == port);
+        if !self.table.has_port_states() {
+            Some(VlanObstacle::NoPortStates)
+        } else if !bridge.filters_vlans {
+            Some(VlanObstacle::NoFiltering)
+        } else if bridge.has_mst {
+            Some(VlanObstacle::Mst)
+        } else if !self.routing.has_vlan_states() {
+            Some(VlanObstacle::OldKernel)
+        } else if !self.plan.allows_switchdev && switch_chips::offloaded(&self.table.interfaces).iter().any(is_listed) {
+            Some(VlanObstacle::SwitchChip)
+        } else {
+            None
+        }
+    }
+
+    /// What the bridge has in each of these VLANs. A port that has left the plan counts only once it is an edge port.
+    pub fn vlan_ports(&self, vlans: &[u16]) -> BTreeMap<u16, VlanPorts> {
+        let addressed = self.vlans_with_addresses();
+        let is_shut = |port| !self.plan.guards && self.table.retired.values().any(|&retired| retired == Some(port));
+        let mut found = BTreeMap::new();
+        for &vlan in vlans {
+            let mut members = VlanPorts { ports: Vec::new(), has_address: addressed.contains(&vlan) };
+            for port in self.table.ports().filter(|port| port.is_up && port.has_carrier && !is_shut(port.index)) {
+                if let Some(settings) =
+                    self.table.settings.get(&port.index).filter(|_| self.table.admits(port.index, vlan))
+                {
+                    members.ports.push((port.index, !settings.untagged.contains(vlan)));
+                }
+            }
+            found.insert(vlan, members);
+        }
+        found
+    }
+
+    fn vlans_with_addresses(&self) -> BTreeSet<u16> {
+        let Some((bridge, own)) =
+            self.table.bridge().and_then(|it| Some((it.index, self.table.settings.get(&it.index)?)))
+        else {
+            return BTreeSet::new();
+        };
+        let mut vlans = BTreeSet::new();
+        for (index, _) in self.routing.addresses().unwrap_or_default() {
+            let above = self.table.interfaces.get(&index).filter(|interface| interface.parent == Some(bridge));
+            let vlan = if index == bridge { own.pvid } else { above.and_then(|interface| interface.vlan_id) };
+            vlans.extend(vlan.filter(|&vlan| own.vlans.contains(vlan)));
+        }
+        vlans
+    }
+
     /// Each of the links' ports that lacks VLANs which another of them has, with those VLANs in words such as
-    /// `10, 20-29`. The links' ports are the listed ones, and these.
-    pub fn missing_vlans(&self, discovered: impl Iterator<Item = u32>) -> Vec<(String, String)> {
+    /// `10, 20-29`. The links' ports are the listed ones, and these. The VLANs in `ignored` do not count.
+    pub fn missing_vlans(&self, discovered: impl Iterator<Item = u32>, ignored: &[u16]) -> Vec<(String, String)> {
         let mut ports = Vec::new();
         let of_links = self.table.listed_interfaces().chain(discovered.filter_map(|it| self.table.interfaces.get(&it)));
         for port in of_links.filter(|port| self.table.filters_vlans() && self.table.is_port(port)) {
@@ -76,7 +164,8 @@ impl Survey<'_> {
         if ports.windows(2).all(|pair| pair[0].1 == pair[1].1) {
             return Vec::new();
         }
-        let all: BTreeSet<u16> = ports.iter().flat_map(|(_, vlans)| vlans.iter()).collect();
+        let all: BTreeSet<u16> =
+            ports.iter().flat_map(|(_, vlans)| vlans.iter()).filter(|vlan| !ignored.contains(vlan)).collect();
         let mut lacking = Vec::new();
         for (name, vlans) in ports {
             let missing: VlanSet = all.iter().copied().filter(|&vlan| !vlans.contains(vlan)).collect();

@@ -2,26 +2,30 @@
 
 use std::{fmt, ops::RangeInclusive};
 
-/// Ranges in ascending order, as the kernel gives them.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct VlanSet(Vec<RangeInclusive<u16>>);
+/// The first and the last VLAN of each range, in ascending order, as the kernel gives them.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct VlanSet(Vec<[u16; 2]>);
 
 impl VlanSet {
     /// The range must lie above all that the set has.
     pub fn push(&mut self, range: RangeInclusive<u16>) {
         match self.0.last_mut() {
-            Some(last) if last.end().checked_add(1) == Some(*range.start()) => *last = *last.start()..=*range.end(),
-            _ => self.0.push(range),
+            Some([_, last]) if last.checked_add(1) == Some(*range.start()) => *last = *range.end(),
+            _ => self.0.push([*range.start(), *range.end()]),
         }
     }
 
     pub fn contains(&self, vlan: u16) -> bool {
-        let place = self.0.partition_point(|range| *range.end() < vlan);
-        self.0.get(place).is_some_and(|range| range.contains(&vlan))
+        let place = self.0.partition_point(|&[_, last]| last < vlan);
+        self.0.get(place).is_some_and(|&[first, _]| first <= vlan)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = u16> {
-        self.0.iter().cloned().flatten()
+        self.ranges().flatten()
+    }
+
+    pub fn ranges(&self) -> impl Iterator<Item = RangeInclusive<u16>> {
+        self.0.iter().map(|&[first, last]| first..=last)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -41,14 +45,14 @@ impl FromIterator<u16> for VlanSet {
 
 impl fmt::Display for VlanSet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let written = |range: &RangeInclusive<u16>| {
+        let written = |range: RangeInclusive<u16>| {
             if range.start() == range.end() {
                 range.start().to_string()
             } else {
                 format!("{}-{}", range.start(), range.end())
             }
         };
-        f.write_str(&self.0.iter().map(written).collect::<Vec<_>>().join(", "))
+        f.write_str(&self.ranges().map(written).collect::<Vec<_>>().join(", "))
     }
 }
 

@@ -83,10 +83,13 @@ impl Bridge {
     fn follow_events(&mut self) -> Result<bool, BridgeError> {
         let (events, mut is_readdressed) = match self.monitor.read() {
             Some(events) => (events, false),
-            None => (self.reread_interfaces()?, true),
+            None => {
+                self.table.blocked_vlans.clear();
+                (self.reread_interfaces()?, true)
+            }
         };
+        let mut has_changed = is_readdressed && self.plan.has_vlan_trees;
         let former_identities = self.listed_identities();
-        let mut has_changed = false;
         let mut is_state_forced = false;
         for event in events {
             match event {
@@ -96,12 +99,17 @@ impl Bridge {
                 InterfaceEvent::Gone(index) => has_changed |= self.table.update(&self.plan, index, None),
                 InterfaceEvent::Readdressed(index) => {
                     if let Some(interface) = self.table.interfaces.get(&index) {
+                        let bridge = self.table.bridge().map(|bridge| bridge.index);
+                        has_changed |= self.plan.has_vlan_trees && [Some(index), interface.parent].contains(&bridge);
                         is_readdressed |= self.table.concerns(&self.plan, interface);
                     }
                 }
                 InterfaceEvent::Settings(index, settings) => {
-                    let former_vlans = self.table.settings.get(&index).map(|former| &former.vlans);
-                    has_changed |= self.table.filters_vlans() && former_vlans != Some(&settings.vlans);
+                    if !self.table.settings.get(&index).is_some_and(|former| former.has_vlans_of(&settings)) {
+                        has_changed |= self.table.filters_vlans();
+                        // A VLAN that is added starts as forwarding, even if it was there a moment ago.
+                        self.table.blocked_vlans.remove(&index);
+                    }
                     is_state_forced |= self.follow_settings(index, settings);
                 }
                 InterfaceEvent::LocalAddressGone(address) if address == self.plan.unicast_probes() => {

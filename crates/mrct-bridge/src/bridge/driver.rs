@@ -20,6 +20,7 @@ use crate::{
     handover::ask_for_port_states,
     interface::{Interface, Stp},
     monitor::Monitor,
+    nftables::KeptTable,
     other_daemons::Claim,
     packet_socket::{Frame, PacketSocket},
     plan::{Openings, Plan},
@@ -31,10 +32,11 @@ use crate::{
     routing::Routing,
     sender::PortSender,
     survey::Survey,
+    vlan_gate::{GatedPort, VlanGate},
 };
 
-/// How often we look whether the bypass is still there.
-const BYPASS_CHECK: Duration = Duration::from_millis(300);
+/// How often we look whether the bypass and the VLAN gate are still there.
+const TABLE_CHECK: Duration = Duration::from_millis(300);
 const ETHERNET_MTU: u32 = 1500;
 /// A network manager may turn STP off again after it has made the bridge. If it insists, it has its way.
 const REQUESTS_FOR_STATES: u32 = 3;
@@ -47,8 +49,9 @@ pub struct Bridge {
     pub(super) routing: Routing,
     pub(super) monitor: Monitor,
     pub(super) control: Control,
-    /// A dry run has no bypass, and nor does a kernel without netfilter.
-    pub(super) bypass: Option<Bypass>,
+    /// A dry run has neither of these tables, and nor does a kernel without netfilter.
+    pub(super) bypass: Option<KeptTable<Bypass>>,
+    pub(super) vlan_gate: Option<KeptTable<VlanGate>>,
     pub(super) probe_address: ProbeAddress,
     pub(super) multicast_probes: MulticastProbes,
     pub(super) firewall: FirewallWatch,
@@ -80,7 +83,7 @@ impl Bridge {
 
     /// Further questions about the ports.
     pub fn survey(&self) -> Survey<'_> {
-        Survey { table: &self.table, routing: &self.routing }
+        Survey { plan: &self.plan, table: &self.table, routing: &self.routing }
     }
 
     /// Whether the host's firewall seems to drop the IP packets that the bridge forwards.
@@ -185,6 +188,7 @@ impl Bridge {
 
     /// These guarded ports carry links, so we read all that comes in by them.
     pub fn set_link_ports(&mut self, ports: BTreeSet<u32>) {
+        self.are_sets_stale |= self.plan.has_vlan_trees && ports != self.sockets.unlimited;
         self.sockets.unlimited = ports;
     }
 
@@ -249,7 +253,10 @@ impl Bridge {
 
     /// Opens these ports and closes the others, and renews the leases when that is due. Whenever `path_changes` has
     /// moved, the bridge flushes the addresses that it has learned on all ports but those that lead only to hosts.
-    pub fn follow(&mut self, wanted: Openings, path_changes: u64) -> Result<(), BridgeError> {
+    pub fn follow(&mut self, mut wanted: Openings, path_changes: u64) -> Result<(), BridgeError> {
+        if !self.table.has_vlan_states() {
+            wanted.treat_vlans_alike();
+        }
         // The sockets can wait, and must not delay the messages that restore traffic.
         if wanted == self.open && path_changes == self.flushed_at {
             self.sockets.follow_shortcut();
@@ -263,8 +270,8 @@ impl Bridge {
             self.log("closing ports", before.difference(&after));
             self.log("opening ports", after.difference(&before));
             self.are_sets_stale |= wanted.edges != self.open.edges;
-            self.carry_all_multicast(wanted.shared.union(&wanted.listed).copied().collect());
-            self.sockets.set_open(&wanted);
+            self.carry_all_multicast(wanted.links().chain(&wanted.shared).copied().collect());
+            self.sockets.set_open(&wanted, &self.table);
             self.open = wanted;
             self.set_ports()?;
             // The bridge would go on sending a closed port's hosts' frames that way, and so drop them.
@@ -302,8 +309,9 @@ impl Bridge {
     }
 
     fn renewal_period(&self) -> Option<Duration> {
-        let for_bypass = self.bypass.as_ref().is_some_and(Bypass::needs_maintenance).then_some(BYPASS_CHECK);
-        self.control.renewal_period().into_iter().chain(for_bypass).min()
+        let has_table = self.bypass.as_ref().is_some_and(KeptTable::needs_maintenance)
+            || self.vlan_gate.as_ref().is_some_and(KeptTable::needs_maintenance);
+        self.control.renewal_period().into_iter().chain(has_table.then_some(TABLE_CHECK)).min()
     }
 
     /// Has the kernel open and close the ports, which also renews their leases.
@@ -326,7 +334,16 @@ impl Bridge {
         if let Some(bypass) = &mut self.bypass {
             bypass.maintain();
         }
+        self.follow_vlan_gate();
         Ok(())
+    }
+
+    /// Lets the VLANs through that have their states by now.
+    fn follow_vlan_gate(&mut self) {
+        let Some(gate) = &mut self.vlan_gate else { return };
+        let is_needed = (self.plan.has_vlan_trees || !self.open.vlans.is_empty()) && self.table.has_vlan_states();
+        let ports = self.table.listed.values().chain(&self.sockets.unlimited).filter(|_| is_needed);
+        gate.follow(ports.filter_map(|&port| GatedPort::of(&self.table, port)).collect());
     }
 
     pub(super) fn orders(&mut self) -> (&mut Control, Orders<'_>) {

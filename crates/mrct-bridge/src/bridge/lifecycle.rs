@@ -10,7 +10,6 @@ use serde::{Deserialize, Serialize};
 
 use super::driver::Bridge;
 use crate::{
-    bypass::Bypass,
     close::{read_interfaces, read_ports},
     closing::Closing,
     compat::MulticastProbes,
@@ -18,6 +17,7 @@ use crate::{
     error::BridgeError,
     firewall::FirewallWatch,
     monitor::Monitor,
+    nftables::KeptTable,
     other_daemons::Claim,
     plan::{Openings, Plan},
     port_sets::PortSets,
@@ -68,7 +68,7 @@ impl Bridge {
             bridge.replan(plan);
         }
         bridge.check()?;
-        bridge.sockets.set_open(&bridge.open);
+        bridge.sockets.set_open(&bridge.open, &bridge.table);
         bridge.follow_ports()?;
         bridge.follow_addresses()?;
         bridge.finish_bypass();
@@ -83,7 +83,12 @@ impl Bridge {
         // The monitor opens before the interfaces are read, so that no change can fall between the two.
         let monitor = Monitor::open()?;
         Ok(Self {
-            bypass: if plan.dry_run { None } else { Bypass::open(&plan.bridge).ok() },
+            bypass: if plan.dry_run { None } else { KeptTable::open(&plan.bridge).ok() },
+            vlan_gate: if plan.dry_run {
+                None
+            } else {
+                KeptTable::open(&plan.bridge).ok().map(KeptTable::without_leftover)
+            },
             firewall: FirewallWatch::start(&plan.bridge),
             plan,
             table: PortTable::default(),
@@ -133,10 +138,15 @@ impl Bridge {
             // A port that is no longer exempt from the guard has been forwarding, and need not stop to listen.
             _ => self.open.edges.extend(&self.table.unguarded),
         }
+        let formerly_listed: Vec<u32> = self.table.listed.values().copied().collect();
         self.table.replan(&self.plan, &plan);
         self.plan = plan;
         self.table.resolve(&self.plan);
-        self.open.listed.retain(|port| self.table.listed.values().any(|listed| listed == port));
+        // The ports of discovered links have never been listed, and stay open.
+        let stays = |port: &u32| !formerly_listed.contains(port) || self.table.listed.values().any(|it| it == port);
+        for ports in self.open.vlans.values_mut().chain([&mut self.open.listed]) {
+            ports.retain(stays);
+        }
     }
 
     /// The unlisted ports have been forwarding all along, so they become edge ports without stopping to listen.
@@ -156,10 +166,10 @@ impl Bridge {
 
     /// Puts all that depends on the plan into force.
     fn install(&mut self) -> Result<(), BridgeError> {
-        let closed = self.table.listed.values().filter(|port| !self.open.listed.contains(port));
+        let closed = self.table.listed.values().filter(|&port| self.open.links().all(|open| open != port));
         self.log("closing the ports that the tree does not use", closed);
         self.are_sets_stale = true;
-        self.sockets.set_open(&self.open);
+        self.sockets.set_open(&self.open, &self.table);
         self.set_ports()?;
         self.follow_ports()?;
         self.follow_addresses()
@@ -205,14 +215,17 @@ impl Drop for Bridge {
         if matches!(self.control, Control::None) && self.are_sets_stale {
             return;
         }
-        self.log("closing ports", self.open.listed.iter().chain(&self.open.shared));
+        self.log("closing ports", self.open.all().difference(&self.open.edges));
         if self.are_sets_stale {
             self.update_sets();
         }
         let (control, orders) = self.orders();
         control.leave(orders);
         if let Some(bypass) = &mut self.bypass {
-            bypass.leave_behind();
+            bypass.leave();
+        }
+        if let Some(gate) = &mut self.vlan_gate {
+            gate.leave();
         }
     }
 }

@@ -45,6 +45,13 @@ const META_IIF: u32 = 4;
 const META_OIF: u32 = 5;
 const META_IIFNAME: u32 = 6;
 const META_OIFNAME: u32 = 7;
+const META_BRI_IIFPVID: u32 = 28;
+const BITWISE_SREG: u16 = 1;
+const BITWISE_DREG: u16 = 2;
+const BITWISE_LEN: u16 = 3;
+const BITWISE_MASK: u16 = 4;
+const BITWISE_XOR: u16 = 5;
+const VLAN_ID_BITS: u16 = 0x0fff;
 
 pub(super) fn attributes() -> Attributes {
     Attributes::default()
@@ -65,6 +72,8 @@ pub(crate) enum Way {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum KeyType {
     Address = 9,
+    /// The tool has no type of its own for a VLAN id, and takes this for a TCP or UDP port.
+    Vlan = 13,
     /// The tool calls this a mark.
     Number = 19,
     Index = 20,
@@ -74,6 +83,7 @@ pub(crate) enum KeyType {
 impl KeyType {
     pub(super) fn length(self) -> usize {
         match self {
+            Self::Vlan => 2,
             Self::Address => 6,
             Self::Number | Self::Index => 4,
             Self::Name => 16,
@@ -82,8 +92,8 @@ impl KeyType {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Set {
-    pub name: &'static str,
+pub(crate) struct Set<'a> {
+    pub name: &'a str,
     pub keys: KeyType,
     /// Whether rules can change the set, and its elements can expire.
     pub is_dynamic: bool,
@@ -122,7 +132,31 @@ impl Rule {
             (Way::In, true) => META_IIFNAME,
             (Way::Out, true) => META_OIFNAME,
         };
-        self.with("meta", attributes().be32(META_DREG, REG_1).be32(META_KEY, key)).look_up(set, is_member)
+        self.load_meta(key).look_up(set, is_member)
+    }
+
+    fn load_meta(self, key: u32) -> Self {
+        self.with("meta", attributes().be32(META_DREG, REG_1).be32(META_KEY, key))
+    }
+
+    pub fn if_port(self, way: Way, index: u32) -> Self {
+        let key = match way {
+            Way::In => META_IIF,
+            Way::Out => META_OIF,
+        };
+        self.load_meta(key).compare(CMP_EQ, &index.to_ne_bytes())
+    }
+
+    /// Tests the PVID of the port by which the frame has come in, which is 0 if there is none.
+    pub fn unless_pvid(self, pvid: u16) -> Self {
+        self.load_meta(META_BRI_IIFPVID).compare(CMP_NEQ, &pvid.to_ne_bytes())
+    }
+
+    /// Tests the id in the frame's VLAN tag, which it must have.
+    pub fn if_vlan(self, set: Set, is_member: bool) -> Self {
+        let mask = attributes().be32(BITWISE_SREG, REG_1).be32(BITWISE_DREG, REG_1).be32(BITWISE_LEN, 2);
+        let mask = mask.nest(BITWISE_MASK, value(&VLAN_ID_BITS.to_be_bytes())).nest(BITWISE_XOR, value(&[0; 2]));
+        self.access(PAYLOAD_DREG, Field::Ethernet(14), 2).with("bitwise", mask).look_up(set, is_member)
     }
 
     pub fn if_among(self, field: Field, set: Set) -> Self {
@@ -139,10 +173,13 @@ impl Rule {
         self.access(PAYLOAD_DREG, field, bytes.len()).compare(CMP_EQ, bytes)
     }
 
+    pub fn unless_equal(self, field: Field, bytes: &[u8]) -> Self {
+        self.access(PAYLOAD_DREG, field, bytes.len()).compare(CMP_NEQ, bytes)
+    }
+
     /// Tests the EtherType that the kernel has noted, behind any VLAN tag. That is cheaper than to read the frame.
     pub fn unless_protocol(self, ethertype: u16) -> Self {
-        let load = attributes().be32(META_DREG, REG_1).be32(META_KEY, META_PROTOCOL);
-        self.with("meta", load).compare(CMP_NEQ, &ethertype.to_be_bytes())
+        self.load_meta(META_PROTOCOL).compare(CMP_NEQ, &ethertype.to_be_bytes())
     }
 
     fn compare(self, operator: u32, bytes: &[u8]) -> Self {

@@ -159,7 +159,11 @@ impl Table {
         let made = self.named().text(SET_NAME, set.name).be32(SET_FLAGS, flags).be32(SET_ID, id);
         let made = made.be32(SET_KEY_TYPE, set.keys as u32).be32(SET_KEY_LEN, set.keys.length() as u32);
         let note = [&HOST_ORDER_NOTE[..], &1u32.to_ne_bytes()].concat();
-        Change(NEWSET, CREATE, if set.keys == KeyType::Address { made } else { made.bytes(SET_USERDATA, &note) })
+        Change(
+            NEWSET,
+            CREATE,
+            if matches!(set.keys, KeyType::Address | KeyType::Vlan) { made } else { made.bytes(SET_USERDATA, &note) },
+        )
     }
 
     /// Replaces a set's elements, each of which may have a lease.
