@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
-use mrct_proto::{Frame, Greeting, NodeId, Notice, Settings};
+use mrct_proto::{Frame, Greeting, NodeId, Notice, Settings, VlanFrame};
 use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
 
 use crate::{NodeStatus, link::LinkError, survey};
@@ -40,6 +40,7 @@ pub(crate) enum LinkEvent {
     },
     /// With the room that its messages take until the daemon has handled them.
     Frame(Frame, OwnedSemaphorePermit),
+    VlanFrame(VlanFrame, OwnedSemaphorePermit),
     Notice(Notice),
     RoundTrip(Duration),
     Survey(survey::Step),

@@ -33,4 +33,7 @@ pub use daemon::{
 pub use link::exercise_decoders;
 pub use query::{Locator, QueryError, query_node, query_tree};
 pub use restart::Program;
-pub use status::{CableStatus, Counters, LinkState, NeighbourStatus, NodeStatus, PortControl, PortStatus, State};
+pub use status::{
+    CableStatus, Counters, LinkState, NeighbourStatus, NodeStatus, PortControl, PortStatus, State, VlanLinkStatus,
+    VlanState, VlanStatus,
+};

@@ -12,7 +12,7 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use crate::{LinkState, NodeStatus, State};
+use crate::{LinkState, NodeStatus, State, VlanState};
 
 pub(crate) const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -74,6 +74,9 @@ pub(crate) fn render(status: &NodeStatus) -> Result<String, std::fmt::Error> {
     registry.register("link_weight", "The link's weight", weight);
     registry.register("link_failures", "Times that the link went down", failures);
     register_cables(&mut registry, status);
+    if !status.vlan_trees.is_empty() {
+        register_vlans(&mut registry, status);
+    }
     if status.discovers {
         register_names(&mut registry, status);
     }
@@ -89,6 +92,33 @@ fn register_names(registry: &mut Registry, status: &NodeStatus) {
         names.get_or_create(&[("peer", link.id.to_string()), ("name", link.peer.chars().map(plain).collect())]).set(1);
     }
     registry.register("link_peer", "Always 1; it gives the name of each peer", names);
+}
+
+fn register_vlans(registry: &mut Registry, status: &NodeStatus) {
+    type ByVlan<M> = Family<[(&'static str, u32); 1], M>;
+
+    let [own, agreed, nodes, terminals]: [ByVlan<Gauge>; 4] = Default::default();
+    let cost = ByVlan::<Gauge<f64, AtomicU64>>::default();
+    let forwarding = Family::<[(&'static str, u32); 2], Gauge>::default();
+    for tree in &status.vlan_trees {
+        let vlan = ("vlan", u32::from(tree.vlan));
+        own.get_or_create(&[vlan]).set((tree.state != VlanState::Common).into());
+        agreed.get_or_create(&[vlan]).set((tree.state == VlanState::Own(State::Agreed)).into());
+        if let Some(summary) = tree.tree.as_ref().map(|tree| tree.summary) {
+            nodes.get_or_create(&[vlan]).set(summary.nodes.into());
+            terminals.get_or_create(&[vlan]).set(summary.terminals.into());
+            cost.get_or_create(&[vlan]).set(summary.cost.to_f64());
+        }
+        for link in &tree.links {
+            forwarding.get_or_create(&[vlan, ("peer", link.id.0)]).set((link.state == LinkState::Forwarding).into());
+        }
+    }
+    registry.register("vlan_own_tree", "Whether the VLAN follows its own tree, and not the common one", own);
+    registry.register("vlan_agreed", "Whether it does, and that tree is final for its current epoch", agreed);
+    registry.register("vlan_nodes", "Nodes in the VLAN's tree", nodes);
+    registry.register("vlan_terminals", "Those with a guest or an address in the VLAN", terminals);
+    registry.register("vlan_routing_cost", "The routing cost of the VLAN's tree", cost);
+    registry.register("vlan_link_forwarding", "Whether this end lets the VLAN cross the link", forwarding);
 }
 
 fn register_cables(registry: &mut Registry, status: &NodeStatus) {

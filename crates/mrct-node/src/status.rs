@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use mrct_proto::{Epoch, NodeId, Outcome, Phase, Round};
+use mrct_proto::{Epoch, NodeId, Outcome, Phase, Round, Stage};
 use mrct_units::{Cost, Weight};
 use serde::{Deserialize, Serialize};
 
@@ -81,6 +81,70 @@ pub struct NodeStatus {
     /// Why the last restart in place has failed.
     #[serde(default)]
     pub restart_error: Option<String>,
+    /// The VLANs that its config gives trees of their own.
+    #[serde(default)]
+    pub vlan_trees: Vec<VlanStatus>,
+}
+
+/// One VLAN that is to have a tree of its own.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct VlanStatus {
+    /// Its id.
+    pub vlan: u16,
+    /// Which tree it follows, and how far that has got.
+    pub state: VlanState,
+    /// Nodes in its own tree. Like all that follows, this is null or empty while it follows the common tree.
+    pub nodes: Option<u32>,
+    /// Those of them that have a guest or an address in it.
+    pub terminals: Option<u32>,
+    /// The tree's cost, between those.
+    pub routing_cost: Option<Cost>,
+    /// The node's neighbours in the tree.
+    pub tree_neighbours: Vec<String>,
+    /// The tree's current epoch.
+    pub epoch: Option<Epoch>,
+    /// The tree in full.
+    pub tree: Option<Outcome>,
+    /// The links that carry it at both ends.
+    pub links: Vec<VlanLinkStatus>,
+    /// This node has a guest or an address in it.
+    pub terminal: bool,
+    /// Why it follows the common tree.
+    pub detail: Option<String>,
+}
+
+/// One link, as one VLAN's tree has it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct VlanLinkStatus {
+    /// The peer's name.
+    pub peer: String,
+    /// The peer's number.
+    pub id: NodeId,
+    /// Blocked or forwarding.
+    pub state: LinkState,
+}
+
+/// Which tree a VLAN follows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum VlanState {
+    /// It follows the common tree.
+    Common,
+    /// It follows its own, whose current epoch has got this far.
+    #[serde(untagged)]
+    Own(State),
+}
+
+impl fmt::Display for VlanState {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Common => f.pad("common"),
+            Self::Own(state) => state.fmt(f),
+        }
+    }
 }
 
 /// How a node closes its bridge's ports.
@@ -113,6 +177,30 @@ impl NodeStatus {
     /// The version of the format. Fields may be added without changing it.
     pub const FORMAT: u32 = 1;
 
+    /// The status as it would be if this VLAN's own tree were the only one. It is `None` unless the VLAN follows that.
+    pub fn in_vlan(&self, vlan: u16) -> Option<Self> {
+        let own = self.vlan_trees.iter().find(|it| it.vlan == vlan)?;
+        let VlanState::Own(state) = own.state else { return None };
+        let mut links = Vec::new();
+        for link in &self.links {
+            if let Some(carrying) = own.links.iter().find(|it| it.id == link.id) {
+                links.push(NeighbourStatus { state: carrying.state, ..link.clone() });
+            }
+        }
+        Some(Self {
+            state,
+            epoch: own.epoch?,
+            nodes: own.nodes,
+            routing_cost: own.routing_cost,
+            tree_neighbours: own.tree_neighbours.clone(),
+            demand: own.terminal.into(),
+            tree: own.tree.clone(),
+            links,
+            vlan_trees: Vec::new(),
+            ..self.clone()
+        })
+    }
+
     /// Why a health check fails. A strict one also needs every link up and sound, the last reload and restart to have worked, and
     /// none of the [`Self::faults`].
     pub fn complaints(&self, is_strict: bool) -> Vec<String> {
@@ -140,6 +228,16 @@ pub enum State {
     Refining,
     /// The tree is final.
     Agreed,
+}
+
+impl State {
+    pub(crate) fn at(stage: Option<Stage>) -> Self {
+        match stage {
+            None => Self::Computing,
+            Some(Stage::Interim) => Self::Refining,
+            Some(Stage::Final) => Self::Agreed,
+        }
+    }
 }
 
 /// One link.

@@ -18,6 +18,8 @@ pub(crate) enum Ability {
     UplinkNews = 8,
     /// The node mends by backups, and keeps a link through a restart in place. Release 2 does neither.
     BackupsAndPauses = 16,
+    /// The node understands what is said of VLANs' own trees, whether or not it lists any.
+    VlanTrees = 32,
 }
 
 /// The nanoseconds are this number plus the abilities' bits. It leaves room for seven abilities below 1,000, and lies

@@ -2,7 +2,7 @@
 
 use std::{collections::HashSet, net::SocketAddr};
 
-use mrct_proto::MAX_CABLES;
+use mrct_proto::{MAX_CABLES, MAX_VLAN_TREES, VLAN_IDS};
 use mrct_units::MAX_DEMAND;
 
 use super::{
@@ -32,6 +32,7 @@ pub(super) fn check(config: &NodeConfig) -> Result<(), String> {
         require(Timers::RANGE.contains(&time), || format!("timers.{name} must be from 30ms to 1day"))?;
     }
     check_bridge(config)?;
+    check_vlan_trees(&config.vlan_trees)?;
     if let Some(pair) = config.links.windows(2).find(|pair| pair[0].peer == pair[1].peer) {
         return Err(format!(
             "there are two links to node {}; list a second cable under the first, as [[link.standby]]",
@@ -70,6 +71,20 @@ fn check_bridge(config: &NodeConfig) -> Result<(), String> {
     require(config.mtu.is_none_or(|mtu| mtu >= 576), || "mtu must be from 576 to 65535".to_owned())?;
     for port in &config.unguarded_ports {
         check_interface("unguarded_ports:", port, LONGEST_ALTNAME)?;
+    }
+    Ok(())
+}
+
+pub(super) fn check_vlan_trees(vlans: &[u16]) -> Result<(), String> {
+    require(vlans.len() <= MAX_VLAN_TREES, || {
+        format!("vlan_trees has {} VLANs, and at most {MAX_VLAN_TREES} can have trees of their own", vlans.len())
+    })?;
+    for (place, vlan) in vlans.iter().enumerate() {
+        let (first, last) = VLAN_IDS.into_inner();
+        require(VLAN_IDS.contains(vlan), || {
+            format!("vlan_trees has {vlan}, but a VLAN's id is from {first} to {last}")
+        })?;
+        require(!vlans[..place].contains(vlan), || format!("vlan_trees has {vlan} twice"))?;
     }
     Ok(())
 }

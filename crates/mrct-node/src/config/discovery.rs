@@ -9,7 +9,7 @@ use mrct_proto::NodeId;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    check::{LONGEST_ALTNAME, LONGEST_NAME, check_address, check_interface},
+    check::{LONGEST_ALTNAME, LONGEST_NAME, check_address, check_interface, check_vlan_trees},
     file::{self, ConfigError, FORMAT},
     network_key::NetworkKeyFile,
     schema::{NodeConfig, is_default},
@@ -38,6 +38,8 @@ pub struct DiscoverySettings {
     /// The weights of the cables on these ports, in place of what would be measured.
     #[serde(default, skip_serializing_if = "is_default")]
     pub port_weights: BTreeMap<String, LinkWeight>,
+    /// The VLANs that get trees of their own, once every node lists them.
+    pub vlan_trees: Option<Vec<u16>>,
 }
 
 impl Default for DiscoverySettings {
@@ -49,6 +51,7 @@ impl Default for DiscoverySettings {
             unguarded_ports: Vec::new(),
             no_link_ports: Vec::new(),
             port_weights: BTreeMap::new(),
+            vlan_trees: None,
         }
     }
 }
@@ -78,7 +81,7 @@ impl DiscoverySettings {
         for port in self.unguarded_ports.iter().chain(&self.no_link_ports).chain(self.port_weights.keys()) {
             check_interface("port", port, LONGEST_ALTNAME)?;
         }
-        Ok(())
+        check_vlan_trees(self.vlan_trees.as_deref().unwrap_or_default())
     }
 
     /// These settings, with `others` on top.
@@ -88,6 +91,7 @@ impl DiscoverySettings {
         self.unguarded_ports.extend(others.unguarded_ports.iter().cloned());
         self.no_link_ports.extend(others.no_link_ports.iter().cloned());
         self.port_weights.extend(others.port_weights.clone());
+        self.vlan_trees = others.vlan_trees.clone().or(self.vlan_trees);
         self
     }
 }
@@ -140,6 +144,7 @@ impl DiscoveryConfig {
             guard: Some(true),
             network: Some(keys.network()),
             unguarded_ports: settings.unguarded_ports.clone(),
+            vlan_trees: settings.vlan_trees.clone().unwrap_or_default(),
             ..NodeConfig::new(id, String::new())
         };
         Ok((config, NetworkAccess { keys, settings }))

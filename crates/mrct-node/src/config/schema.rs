@@ -59,6 +59,9 @@ pub struct NodeConfig {
     /// Takes ports of a switch chip for ordinary ones, which is safe only if their driver does not offload bridging.
     #[serde(default, skip_serializing_if = "is_default")]
     pub allow_switchdev_ports: bool,
+    /// The VLANs that get trees of their own, once every node lists them.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub vlan_trees: Vec<u16>,
     /// The network runs with the least that any node has.
     #[serde(default)]
     pub run: RunConfig,
@@ -232,6 +235,7 @@ impl NodeConfig {
             unguarded_ports: Vec::new(),
             mtu: None,
             allow_switchdev_ports: false,
+            vlan_trees: Vec::new(),
             run: RunConfig::default(),
             timers: Timers::default(),
             links: Vec::new(),

@@ -190,7 +190,9 @@ pub(super) fn bridge_warnings(config: &NodeConfig, machine: &StateMachine, bridg
     for port in bridge.offloaded() {
         warnings.push(format!("port {port} belongs to a switch chip, and is left open whatever it leads to"));
     }
-    for (port, vlans) in bridge.survey().missing_vlans(machine.link_ports().map(|port| port.0)) {
+    let with_own_trees: Vec<u16> =
+        machine.vlan_trees().filter(|(_, it)| it.is_followed()).map(|(vlan, _)| vlan).collect();
+    for (port, vlans) in bridge.survey().missing_vlans(machine.link_ports().map(|port| port.0), &with_own_trees) {
         warnings
             .push(format!("port {port} lacks VLAN {vlans}, which another listed port has; the tree may cut that off"));
     }

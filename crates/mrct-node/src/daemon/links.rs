@@ -133,7 +133,8 @@ impl Links {
                 ports: Vec::new(),
                 probes: true,
             };
-            let abilities = [Ability::Adapts, Ability::UplinkNews, Ability::BackupsAndPauses, Ability::Probes];
+            let abilities =
+                [Ability::Adapts, Ability::UplinkNews, Ability::BackupsAndPauses, Ability::VlanTrees, Ability::Probes];
             let timers = Timers { dead_after: FOUND_DEAD_AFTER, ..config.timers };
             let setup = Setup { path, keys, hello: Hello::new(terms, timers.dead_after, abilities), timers };
             self.keep_or_spawn(protocol, former.remove(&link.peer), link, setup, Some(endpoint));
@@ -232,6 +233,7 @@ impl Links {
             }
             LinkEvent::Notice(notice) if is_connected => neighbour.handle_notice(protocol, notice)?,
             LinkEvent::Frame(frame, _room) if is_connected => neighbour.handle_frame(protocol, frame)?,
+            LinkEvent::VlanFrame(frame, _room) if is_connected => neighbour.handle_vlan_frame(protocol, frame)?,
             LinkEvent::RoundTrip(time) if is_connected => {
                 let mut ping = RoundTrip::default();
                 ping.time = time;
@@ -241,7 +243,11 @@ impl Links {
                 neighbour.handle_round_trip(protocol, ping);
             }
             // These were under way when this end gave the connection up.
-            LinkEvent::Notice(_) | LinkEvent::Frame(..) | LinkEvent::RoundTrip(_) | LinkEvent::Survey(_) => {}
+            LinkEvent::Notice(_)
+            | LinkEvent::Frame(..)
+            | LinkEvent::VlanFrame(..)
+            | LinkEvent::RoundTrip(_)
+            | LinkEvent::Survey(_) => {}
         }
         Ok(())
     }
@@ -326,6 +332,7 @@ fn setup_of(config: &NodeConfig, link: &NeighbourConfig, keys: &KeyRing, can_pro
         if runs_once { Ability::Insists } else { Ability::Adapts },
         Ability::UplinkNews,
         Ability::BackupsAndPauses,
+        Ability::VlanTrees,
     ];
     if path.probes {
         abilities.push(Ability::Probes);

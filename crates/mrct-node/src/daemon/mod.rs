@@ -19,6 +19,7 @@ mod sockets;
 mod startup;
 mod state;
 mod surveyor;
+mod vlans;
 
 pub use config::check_config;
 pub use error::NodeError;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mrct_proto::{Choice, Frame, Greeting, Loss, Misconduct, NodeId, Notice, RoundTrip, Settings};
+use mrct_proto::{Choice, Frame, Greeting, Loss, Misconduct, NodeId, Notice, RoundTrip, Settings, VlanFrame};
 use tokio::{
     sync::{
         mpsc::{self, error::TrySendError},
@@ -186,7 +186,7 @@ impl Neighbour {
         if let Notice::Pause(_) | Notice::Resume(Some(_)) = notice {
             self.is_paused = protocol.machine.is_paused(self.peer());
         }
-        if let Notice::Move(_) = notice {
+        if let Notice::Move(_) | Notice::Vlan(..) = notice {
             self.explain_change_elsewhere(protocol);
             return Ok(());
         }
@@ -205,6 +205,13 @@ impl Neighbour {
         }
         self.explain_change_elsewhere(protocol);
         Ok(())
+    }
+
+    pub fn handle_vlan_frame(&mut self, protocol: &mut Protocol, frame: VlanFrame) -> Result<(), NodeError> {
+        match protocol.handle_vlan_frame(self.peer(), frame) {
+            Ok(()) => Ok(()),
+            Err(misconduct) => self.handle_misconduct(protocol, misconduct),
+        }
     }
 
     pub fn handle_round_trip(&mut self, protocol: &mut Protocol, ping: RoundTrip) {

@@ -38,6 +38,7 @@ pub(super) fn plan_of(config: &NodeConfig) -> Option<Plan> {
     plan.lease = config.timers.dead_after * 2 / 3;
     plan.shared_lease = GUARD_LEASE;
     plan.allows_switchdev = config.allow_switchdev_ports;
+    plan.has_vlan_trees = !config.vlan_trees.is_empty();
     plan.ledger = service::closed_ports_file(&plan.bridge);
     Some(plan)
 }
@@ -316,6 +317,9 @@ impl Ports {
     pub fn set(&mut self, machine: &StateMachine, probes: &[Probe]) -> Result<(), NodeError> {
         let mut open = Openings::default();
         open.listed = machine.open_ports().map(|port| port.0).collect();
+        for (vlan, ports) in machine.vlan_ports() {
+            open.vlans.insert(vlan, ports.iter().map(|port| port.0).collect());
+        }
         for (id, port) in machine.guarded_ports() {
             if port.usage() == PortUse::Edge {
                 open.edges.insert(id.0);

@@ -2,7 +2,9 @@
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use mrct_proto::{COUNTING_INTERVAL, Epoch, Frame, Misconduct, NodeId, Notice, Stage, StateMachine, TreeInstance};
+use mrct_proto::{
+    COUNTING_INTERVAL, Epoch, Frame, Misconduct, NodeId, Notice, Stage, StateMachine, TreeInstance, VlanFrame,
+};
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
@@ -106,6 +108,11 @@ impl Protocol {
     pub fn handle_frame(&mut self, peer: NodeId, frame: Frame) -> Result<(), Misconduct> {
         self.counters.frames_received += 1;
         self.machine.handle_frame(self.now(), peer, frame, epoch_ceiling())
+    }
+
+    pub fn handle_vlan_frame(&mut self, peer: NodeId, frame: VlanFrame) -> Result<(), Misconduct> {
+        self.counters.frames_received += 1;
+        self.machine.handle_vlan_frame(self.now(), peer, frame, epoch_ceiling())
     }
 
     /// Whether an epoch has begun for which no reason has been recorded.

@@ -1,6 +1,6 @@
 //! Tells the operator, and their program, what the node holds.
 
-use mrct_proto::{Phase, Stage, TreeInstance};
+use mrct_proto::{Phase, TreeInstance};
 
 use super::{
     diagnosis::{LinkDiagnosis, bridge_faults, port_statuses},
@@ -48,15 +48,12 @@ pub(super) fn status_of(node: &NodeState) -> NodeStatus {
     let mut warnings: Vec<String> = links.duplicate_warnings(now).cloned().collect();
     let duplicate_id = !warnings.is_empty();
     warnings.extend(node.bridge_warnings());
+    warnings.extend(node.vlans.warning(&config.vlan_trees, &protocol.machine));
 
     NodeStatus {
         format: NodeStatus::FORMAT,
         node: config.own_name(),
-        state: match instance.stage() {
-            None => State::Computing,
-            Some(Stage::Interim) => State::Refining,
-            Some(Stage::Final) => State::Agreed,
-        },
+        state: State::at(instance.stage()),
         epoch: instance.epoch(),
         nodes: tree.map(|tree| tree.summary.nodes),
         routing_cost: tree.map(|tree| tree.summary.cost),
@@ -84,6 +81,7 @@ pub(super) fn status_of(node: &NodeState) -> NodeStatus {
         restarts: protocol.restarts,
         restart_error: node.restart_error.clone(),
         port_control: bridge.map(|bridge| bridge.port_control().into()),
+        vlan_trees: node.vlans.statuses(&config.vlan_trees, &protocol.machine, links),
     }
 }
 

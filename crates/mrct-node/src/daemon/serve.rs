@@ -158,6 +158,7 @@ impl Daemon {
             if !self.node.protocol.machine.is_restarting() && self.node.protocol.take_new_tree() {
                 announce_tree(&self.node, &self.hook);
             }
+            self.node.vlans.log_changes(&self.node.protocol.machine);
             if self.node.protocol.machine.refine() {
                 // What restores the neighbours' traffic goes out before refinement takes the processor.
                 tokio::task::yield_now().await;

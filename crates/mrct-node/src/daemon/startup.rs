@@ -22,6 +22,7 @@ use super::{
     serve::{Daemon, RunOptions},
     sockets::{bind, open_listener},
     state::NodeState,
+    vlans::Vlans,
 };
 use crate::{
     DiscoveryConfig, KeyRing, NodeConfig, NodeStatus, Program,
@@ -166,7 +167,7 @@ fn assemble(
         None => Ports::open(plan, incarnation),
     })?;
     let links = Links::new(events, options.once, links);
-    Ok(NodeState { config, protocol, links, ports, finder, restart_error: None })
+    Ok(NodeState { config, protocol, links, ports, finder, vlans: Vlans::default(), restart_error: None })
 }
 
 /// Answers the operator's programs, and says that the node has started.

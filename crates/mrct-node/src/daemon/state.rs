@@ -11,6 +11,7 @@ use super::{
     links::Links,
     ports::Ports,
     protocol::Protocol,
+    vlans::Vlans,
 };
 use crate::{event::LinkEvent, link::Packet, service};
 
@@ -22,6 +23,7 @@ pub(super) struct NodeState {
     pub ports: Option<Ports>,
     /// A node with a config finds nothing.
     pub finder: Option<Finder>,
+    pub vlans: Vlans,
     /// Why the last restart in place has failed.
     pub restart_error: Option<String>,
 }
@@ -91,6 +93,8 @@ impl NodeState {
                 self.links.redial(peer);
             }
         }
+        let bridge = self.ports.as_ref().map(|ports| &ports.bridge);
+        self.vlans.follow(&self.config.in_force.vlan_trees, bridge, &mut self.protocol);
     }
 
     pub fn handle_activity(&mut self, activity: Activity) {
@@ -130,10 +134,12 @@ impl NodeState {
                 has_lost_a_link |= !neighbour.send(&mut self.protocol, &notice.into())?;
             }
         }
-        for (peer, frame) in output.frames.drain(..) {
+        let frames = output.frames.drain(..).map(|(peer, frame)| (peer, Packet::Frame(frame)));
+        for (peer, packet) in frames.chain(output.vlan_frames.drain(..).map(|(peer, it)| (peer, Packet::VlanFrame(it))))
+        {
             self.protocol.counters.frames_sent += 1;
             if let Some(neighbour) = self.links.get_mut(peer) {
-                has_lost_a_link |= !neighbour.send(&mut self.protocol, &Packet::Frame(frame))?;
+                has_lost_a_link |= !neighbour.send(&mut self.protocol, &packet)?;
             }
         }
         for peer in output.drained.drain(..) {

@@ -2,7 +2,7 @@
 
 use std::{fmt, net::IpAddr, time::Duration};
 
-use mrct_proto::{Frame, NodeId, Notice, Terms, wire};
+use mrct_proto::{Frame, NodeId, Notice, Terms, VlanFrame, wire};
 use mrct_units::Weight;
 use serde::{Deserialize, Serialize};
 
@@ -67,6 +67,7 @@ pub(crate) enum Packet {
     /// Another node has the receiver's id, at this address. In a handshake it is the older, and else the newer.
     Duplicate(IpAddr),
     Survey(survey::Step),
+    VlanFrame(VlanFrame),
 }
 
 /// What a node says of itself on a new connection, and again when that changes.

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use mrct_proto::{Frame, NodeId};
-use tokio::sync::{Semaphore, mpsc, oneshot};
+use mrct_proto::{Frame, NodeId, VlanFrame};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 
 use super::LinkError;
 use crate::event::{Event, LinkEvent};
@@ -44,15 +44,25 @@ impl Reporter {
         answer.await.map_err(|_| LinkError::Dropped)
     }
 
-    /// Waits until there is room for the frame's messages.
     pub async fn report_frame(&self, frame: Frame) {
-        let messages = match &frame {
+        if let Some(room) = self.room_for(&frame).await {
+            self.report(LinkEvent::Frame(frame, room)).await;
+        }
+    }
+
+    pub async fn report_vlan_frame(&self, frame: VlanFrame) {
+        if let Some(room) = self.room_for(frame.frame()).await {
+            self.report(LinkEvent::VlanFrame(frame, room)).await;
+        }
+    }
+
+    /// Waits until there is room for the frame's messages.
+    async fn room_for(&self, frame: &Frame) -> Option<OwnedSemaphorePermit> {
+        let messages = match frame {
             Frame::Rounds(_, batch) => batch.messages.len().min(WAITING_MESSAGES),
             Frame::Ready(..) | Frame::Patch(..) => 0,
         };
-        if let Ok(room) = self.intake.room.clone().acquire_many_owned(messages as u32).await {
-            self.report(LinkEvent::Frame(frame, room)).await;
-        }
+        self.intake.room.clone().acquire_many_owned(messages as u32).await.ok()
     }
 }
 

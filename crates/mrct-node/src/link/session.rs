@@ -150,6 +150,7 @@ impl Session {
                 Packet::Goodbye(farewell) => return Err(LinkError::Left(farewell)),
                 _ if self.is_rigid() => return Err(LinkError::OutOfPlace),
                 Packet::Notice(notice) => reporter.report(LinkEvent::Notice(notice)).await,
+                Packet::VlanFrame(frame) => reporter.report_vlan_frame(frame).await,
                 Packet::Update(Update { dead_after, age, proofs }) => {
                     self.peer.send_replace(Peer { dead_after, proofs, age: Some((age, Instant::now())) });
                 }

@@ -173,6 +173,7 @@ impl Connector {
         greeting.takes_uplink_news = !greeting.is_rigid && theirs.has(Ability::UplinkNews);
         greeting.takes_backups = !greeting.is_rigid && theirs.has(Ability::BackupsAndPauses);
         greeting.takes_pauses = greeting.takes_backups;
+        greeting.takes_vlan_trees = !greeting.is_rigid && theirs.has(Ability::VlanTrees);
         let (sender, outgoing) = mpsc::channel(QUEUE);
         self.reporter.report(LinkEvent::Up { greeting, outgoing: sender }).await;
         let Self { callers, waiting, reporter, .. } = self;
