@@ -11,9 +11,11 @@ pub mod report;
 pub mod result;
 mod tree;
 mod verify;
+mod vlans;
 
 pub use baselines::{MAX_EXACT_NODES, minimum_spanning_tree, optimal_tree};
 pub use comparison::{Comparison, Row};
 pub use paths::{ShortestPaths, best_shortest_path_tree, lower_bound};
 pub use tree::{NotATree, Tree};
 pub use verify::{Flaw, verify};
+pub use vlans::VlanGain;

@@ -20,12 +20,26 @@ pub(super) struct Drawing<'a> {
     height: f64,
     /// How large marks are: 1 on a small network, less on a crowded one.
     scale: f64,
+    /// This tells the elements of one picture from those of the others on its page.
+    id_suffix: String,
 }
 
 impl<'a> Drawing<'a> {
     pub fn new(graph: &'a Graph, tree: &'a Tree) -> Self {
         let (points, height) = layout::place(graph, tree);
-        Self { graph, tree, points, height, scale: (40.0 / graph.nodes.len() as f64).powf(0.3).clamp(0.2, 1.0) }
+        Self {
+            graph,
+            tree,
+            points,
+            height,
+            id_suffix: String::new(),
+            scale: (40.0 / graph.nodes.len() as f64).powf(0.3).clamp(0.2, 1.0),
+        }
+    }
+
+    /// Another tree of the same network, with the nodes in the same places. `graph` may have other terminals.
+    pub fn with_tree(&self, graph: &'a Graph, tree: &'a Tree, id_suffix: String) -> Self {
+        Self { graph, tree, points: self.points.clone(), height: self.height, scale: self.scale, id_suffix }
     }
 
     fn segment(&self, [a, b]: [usize; 2]) -> String {
@@ -65,14 +79,15 @@ impl<'a> Drawing<'a> {
         };
         let dots: String = self.graph.nodes.iter().enumerate().map(dot).collect();
         let height = self.height;
+        let suffix = &self.id_suffix;
         let title = markup(title);
         let labels = self.labels(if zoomable { &ZOOMS } else { &ZOOMS[..1] });
         format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" id=\"map\" viewBox=\"0 0 {WIDTH} {height}\" role=\"img\" aria-label=\"The tree of {title}\">\n\
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" id=\"map{suffix}\" viewBox=\"0 0 {WIDTH} {height}\" role=\"img\" aria-label=\"The tree of {title}\">\n\
              <rect width=\"{WIDTH}\" height=\"{height}\" fill=\"#fff\"/>\n\
              <path d=\"{all_links}\" fill=\"none\" stroke=\"#c3cad2\" stroke-width=\"{:.2}\"/>\n{layers}\
-             <g id=\"dots\" stroke=\"#1c2733\" stroke-width=\"{:.2}\">\n{dots}</g>\n\
-             <g id=\"labels\" font-family=\"sans-serif\" font-size=\"{}\" text-anchor=\"middle\" fill=\"#1c2733\" \
+             <g id=\"dots{suffix}\" stroke=\"#1c2733\" stroke-width=\"{:.2}\">\n{dots}</g>\n\
+             <g id=\"labels{suffix}\" font-family=\"sans-serif\" font-size=\"{}\" text-anchor=\"middle\" fill=\"#1c2733\" \
              stroke=\"#fff\" stroke-width=\"3\" stroke-linejoin=\"round\" paint-order=\"stroke\">\n{labels}</g>\n</svg>\n",
             self.scale,
             self.scale,

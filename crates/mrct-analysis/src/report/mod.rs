@@ -8,7 +8,7 @@ use mrct_topology::Graph;
 use serde_json::json;
 
 use crate::{
-    Comparison, ShortestPaths, Tree,
+    Comparison, ShortestPaths, Tree, VlanGain,
     export::markup,
     result::{RunResult, named},
 };
@@ -32,6 +32,19 @@ pub fn page_with_findings(
     tree: &Tree,
     comparison: &Comparison,
     findings: &[String],
+) -> String {
+    page_with_vlans(title, graph, result, tree, comparison, findings, &[])
+}
+
+/// As [`page_with_findings`], with a table and a picture of each VLAN's own tree.
+pub fn page_with_vlans(
+    title: &str,
+    graph: &Graph,
+    result: &RunResult,
+    tree: &Tree,
+    comparison: &Comparison,
+    findings: &[String],
+    vlans: &[VlanGain],
 ) -> String {
     let drawing = Drawing::new(graph, tree);
     let bridged = ShortestPaths::as_bridges_do(graph, 0).tree;
@@ -58,11 +71,27 @@ pub fn page_with_findings(
         findings = findings,
         map = map,
         comparison = table(&comparison.cells()),
+        vlans = vlan_section(&drawing, vlans),
         phases = table(&result.phase_cells()),
         data = data,
         style = include_str!("page.css"),
         script = include_str!("page.js"),
     )
+}
+
+fn vlan_section<'a>(common: &Drawing<'a>, vlans: &'a [VlanGain]) -> String {
+    if vlans.is_empty() {
+        return String::new();
+    }
+    let mut section = format!("<h2>A tree for each VLAN</h2>\n{}\n", table(&VlanGain::cells(vlans)));
+    section += "<p class=\"hint\">Filled nodes are in the VLAN. Dashed links are in its tree, and carry only its broadcasts.</p>\n";
+    for VlanGain { vlan, graph, own, .. } in vlans {
+        let drawing = common.with_tree(graph, own, format!("-vlan{vlan}"));
+        let picture =
+            drawing.svg(&format!("VLAN {vlan}"), &drawing.tree_layer(&format!("vlan{vlan}"), own, OURS, false), false);
+        section += &format!("<details class=\"vlan\">\n<summary>VLAN {vlan}</summary>\n{picture}</details>\n");
+    }
+    section
 }
 
 fn table(rows: &[Vec<String>]) -> String {

@@ -149,6 +149,7 @@ pub(crate) enum Role {
     Pair,
     Terminal,
     Demand,
+    Vlans,
 }
 
 impl Role {

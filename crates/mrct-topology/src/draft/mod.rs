@@ -230,6 +230,12 @@ impl<'a> Draft<'a> {
         if name.len() > MAX_VALUE_BYTES || value.is_empty() {
             return Ok(());
         }
+        if self.request.reads_vlans && name.eq_ignore_ascii_case("vlans") {
+            // GML gives a list as the same key again and again. We keep just enough to tell that one is too long.
+            let earlier = values.get(Role::Vlans).unwrap_or_default();
+            let list: String = earlier.chars().chain([' ']).chain(value.chars()).take(MAX_VALUE_BYTES + 1).collect();
+            values.set(Role::Vlans, list.into());
+        }
         let is_demand = self.options.demand.as_ref().is_some_and(|demand| same_name(demand, name));
         for role in Role::of(name).into_iter().chain(is_demand.then_some(Role::Demand)) {
             // A label is only decoration, so one that holds a whole page is dropped.

@@ -7,7 +7,7 @@ use mrct_units::Weight;
 use crate::{
     Account, Graph, Loaded, Node, Position, Topology,
     draft::{Draft, DraftNode, attributes::Role},
-    finish::{cables, geo, terminals, weights},
+    finish::{cables, geo, terminals, vlans, weights},
     model::{
         error::{Place, Result, count, list, quote},
         names::near_twins,
@@ -47,8 +47,9 @@ pub(crate) fn build(mut draft: Draft) -> Result<Topology> {
         }
     }
     check_range(&graph)?;
+    let vlans = vlans::members(&mut draft, &graph);
     let loaded = Loaded { graph, weight, notes: draft.notes, warnings: draft.warnings };
-    Ok(Topology { loaded, cables, account: draft.account })
+    Ok(Topology { loaded, cables, vlans, account: draft.account })
 }
 
 fn node_from(node: &DraftNode) -> Node {

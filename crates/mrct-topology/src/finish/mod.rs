@@ -4,4 +4,5 @@ pub(crate) mod build;
 pub(crate) mod cables;
 pub(crate) mod geo;
 pub(crate) mod terminals;
+mod vlans;
 pub(crate) mod weights;

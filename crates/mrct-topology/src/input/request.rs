@@ -16,6 +16,8 @@ pub struct Request {
     pub skip_rows: Option<usize>,
     /// Asks for the cables, and says what to do about their ports.
     pub ports: Option<Ports>,
+    /// Asks which nodes are in which VLANs.
+    pub reads_vlans: bool,
     /// Takes every name as a node of its own and every row as a link, even `N/A` and one that is down.
     pub literal: bool,
     /// The name of a workbook's sheet, or its number from 1.

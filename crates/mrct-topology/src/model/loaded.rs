@@ -1,5 +1,7 @@
 //! What reading a file gives.
 
+use std::collections::BTreeMap;
+
 use crate::{Account, Cable, Graph};
 
 /// A graph, and what the user should know about how it was read.
@@ -23,6 +25,8 @@ pub struct Topology {
     pub loaded: Loaded,
     /// The cables that the links stand for, if [`Request::ports`] asked.
     pub cables: Vec<Cable>,
+    /// The nodes in each VLAN that a node's `vlans` attribute names, if [`Request::reads_vlans`] asked.
+    pub vlans: BTreeMap<u16, Vec<usize>>,
     /// How the file was understood.
     pub account: Account,
 }
