@@ -1,7 +1,7 @@
 //! A tree beside the alternatives, and how near to the cheapest it is proven to be.
 
 use mrct_analysis::{
-    Comparison, Tree,
+    Comparison, Tree, VlanGain,
     proof::{Proof, Search},
 };
 use mrct_topology::Graph;
@@ -17,6 +17,8 @@ pub struct Appraisal {
     #[serde(flatten)]
     pub comparison: Comparison,
     pub proof: Proof,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub vlan_trees: Vec<VlanGain>,
 }
 
 impl Appraisal {
@@ -24,7 +26,7 @@ impl Appraisal {
     pub fn new(graph: &Graph, tree: &Tree) -> Self {
         let mut search = Search::new(graph, tree, BRIEF_MEMORY);
         while search.work() < BRIEF_WORK && search.advance() {}
-        Self { comparison: Comparison::new(graph, tree), proof: search.proof() }
+        Self { comparison: Comparison::new(graph, tree), proof: search.proof(), vlan_trees: Vec::new() }
     }
 
     pub fn findings(&self) -> Vec<String> {

@@ -1,7 +1,8 @@
 //! Results made from the statuses of running nodes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use mrct_analysis::{Tree, VlanGain};
 use mrct_node::{LinkState, NodeStatus, State};
 use mrct_proto::NodeId;
 use mrct_topology::{Graph, Link, Node};
@@ -47,6 +48,59 @@ pub fn parts(statuses: &[NodeStatus], state: State, prune: bool) -> Result<Vec<(
         Ok((graph, agreed))
     };
     graph.components().iter().map(of_part).collect()
+}
+
+/// The statuses as one VLAN's own tree has them, for each part that its links join. The parts with most terminals come first.
+/// A node that has nothing in the VLAN is left out, unless all are like that.
+pub fn in_vlan(statuses: &[NodeStatus], vlan: u16) -> Result<Vec<Vec<NodeStatus>>> {
+    let mut views = Vec::new();
+    let mut lacking = Vec::new();
+    for status in statuses {
+        let listed = status.vlan_trees.iter().find(|tree| tree.vlan == vlan);
+        let cause = listed.map_or(Some("it does not list the VLAN"), |tree| tree.detail.as_deref());
+        match status.in_vlan(vlan) {
+            Some(view) => views.push(view),
+            None => lacking.push(format!("\n  {}: {}", status.node, cause.unwrap_or("it is still computing"))),
+        }
+    }
+    if !lacking.is_empty() {
+        return Err(Failure::Run(format!("VLAN {vlan} follows the common tree at these nodes:{}", lacking.concat())));
+    }
+    let mut links = Vec::new();
+    for (node, view) in views.iter().enumerate() {
+        let peers = view.links.iter().filter_map(|link| views.binary_search_by_key(&link.id, |it| it.id).ok());
+        links.extend(peers.map(|peer| Link { ends: [node, peer], weight: Default::default() }));
+    }
+    let graph = Graph::new(views.iter().map(|view| Node::new(&view.node)).collect(), links);
+    let of_part = |part: &Vec<usize>| part.iter().map(|&node| views[node].clone()).collect();
+    let mut parts: Vec<Vec<NodeStatus>> = graph.components().iter().map(of_part).collect();
+    parts.sort_by_key(|part| std::cmp::Reverse(part.iter().filter(|view| view.demand > 0).count()));
+    let with_terminals = parts.iter().take_while(|part| part.iter().any(|view| view.demand > 0)).count();
+    parts.truncate(with_terminals.max(1));
+    Ok(parts)
+}
+
+/// Each VLAN's own tree beside the common one, which is a tree of `graph`. A VLAN that has no agreed tree of its own is left
+/// out, and one that is in several parts counts by the first.
+pub fn vlan_gains(statuses: &[NodeStatus], graph: &Graph, common: &Tree) -> Vec<VlanGain> {
+    let numbers: BTreeMap<&str, usize> = graph.nodes.iter().enumerate().map(|(number, it)| (&*it.id, number)).collect();
+    let gain_of = |vlan| {
+        let views = in_vlan(statuses, vlan).ok()?.into_iter().next()?;
+        let (part, agreed) = parts(&views, State::Refining, false).ok()?.pop()?;
+        let in_whole: Vec<usize> = part.nodes.iter().map(|it| numbers.get(&*it.id).copied()).collect::<Option<_>>()?;
+        let mut whole = graph.clone();
+        for node in &mut whole.nodes {
+            node.demand = 0;
+        }
+        for terminal in part.terminals() {
+            whole.nodes[in_whole[terminal]].demand = 1;
+        }
+        let links: Vec<[usize; 2]> = agreed.tree.links().map(|link| link.ends.map(|end| in_whole[end])).collect();
+        let own = Tree::from_links(&whole, in_whole[agreed.tree.root()], &links).ok()?;
+        Some(VlanGain::new(vlan, whole, common, own))
+    };
+    let vlans: BTreeSet<u16> = statuses.iter().flat_map(|status| &status.vlan_trees).map(|tree| tree.vlan).collect();
+    vlans.into_iter().filter_map(gain_of).collect()
 }
 
 /// The nodes, which are in order of id, and the links that they report as up.

@@ -1,6 +1,9 @@
 //! `mrct compare`.
 
-use super::simulate::{Resources, agree};
+use mrct_analysis::{Tree, VlanGain};
+use mrct_topology::Loaded;
+
+use super::simulate::{Resources, agree, agree_again};
 use crate::{
     appraisal::Appraisal,
     options::{Outputs, Topology},
@@ -12,6 +15,8 @@ use crate::{
 };
 
 /// Show our tree beside 802.1D's and the other usual choices
+///
+/// If the nodes have a `vlans` attribute, it also shows what each VLAN would gain by a tree of its own.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -30,15 +35,33 @@ pub struct Args {
 
 pub fn execute(args: &Args) -> Result<()> {
     args.outputs.check(&args.topology.reading.file)?;
-    let plan = Plan::new(&args.topology)?;
+    let mrct_topology::Topology { loaded, vlans, .. } = args.topology.reading.load_with_vlans()?;
+    let plan = Plan::of(loaded, &args.topology, false)?;
     let agreed = agree(&plan, &args.resources, args.topology.printing.prune)?;
-    let appraisal = Appraisal::new(&plan.graph, &agreed.tree);
+    let mut appraisal = Appraisal::new(&plan.graph, &agreed.tree);
+    for (&vlan, members) in &vlans {
+        appraisal.vlan_trees.push(gain_of(vlan, members, &plan, &agreed.tree, args)?);
+    }
     let written = args.outputs.write_files(&args.topology.reading.title(), &plan.graph, &agreed, Some(&appraisal));
     let text = if args.topology.printing.json {
         console::to_json(&appraisal)?
     } else {
         let findings: String = appraisal.findings().iter().map(|finding| printable(finding) + "\n").collect();
-        format!("{}\n{findings}", table(&appraisal.comparison.cells(), "llrrrrr"))
+        let gains = format!("\n{}", table(&VlanGain::cells(&appraisal.vlan_trees), "rrrrr"));
+        let gains = if vlans.is_empty() { "" } else { &gains };
+        format!("{}\n{findings}{gains}", table(&appraisal.comparison.cells(), "llrrrrr"))
     };
     written.and(console::print(&text))
+}
+
+/// Has the nodes agree on a tree with only a VLAN's members as terminals. Every link is taken to carry the VLAN.
+fn gain_of(vlan: u16, members: &[usize], whole: &Plan, common: &Tree, args: &Args) -> Result<VlanGain> {
+    let mut graph = whole.graph.clone();
+    for (number, node) in graph.nodes.iter_mut().enumerate() {
+        node.demand = members.binary_search(&number).is_ok().into();
+    }
+    let loaded = Loaded { graph, weight: whole.weight.clone(), notes: Vec::new(), warnings: Vec::new() };
+    let plan = Plan::of(loaded, &args.topology, false)?;
+    let own = agree_again(&plan, &args.resources, false)?.tree;
+    Ok(VlanGain::new(vlan, plan.graph, common, own))
 }

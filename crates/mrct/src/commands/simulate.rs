@@ -67,8 +67,13 @@ pub fn execute(args: &Args) -> Result<()> {
 }
 
 pub fn agree(plan: &Plan, resources: &Resources, prune: bool) -> Result<Agreed> {
-    check_memory(plan, resources.memory())?;
     resources.start_threads()?;
+    agree_again(plan, resources, prune)
+}
+
+/// As [`agree`], once the threads have been started.
+pub fn agree_again(plan: &Plan, resources: &Resources, prune: bool) -> Result<Agreed> {
+    check_memory(plan, resources.memory())?;
     // Each root's offer crosses each link both ways, and its sum crosses each link of its tree.
     let expected = u64::from(plan.roots()) * (2 * plan.graph.links().len() + plan.graph.nodes.len()) as u64;
     let bar = console::progress_bar(expected);

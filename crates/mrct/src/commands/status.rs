@@ -9,9 +9,10 @@ use std::{
 };
 
 use mrct_analysis::result::named;
-use mrct_node::{LinkState, Locator, NodeStatus, QueryError, State};
+use mrct_node::{LinkState, Locator, NodeStatus, QueryError, State, VlanState};
 
 use crate::{
+    appraisal::Appraisal,
     gathered,
     options::Outputs,
     terminal::{
@@ -35,6 +36,7 @@ Examples:
   mrct status --watch
   mrct status --bridge br0 --graph --json > live.json
   mrct status --config 3.toml --json | jq .tree_neighbours
+  mrct status --tree --vlan 10
   mrct status --config 3.toml --tree --report tree.html")]
 #[command(mut_arg("output", |arg| arg.requires("tree")), mut_arg("report", |arg| arg.requires("tree")))]
 pub struct Args {
@@ -67,6 +69,10 @@ pub struct Args {
     #[arg(long, conflicts_with_all = ["watch", "check"])]
     tree: bool,
 
+    /// With --tree: this VLAN's own tree, in place of the common one
+    #[arg(long, value_name = "VLAN", requires = "tree", value_parser = clap::value_parser!(u16).range(1..4095))]
+    vlan: Option<u16>,
+
     /// Have the node gather all nodes and links that are up, in or out of the tree. With --json, print a
     /// topology file
     #[arg(long, conflicts_with_all = ["watch", "check", "tree"])]
@@ -74,6 +80,12 @@ pub struct Args {
 
     #[command(flatten)]
     outputs: Outputs,
+}
+
+impl Args {
+    fn needs_result(&self) -> bool {
+        self.json || !self.outputs.output.is_empty() || self.outputs.report.is_some()
+    }
 }
 
 pub fn execute(args: &Args) -> Result<()> {
@@ -84,6 +96,9 @@ pub fn execute(args: &Args) -> Result<()> {
     };
     if args.watch {
         return watch(args, node);
+    }
+    if let Some(vlan) = args.vlan {
+        return show_vlan_tree(args, &node, vlan);
     }
     if args.tree {
         return show_tree(args, &node);
@@ -121,15 +136,19 @@ fn survey(node: &Locator) -> Result<Vec<NodeStatus>> {
     node.tree().map(gathered::with_distinct_names).map_err(failure)
 }
 
-fn show_graph(args: &Args, node: &Locator) -> Result<()> {
+/// While the tree changes, a survey may not reach every node.
+fn survey_until(node: &Locator, is_steady: impl Fn(&[NodeStatus]) -> bool) -> Result<Vec<NodeStatus>> {
     let mut statuses = survey(node)?;
-    // While the tree changes, a survey may not reach every node.
     for _ in 1..SURVEYS {
-        if is_changing(&statuses) {
+        if !is_steady(&statuses) {
             statuses = survey(node)?;
         }
     }
-    check_answers(&statuses)?;
+    check_answers(&statuses).map(|()| statuses)
+}
+
+fn show_graph(args: &Args, node: &Locator) -> Result<()> {
+    let statuses = survey_until(node, |statuses| !is_changing(statuses))?;
     console::print(&if args.json { console::to_json(&graph::node_link(&statuses))? } else { graph::render(&statuses) })
 }
 
@@ -139,7 +158,7 @@ fn is_changing(statuses: &[NodeStatus]) -> bool {
 
 fn show_tree(args: &Args, node: &Locator) -> Result<()> {
     args.outputs.check(&args.config.clone().unwrap_or_default())?;
-    let needs_result = args.json || !args.outputs.output.is_empty() || args.outputs.report.is_some();
+    let needs_result = args.needs_result();
     let mut attempts = 1..SURVEYS;
     let (statuses, parts) = loop {
         let statuses = survey(node)?;
@@ -151,10 +170,37 @@ fn show_tree(args: &Args, node: &Locator) -> Result<()> {
         }
     };
     if !args.json {
-        console::print(&tree::render(&statuses))?;
+        console::print(&(tree::render(&statuses) + &tree::render_vlans(&statuses)))?;
     }
     for (graph, agreed) in parts?.unwrap_or_default() {
-        let written = args.outputs.write_files("The tree in service", &graph, &agreed, None);
+        let appraisal = args.outputs.report.as_ref().map(|_| Appraisal {
+            vlan_trees: gathered::vlan_gains(&statuses, &graph, &agreed.tree),
+            ..Appraisal::new(&graph, &agreed.tree)
+        });
+        let written = args.outputs.write_files("The tree in service", &graph, &agreed, appraisal.as_ref());
+        written.and(if args.json { console::print(&agreed.to_json()?) } else { Ok(()) })?;
+    }
+    Ok(())
+}
+
+fn show_vlan_tree(args: &Args, node: &Locator, vlan: u16) -> Result<()> {
+    args.outputs.check(&args.config.clone().unwrap_or_default())?;
+    let is_steady = |statuses: &[NodeStatus]| {
+        !is_changing(statuses) && !gathered::in_vlan(statuses, vlan).iter().flatten().any(|part| is_changing(part))
+    };
+    let statuses = survey_until(node, is_steady)?;
+    let parts = gathered::in_vlan(&statuses, vlan)?;
+    if parts.len() > 1 {
+        let count = parts.len();
+        console::tell("warning", format!("VLAN {vlan} is in {count} parts, which no link that carries it joins"));
+    }
+    if !args.json {
+        console::print(&parts.iter().map(|part| tree::render(part)).collect::<Vec<_>>().join("\n"))?;
+    }
+    // A result holds one tree, so it is that of the part with most terminals.
+    let Some(first) = parts.first().filter(|_| args.needs_result()) else { return Ok(()) };
+    for (graph, agreed) in gathered::parts(first, State::Refining, false)? {
+        let written = args.outputs.write_files(&format!("The tree of VLAN {vlan}"), &graph, &agreed, None);
         written.and(if args.json { console::print(&agreed.to_json()?) } else { Ok(()) })?;
     }
     Ok(())
@@ -250,6 +296,14 @@ fn show(status: &NodeStatus, json: bool) -> Result<()> {
     let mut ports = vec![["other port", "state", "note"].map(String::from).into()];
     ports.extend(status.ports.iter().map(|port| vec![port.port.clone(), port.state.to_string(), port.detail.clone()]));
     let ports = if status.ports.is_empty() { String::new() } else { format!("\n{}", table(&ports, "lll")) };
+    let mut vlans = vec![["VLAN", "tree", "terminals", "routing cost", "neighbours"].map(String::from).into()];
+    for tree in &status.vlan_trees {
+        let state = if tree.state == VlanState::Common { "common".to_owned() } else { format!("own, {}", tree.state) };
+        let terminals = tree.terminals.map_or("-".to_owned(), |count| count.to_string());
+        let cost = tree.routing_cost.map_or("-".to_owned(), |cost| cost.to_string());
+        vlans.push(vec![tree.vlan.to_string(), state, terminals, cost, tree.tree_neighbours.join(", ")]);
+    }
+    let vlans = if status.vlan_trees.is_empty() { String::new() } else { format!("\n{}", table(&vlans, "rlrrl")) };
     let facts: Vec<_> = facts.into_iter().map(|(name, value)| vec![name.to_owned(), value]).collect();
-    console::print(&format!("{}\n{}{ports}", table(&facts, "ll"), table(&links, "llrll")))
+    console::print(&format!("{}\n{}{ports}{vlans}", table(&facts, "ll"), table(&links, "llrll")))
 }

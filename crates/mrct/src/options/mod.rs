@@ -5,12 +5,14 @@ mod output;
 mod protocol;
 mod reading;
 mod testbed;
+mod vlans;
 
 pub use discovery::DiscoveryFlags;
 pub use output::{Outputs, Printing};
 pub use protocol::Protocol;
 pub use reading::Reading;
 pub use testbed::Testbed;
+pub use vlans::VlanList;
 
 // Every command that reads a topology takes all of these, so that one line of flags serves for each.
 #[derive(Debug, clap::Args)]

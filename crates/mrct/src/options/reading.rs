@@ -111,8 +111,19 @@ impl Reading {
         self.read(ports).inspect(|topology| self.tell_of(&topology.loaded))
     }
 
+    /// Likewise, with the nodes that are in each VLAN.
+    pub fn load_with_vlans(&self) -> Result<Topology> {
+        let mut request = self.request(None)?;
+        request.reads_vlans = true;
+        self.read_as(&request).inspect(|topology| self.tell_of(&topology.loaded))
+    }
+
     /// Reads the file, and says nothing.
     pub fn read(&self, ports: Option<Ports>) -> Result<Topology> {
+        self.read_as(&self.request(ports)?)
+    }
+
+    fn request(&self, ports: Option<Ports>) -> Result<Request> {
         let mut request = Request::from(self.options()?);
         request.syntax = self.format;
         request.default_weight = self.default_weight.clone();
@@ -121,10 +132,14 @@ impl Reading {
         request.sheet = self.sheet.clone();
         request.ports = ports;
         request.memory = memory::available();
+        Ok(request)
+    }
+
+    fn read_as(&self, request: &Request) -> Result<Topology> {
         if self.file.is_dir() && self.file != Path::new("-") {
-            return mrct_topology::read_folder(&self.file, &request).map_err(Failure::input);
+            return mrct_topology::read_folder(&self.file, request).map_err(Failure::input);
         }
-        mrct_topology::read(&name_of(&self.file), open(&self.file)?, &request).map_err(Failure::input)
+        mrct_topology::read(&name_of(&self.file), open(&self.file)?, request).map_err(Failure::input)
     }
 
     fn options(&self) -> Result<Options> {

@@ -21,6 +21,9 @@ struct Node<'a> {
     /// It is left out where all nodes have the usual one.
     #[serde(skip_serializing_if = "Option::is_none")]
     demand: Option<u32>,
+    /// Those of the VLANs with trees of their own in which the node is a terminal.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    vlans: Vec<u16>,
 }
 
 #[derive(Serialize)]
@@ -49,7 +52,8 @@ pub fn node_link(statuses: &[NodeStatus]) -> NodeLink<'_> {
     let has_demands = statuses.iter().any(|status| status.demand != 1);
     let mut graph = NodeLink { directed: false, multigraph: false, nodes: Vec::new(), links: Vec::new() };
     for status in statuses {
-        graph.nodes.push(Node { id: &status.node, demand: has_demands.then_some(status.demand) });
+        let vlans = status.vlan_trees.iter().filter(|tree| tree.terminal).map(|tree| tree.vlan).collect();
+        graph.nodes.push(Node { id: &status.node, demand: has_demands.then_some(status.demand), vlans });
     }
     for [(near, link), (far, _)] in links(statuses) {
         graph.links.push(Link { source: &near.node, target: &far.node, weight: link.weight.unwrap_or_default() });

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use mrct_analysis::result::named;
-use mrct_node::{LinkState, NeighbourStatus, NodeStatus, State};
+use mrct_node::{LinkState, NeighbourStatus, NodeStatus, State, VlanState, VlanStatus};
 use mrct_proto::NodeId;
 
 use super::console::printable;
@@ -64,4 +64,26 @@ pub fn render(statuses: &[NodeStatus]) -> String {
     }
     text + &summary
         .map_or(String::new(), |summary| format!("\n{} nodes, routing cost {}\n", summary.nodes, summary.cost))
+}
+
+/// A line for each VLAN that any node lists.
+pub fn render_vlans(statuses: &[NodeStatus]) -> String {
+    let mut widest = BTreeMap::<u16, &VlanStatus>::new();
+    for tree in statuses.iter().flat_map(|status| &status.vlan_trees) {
+        let known = widest.entry(tree.vlan).or_insert(tree);
+        if (tree.terminals, tree.nodes) > (known.terminals, known.nodes) {
+            *known = tree;
+        }
+    }
+    let mut text = String::new();
+    for (vlan, tree) in widest {
+        text += &match (tree.nodes, tree.terminals, tree.routing_cost) {
+            (Some(nodes), Some(terminals), Some(cost)) => {
+                format!("VLAN {vlan}: {nodes} nodes, {terminals} terminals, routing cost {cost}; see --vlan {vlan}\n")
+            }
+            _ if tree.state == VlanState::Common => format!("VLAN {vlan}: on the common tree\n"),
+            _ => format!("VLAN {vlan}: {}\n", tree.state),
+        };
+    }
+    text
 }

@@ -194,8 +194,11 @@ fn write(args: &Args, graph: &Graph, weight: String, tree: Tree, mut proof: Proo
         pruned: Some(prune),
         tree: listed(graph, &tree, prune),
     };
-    let appraisal =
-        args.outputs.report.as_ref().map(|_| Appraisal { comparison: Comparison::new(graph, &tree), proof });
+    let appraisal = args.outputs.report.as_ref().map(|_| Appraisal {
+        comparison: Comparison::new(graph, &tree),
+        proof,
+        vlan_trees: Vec::new(),
+    });
     args.outputs.write_files(
         &args.topology.reading.title(),
         graph,
