@@ -21,7 +21,10 @@ const FAR_ENDS: [&str; 5] = ["connected_endpoints", "connected_endpoint", "link_
 /// The pages of an answer, if that is what `text` holds.
 pub(super) fn pages(text: &str) -> Option<Vec<Tree>> {
     let marks = ["\"a_terminations\"", "\"termination_a\"", "\"connected_endpoint", "\"link_peer"];
-    let documents = marks.iter().any(|mark| text.contains(mark)).then(|| Tree::of_json(text))??;
+    let is_a_mark = |(at, _): (usize, &str)| {
+        marks.iter().any(|mark| text.get(at..at + mark.len()).is_some_and(|word| word.eq_ignore_ascii_case(mark)))
+    };
+    let documents = text.match_indices("\"").any(is_a_mark).then(|| Tree::of_json(text))??;
     let pages: Vec<Tree> = match <[Tree; 1]>::try_from(documents) {
         Ok([Tree::List(items)]) => items,
         Ok([only]) => vec![only],

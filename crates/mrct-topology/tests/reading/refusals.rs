@@ -10,6 +10,11 @@ fn bad_input_names_the_place_and_the_cause() {
     for (text, message) in [
         (" \n", "net: the file is empty"),
         ("# only this\n", "net: the file holds no nodes"),
+        ("Switch,Port,Neighbor,Neighbor Port,Status\n", "net: the file holds no nodes"),
+        (
+            "host,local_interface,neighbor_interface,capabilities\nash,e1,e1,B\nash,e2,e1,B\nelm,e1,e1,B\n",
+            "\"local_interface\" holds ports, and no column is known to name the device across from \"host\"",
+        ),
         ("a b 1\nb c -3\n", "net, line 2: weight \"-3\" is negative"),
         ("a b x\nb c 1\n", "net, line 1: weight \"x\" is not a number"),
         ("a b x\n", "net, line 1: weight \"x\" is not a number"),

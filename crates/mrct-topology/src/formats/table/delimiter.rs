@@ -29,6 +29,13 @@ fn plausibility(text: &str, delimiter: char, options: &Options) -> usize {
         })
         .take(50 * SAMPLE_ROWS)
         .collect();
+    // An export that has matched nothing is `Switch,Port,Neighbor,Neighbor Port` alone, and no link between its halves.
+    if let [only] = &sample[..]
+        && delimiter != BLANKS
+        && header::named_ends(only, options).iter().any(|pair| pair.ports.is_some())
+    {
+        return usize::MAX;
+    }
     let header = sample.iter().position(|row| !header::named_ends(row, options).is_empty());
     let header = header.filter(|index| index + 1 < sample.len());
     let data = || sample[header.map_or(0, |index| index + 1)..].iter().filter(|row| !row.remark);

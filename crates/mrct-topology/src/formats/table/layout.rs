@@ -54,7 +54,25 @@ impl<'t> Layout<'t> {
             }
             (None, _) => grid.guess_ends(),
         };
+        layout.refuse_ports_as_nodes()?;
         Ok(layout)
+    }
+
+    /// `host, local_interface, neighbor_interface`: the sheet has both ends' ports, and has lost one end's device.
+    fn refuse_ports_as_nodes(&self) -> Result<()> {
+        let ports: Vec<usize> =
+            (0..self.names.len()).filter(|&column| ends::names_a_port(&self.names[column])).collect();
+        let Some(pair) = self.pairs.first().filter(|_| self.is_guessed && ports.len() == 2) else { return Ok(()) };
+        let Some([device, port]) = [pair.ends, [pair.ends[1], pair.ends[0]]]
+            .into_iter()
+            .find(|[device, port]| ports.contains(port) && !ports.contains(device))
+        else {
+            return Ok(());
+        };
+        let [device, port] = [device, port].map(|column| quote(&self.names[column]));
+        Place::File.fail(format!(
+            "{port} holds ports, and no column is known to name the device across from {device}; add one, or name the two with --columns"
+        ))
     }
 
     /// The column with this name or number.
