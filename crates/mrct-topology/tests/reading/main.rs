@@ -13,6 +13,7 @@ mod sifting;
 mod structured;
 mod units;
 mod untidy;
+mod vlans;
 mod workbooks;
 mod writers;
 
