@@ -104,6 +104,8 @@ pub struct VlanStatus {
     pub tree_neighbours: Vec<String>,
     /// The tree's current epoch.
     pub epoch: Option<Epoch>,
+    /// The tree's run has broken its ties as if these bits of every id were flipped.
+    pub id_mask: u32,
     /// The tree in full.
     pub tree: Option<Outcome>,
     /// The links that carry it at both ends.

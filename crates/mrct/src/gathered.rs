@@ -80,6 +80,15 @@ pub fn in_vlan(statuses: &[NodeStatus], vlan: u16) -> Result<Vec<Vec<NodeStatus>
     Ok(parts)
 }
 
+/// The names of one part's nodes, in the order in which a VLAN's tree breaks its ties.
+pub fn order_of_ties(statuses: &[NodeStatus], part: &[NodeStatus], vlan: u16) -> Vec<String> {
+    let in_part = statuses.iter().filter(|status| part.first().is_some_and(|first| first.id == status.id));
+    let own = in_part.flat_map(|status| &status.vlan_trees).find(|tree| tree.vlan == vlan);
+    let mut nodes: Vec<&NodeStatus> = part.iter().collect();
+    nodes.sort_by_key(|status| status.id.0 ^ own.map_or(0, |tree| tree.id_mask));
+    nodes.into_iter().map(|status| status.node.clone()).collect()
+}
+
 /// Each VLAN's own tree beside the common one, which is a tree of `graph`. A VLAN that has no agreed tree of its own is left
 /// out, and one that is in several parts counts by the first.
 pub fn vlan_gains(statuses: &[NodeStatus], graph: &Graph, common: &Tree) -> Vec<VlanGain> {

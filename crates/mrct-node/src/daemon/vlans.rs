@@ -114,6 +114,7 @@ impl Vlans {
             routing_cost: tree.map(|tree| tree.summary.cost),
             tree_neighbours: tree_neighbours.into_iter().map(|peer| links.name_of(peer)).collect(),
             epoch: instance.map(TreeInstance::epoch),
+            id_mask: instance.map_or(0, |instance| instance.basis().id_mask),
             tree: tree.cloned(),
             links: carrying,
             terminal: machine.vlan_tree(vlan).is_some_and(|tree| tree.is_terminal()),

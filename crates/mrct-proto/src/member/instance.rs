@@ -60,6 +60,9 @@ pub struct TreeInstance {
     run: Option<Run>,
     /// The basis of this epoch's run, if that is over and has been set aside for a restart.
     finished_on: Option<Basis>,
+    /// That basis's mask, which a record would lose otherwise.
+    #[serde(default)]
+    finished_mask: u32,
     forwarding: Forwarding,
     /// Whether the caller carries the moves of mends and switches. If it does not, every tree is handed over.
     carries_moves: bool,
@@ -100,6 +103,7 @@ impl TreeInstance {
             epoch: Epoch(1),
             run: None,
             finished_on: None,
+            finished_mask: 0,
             forwarding: Forwarding::new(id, 0),
             carries_moves: false,
             served: None,
@@ -179,7 +183,8 @@ impl TreeInstance {
 
     /// The settings of the current run.
     pub fn basis(&self) -> Basis {
-        self.run.as_ref().map(|run| run.basis).or(self.finished_on).unwrap_or_else(|| self.own_basis())
+        let finished_on = self.finished_on.map(|basis| Basis { id_mask: self.finished_mask, ..basis });
+        self.run.as_ref().map(|run| run.basis).or(finished_on).unwrap_or_else(|| self.own_basis())
     }
 
     /// Whether a neighbour's run takes precedence over the one that our rigid neighbours hold us to. We must then drop
@@ -199,6 +204,7 @@ impl TreeInstance {
     /// No run outlasts a restart. One that is over is not needed any more, and any other gives way to the next epoch's.
     pub(super) fn set_run_aside(&mut self) {
         if self.stage() == Some(Stage::Final) {
+            self.finished_mask = self.basis().id_mask;
             self.finished_on = Some(self.basis());
             self.run = None;
         } else {

@@ -48,7 +48,7 @@ pub struct Basis {
     pub settings: Settings,
     /// The run knows each node by its id with these bits flipped, so that ties fall another way. It is 0 in the common tree.
     #[serde(skip)]
-    pub(crate) id_mask: u32,
+    pub id_mask: u32,
 }
 
 impl Basis {

@@ -199,7 +199,8 @@ fn show_vlan_tree(args: &Args, node: &Locator, vlan: u16) -> Result<()> {
     }
     // A result holds one tree, so it is that of the part with most terminals.
     let Some(first) = parts.first().filter(|_| args.needs_result()) else { return Ok(()) };
-    for (graph, agreed) in gathered::parts(first, State::Refining, false)? {
+    for (graph, mut agreed) in gathered::parts(first, State::Refining, false)? {
+        agreed.numbering = Some(gathered::order_of_ties(&statuses, first, vlan));
         let written = args.outputs.write_files(&format!("The tree of VLAN {vlan}"), &graph, &agreed, None);
         written.and(if args.json { console::print(&agreed.to_json()?) } else { Ok(()) })?;
     }
