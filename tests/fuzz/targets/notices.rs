@@ -3,16 +3,22 @@
 
 use std::{num::NonZeroU32, time::Duration};
 
-use mrct_proto::{Epoch, Greeting, LinkPlan, Loss, NodeId, Output, Settings, StateMachine, Terms, TreeInstance, wire};
+use mrct_proto::{
+    Cabling, Epoch, Greeting, LinkPlan, Loss, NodeId, Output, PortId, PortRole, Settings, StateMachine, Tagging, Terms,
+    TreeInstance, VlanMembers, wire,
+};
 use mrct_units::Weight;
 
 const CEILING: Epoch = Epoch(1 << 40);
 
 fn connect(machines: &mut [StateMachine; 3], now: Duration, a: usize, b: usize) {
     let terms = Terms::new(Some(Weight::ONE), NonZeroU32::MIN);
+    let mut greeting = Greeting::new(terms, terms);
+    greeting.takes_backups = true;
+    greeting.takes_vlan_trees = true;
     for (near, far) in [(a, b), (b, a)] {
         machines[near].handle_link_down(now, NodeId(far as u32), Loss::Planned);
-        assert!(machines[near].handle_connection(now, NodeId(far as u32), Greeting::new(terms, terms)));
+        assert!(machines[near].handle_connection(now, NodeId(far as u32), greeting));
     }
 }
 
@@ -20,9 +26,16 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut now = Duration::ZERO;
     let mut machines = [0, 1, 2].map(|id| {
         let mut machine = StateMachine::new(TreeInstance::new(NodeId(id), 1, Settings::default()), id.into(), now);
+        let mut members = VlanMembers::default();
+        members.has_address = id > 0;
         for peer in [(id + 1) % 3, (id + 2) % 3] {
-            machine.add_link(now, NodeId(peer), LinkPlan::new(Some(Weight::ONE), NonZeroU32::MIN));
+            let mut plan = LinkPlan::new(Some(Weight::ONE), NonZeroU32::MIN);
+            plan.cabling = Some(Cabling::default());
+            machine.add_link(now, NodeId(peer), plan);
+            machine.handle_port_up(now, PortId(peer), PortRole::Listed(NodeId(peer), 0), "", 1500);
+            members.ports.insert(PortId(peer), Tagging::Tagged);
         }
+        machine.set_vlan_trees([(10, members)].into());
         machine
     });
     for a in 0..3 {
@@ -53,6 +66,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         }
         for (to, frame) in output.frames {
             let _ = machines[to.0 as usize].handle_frame(now, NodeId(from as u32), frame, CEILING);
+        }
+        output.vlan_frames.extend(wire::decode(step).map(|forged| (NodeId((from as u32 + 1) % 3), forged)));
+        for (to, frame) in output.vlan_frames {
+            let _ = machines[to.0 as usize].handle_vlan_frame(now, NodeId(from as u32), frame, CEILING);
         }
     }
 });

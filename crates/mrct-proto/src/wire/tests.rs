@@ -110,6 +110,26 @@ fn version_1_bytes_are_fixed() {
 }
 
 #[test]
+fn the_bytes_for_vlan_trees_are_fixed() {
+    use crate::model::{Basis, Notice, PortId, Settings, Tagging, VlanFrame, VlanNotice, moves::Move};
+
+    let notices = [
+        VlanNotice::Carries(Some(Tagging::Untagged)),
+        VlanNotice::Seen,
+        VlanNotice::Unanimous(true),
+        VlanNotice::Permit(Some(PortId(7))),
+        VlanNotice::Closed,
+        VlanNotice::Move(Move::Leave),
+        VlanNotice::Flush { is_for_mend: true },
+    ];
+    let expected = ["0e0a000101", "0e0a01", "0e0a0201", "0e0a030107", "0e0a04", "0e0a0505", "0e0a0601"];
+    assert_eq!(notices.map(|notice| hex(&Notice::Vlan(10, notice))), expected);
+    let basis = Basis { is_pinned: false, settings: Settings::default(), id_mask: 5 };
+    let rounds = Frame::Rounds(Epoch(2), Batch { until: Round(3), messages: Vec::new() });
+    assert_eq!(hex(&VlanFrame::new(10, basis, rounds)), "0a000000000500020300");
+}
+
+#[test]
 fn a_huge_length_or_a_tail_is_an_error() {
     assert!(decode::<Frame>(&[0, 1, 0, 0xfd, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0x7f]).is_err());
     assert!(decode::<Frame>(&[1, 1, 0]).is_ok());

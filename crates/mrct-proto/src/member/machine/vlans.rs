@@ -76,7 +76,7 @@ impl StateMachine {
                 link.theirs = tagging;
                 self.notices.push((peer, Notice::Vlan(vlan, VlanNotice::Seen)));
                 tree.take_down(peer);
-                tree.bring_up(neighbour);
+                offer_link(tree, neighbour);
             }
             (VlanNotice::Seen, _) => link.handle_acknowledgement().map_err(blame)?,
             (VlanNotice::Unanimous(is_unanimous), _) => link.they_are_unanimous = is_unanimous,
@@ -191,7 +191,7 @@ impl StateMachine {
             if let Some(notice) = tree.links.entry(peer).or_default().announce_tagging(tagging) {
                 out.push((peer, Notice::Vlan(vlan, notice)));
                 tree.take_down(peer);
-                tree.bring_up(neighbour);
+                offer_link(tree, neighbour);
             }
         }
     }
@@ -255,7 +255,7 @@ impl StateMachine {
     pub(super) fn bring_up_in_vlans(&mut self, peer: NodeId) {
         let Some(neighbour) = self.neighbours.get(&peer) else { return };
         for tree in self.vlans.values_mut() {
-            tree.bring_up(neighbour);
+            offer_link(tree, neighbour);
         }
     }
 
@@ -283,5 +283,12 @@ impl StateMachine {
 
     pub(super) fn port_to(&self, peer: NodeId) -> Option<PortId> {
         self.neighbours.get(&peer).and_then(Neighbour::port)
+    }
+}
+
+/// Gives a VLAN's tree the link to a neighbour, provided that it is up.
+fn offer_link(tree: &mut VlanTree, neighbour: &Neighbour) {
+    if let (Some(link), Some(choice)) = (neighbour.link(), neighbour.choice()) {
+        tree.bring_up(link, choice.is_degraded);
     }
 }

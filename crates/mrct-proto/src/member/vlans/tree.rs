@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::link::VlanLink;
 use crate::{
-    member::{flushes::Flushes, instance::TreeInstance, neighbour::Neighbour},
-    model::{Epoch, NodeId, PortId, Tagging},
+    member::{flushes::Flushes, instance::TreeInstance},
+    model::{Epoch, Link, NodeId, PortId, Tagging},
 };
 
 /// What a bridge has in one VLAN.
@@ -78,15 +78,12 @@ impl VlanTree {
         self.links.get(&peer)?.permits.received()
     }
 
-    /// Begins a new epoch with a link as it now is, provided that it is up and carries the VLAN.
-    pub(in crate::member) fn bring_up(&mut self, neighbour: &Neighbour) {
-        let (Some(instance), Some(link), Some(choice)) = (&mut self.instance, neighbour.link(), neighbour.choice())
-        else {
-            return;
-        };
+    /// Begins a new epoch with a link as it now is, provided that it carries the VLAN.
+    pub(crate) fn bring_up(&mut self, link: Link, is_degraded: bool) {
+        let Some(instance) = &mut self.instance else { return };
         if self.links.get(&link.peer).is_some_and(VlanLink::is_carrying) {
             instance.handle_link_up(link);
-            instance.exchange_moves_with(link.peer, choice.is_degraded);
+            instance.exchange_moves_with(link.peer, is_degraded);
             instance.share_backups_with(link.peer);
         }
     }
