@@ -29,6 +29,8 @@ mod port;
 mod port_sets;
 mod port_settings;
 mod port_table;
+#[cfg(feature = "pretend-vlans")]
+mod pretend_vlans;
 mod probe_address;
 mod probe_sockets;
 mod routing;
@@ -40,6 +42,7 @@ mod states;
 mod survey;
 mod switch_chips;
 mod vlan_gate;
+mod vlan_ports;
 mod vlan_states;
 mod vlans;
 
@@ -53,4 +56,5 @@ pub use plan::{Openings, Plan};
 pub use port::{Absence, Arrival, Port, Role};
 pub use sender::PortSender;
 pub use stacking::{rests_on, routes_through};
-pub use survey::{Survey, VlanObstacle, VlanPorts};
+pub use survey::Survey;
+pub use vlan_ports::{VlanObstacle, VlanPorts};

@@ -4,44 +4,18 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use wildmatch::WildMatch;
 
-use crate::{counters, plan::Plan, port_table::PortTable, routing::Routing, speed, switch_chips, vlans::VlanSet};
+use crate::{
+    counters,
+    plan::Plan,
+    port_table::PortTable,
+    routing::Routing,
+    speed, switch_chips,
+    vlan_ports::{VlanObstacle, VlanPorts},
+    vlans::VlanSet,
+};
 
 /// The file of counters has every interface of the host. Where few of them are our ports, we ask for each port instead.
 const MOST_INTERFACES_A_PORT: usize = 8;
-
-/// Why a bridge's ports cannot be opened for single VLANs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum VlanObstacle {
-    /// The bridge is not there.
-    #[error("the bridge is not there yet")]
-    NoBridge,
-    /// Its ports are closed by nftables.
-    #[error("the bridge has no port states; give it stp_state 2")]
-    NoPortStates,
-    /// It takes no notice of VLANs.
-    #[error("the bridge does not filter VLANs; give it vlan_filtering 1")]
-    NoFiltering,
-    /// It is in the kernel's MST mode.
-    #[error("the bridge is in MST mode; give it mst_enabled 0")]
-    Mst,
-    /// The kernel is too old.
-    #[error("the kernel has no states for VLANs, which came with Linux 5.6")]
-    OldKernel,
-    /// A chip would go on forwarding a VLAN that is blocked.
-    #[error("a link's port belongs to a switch chip, which takes no notice of a VLAN's state")]
-    SwitchChip,
-}
-
-/// What a bridge has in one VLAN.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct VlanPorts {
-    /// The ports that have carrier, each with whether the VLAN's frames leave it with a tag.
-    pub ports: Vec<(u32, bool)>,
-    /// The host has an IP address in the VLAN, on the bridge itself or on a VLAN interface above it.
-    pub has_address: bool,
-}
 
 /// Questions about the ports of a [`crate::Bridge`].
 pub struct Survey<'a> {
@@ -102,6 +76,10 @@ impl Survey<'_> {
 
     /// What rules out [`crate::Openings::vlans`], if anything does.
     pub fn vlan_obstacle(&self) -> Option<VlanObstacle> {
+        #[cfg(feature = "pretend-vlans")]
+        if crate::pretend_vlans::is_on() {
+            return None;
+        }
         let Some(bridge) = self.table.bridge() else { return Some(VlanObstacle::NoBridge) };
         let is_listed = |port: &u32| self.table.listed.values().any(|listed| listed == port);
         if !self.table.has_port_states() {
@@ -121,6 +99,10 @@ impl Survey<'_> {
 
     /// What the bridge has in each of these VLANs. A port that has left the plan counts only once it is an edge port.
     pub fn vlan_ports(&self, vlans: &[u16]) -> BTreeMap<u16, VlanPorts> {
+        #[cfg(feature = "pretend-vlans")]
+        if crate::pretend_vlans::is_on() {
+            return crate::pretend_vlans::vlan_ports(self.table, vlans);
+        }
         let addressed = self.vlans_with_addresses();
         let is_shut = |port| !self.plan.guards && self.table.retired.values().any(|&retired| retired == Some(port));
         let mut found = BTreeMap::new();

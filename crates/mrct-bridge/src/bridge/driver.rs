@@ -254,7 +254,11 @@ impl Bridge {
     /// Opens these ports and closes the others, and renews the leases when that is due. Whenever `path_changes` has
     /// moved, the bridge flushes the addresses that it has learned on all ports but those that lead only to hosts.
     pub fn follow(&mut self, mut wanted: Openings, path_changes: u64) -> Result<(), BridgeError> {
-        if !self.table.has_vlan_states() {
+        #[cfg(feature = "pretend-vlans")]
+        if crate::pretend_vlans::is_on() {
+            crate::pretend_vlans::follow_highest_vlan(&mut wanted);
+        }
+        if !wanted.vlans.is_empty() && !self.table.has_vlan_states() {
             wanted.treat_vlans_alike();
         }
         // The sockets can wait, and must not delay the messages that restore traffic.
