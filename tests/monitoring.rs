@@ -114,9 +114,10 @@ fn the_alerts_fire_when_they_should_on_metrics_that_exist() {
     let network = Network::running("a b 1\n");
     let metrics = get(&network.config(0).http.unwrap(), "/metrics");
     let rules = fs::read_to_string(rules).unwrap();
-    // The lab's scenarios read those that need a bridge.
+    // The lab's scenarios read those that need a bridge, and the tests of VLAN trees read theirs.
+    let read_elsewhere = ["mrct_ports_blocked", "mrct_cable_up", "mrct_vlan_own_tree"];
     let used = rules.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| word.starts_with("mrct_"));
-    for name in used.filter(|name| !["mrct_ports_blocked", "mrct_cable_up"].contains(name)) {
+    for name in used.filter(|name| !read_elsewhere.contains(name)) {
         assert!(metrics.contains(&format!("# TYPE {name} ")), "there is no metric {name}");
     }
 }

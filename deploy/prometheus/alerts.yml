@@ -81,3 +81,11 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has no final tree"
           description: "`reason` and `waiting_for` in `mrct status --json` lead to the node that stalls or flaps."
+
+      - alert: MrctVlanOnCommonTree
+        expr: mrct_vlan_own_tree == 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "VLAN {{ $labels.vlan }} has no tree of its own at {{ $labels.instance }}"
+          description: "It follows the common tree. `mrct status --tree --vlan {{ $labels.vlan }}` names the hosts that keep it there."

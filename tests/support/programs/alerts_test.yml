@@ -22,6 +22,8 @@ tests:
       - {series: 'mrct_restart_error{job="net", instance="a"}', values: 0x5 1x80}
       - {series: 'mrct_config_disagreements{job="net", instance="a"}', values: 0x5 2x80}
       - {series: 'mrct_duplicate_id{job="net", instance="a"}', values: 0x5 1x80}
+      - {series: 'mrct_vlan_own_tree{job="net", instance="a", vlan="10"}', values: 1x5 0x80}
+      - {series: 'mrct_vlan_own_tree{job="net", instance="a", vlan="20"}', values: 1x85}
       - {series: 'mrct_agreed{job="net", instance="a"}', values: 1 0 1x3 0x80}
     promql_expr_test:
       - expr: ALERTS{alertstate="firing"}
@@ -40,3 +42,4 @@ tests:
           - {labels: '{alertname="MrctRestartFailed", job="net", instance="a"}', value: 1}
           - {labels: '{alertname="MrctConfigsDisagree", job="net", instance="a"}', value: 1}
           - {labels: '{alertname="MrctNoAgreement", job="net", instance="a"}', value: 1}
+          - {labels: '{alertname="MrctVlanOnCommonTree", job="net", instance="a"}', value: 1}
