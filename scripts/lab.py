@@ -54,7 +54,9 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
             command.add_argument("--idle", action="store_true", help="measure the load of idle nodes too")
         if name == "compare":
             command.add_argument("--beside", metavar="BINARY", help="compare with this mrct in place of STP and RSTP")
-            command.add_argument("--protocols", nargs="+", choices=PROTOCOLS, default=list(PROTOCOLS))
+            command.add_argument(
+                "--protocols", nargs="+", choices=PROTOCOLS, default=["mrct", "discovery", "stp", "rstp"]
+            )
         if name == "events":
             command.add_argument("--fibre", type=float, default=0, metavar="US", help="microseconds a unit of weight")
             command.add_argument("--rounds", type=int, default=9, help="events of each kind")
@@ -71,7 +73,9 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
     add_ports_flag(command)
     command.add_argument("--jobs", type=int, default=1, help="scenarios at a time; a storm in one disturbs the others")
     names = ", ".join([*scenarios.GROUPS, *scenarios.BY_NAME])
-    command.add_argument("scenarios", nargs="*", metavar="NAME", help=f"{names} (default: all but devices and upgrade)")
+    command.add_argument(
+        "scenarios", nargs="*", metavar="NAME", help=f"{names} (default: all but the last three groups)"
+    )
     purpose = "measure the processor time that a small frame takes through mrct's bridges and through plain ones"
     command = commands.add_parser("frames", help=purpose, description=purpose)
     command.add_argument("--beside", metavar="BINARY", help="measure this mrct too, under nftables")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import re
 import signal
 import subprocess
@@ -18,6 +19,10 @@ from .fabric import Fabric, LabError, ip, port, run, wait_until
 from .port_control import add_bridges, give_port_states, uses_states
 
 IDLE_SECONDS = 15
+VLANS = list(range(101, 117))
+# The lab's frames are in the VLAN that the nodes deal with last. Every host is in it, and five in each other one.
+MEASURED_VLAN = VLANS[-1]
+HOSTS_IN_A_VLAN = 5
 
 
 def address(node: int) -> str:
@@ -85,6 +90,10 @@ class Mrct(Protocol):
         self.daemons: dict[int, subprocess.Popen[bytes]] = {}
         # The nodes that run another binary.
         self.programs: dict[int, str] = {}
+        # Further environment variables for some nodes, each as NAME=VALUE.
+        self.variables: dict[int, list[str]] = {}
+        # Further flags for each node.
+        self.flags: dict[int, list[str]] = {node: [] for node in fabric.nodes}
         self.make_kernel_bridges(stp=False)
 
     def config(self, node: int) -> str:
@@ -139,11 +148,13 @@ class Mrct(Protocol):
         return ["--config", self.config(node)]
 
     def node_flags(self, node: int) -> list[str]:
-        return self.locator(node)
+        return [*self.locator(node), *self.flags[node]]
 
     def start_node(self, node: int, *flags: str, capabilities: str = "+net_admin,+net_raw") -> None:
         with self.log(node).open("a") as log:
             command = [
+                "env",
+                *self.variables.get(node, []),
                 *self.confined(capabilities),
                 self.programs.get(node, mrct()),
                 "node",
@@ -214,13 +225,46 @@ class Discovery(Mrct):
         return ["--bridge", f"b{node}"]
 
     def node_flags(self, node: int) -> list[str]:
-        return [*self.locator(node), "--key-file", str(self.key_file(node)), *self.flags[node]]
+        return [*super().node_flags(node), "--key-file", str(self.key_file(node))]
 
     def delay_links(self, seconds: float) -> None:
         raise LabError("the lab cannot delay discovered links")
 
     def graph(self, node: int = 0) -> Any:
         return json.loads(run(mrct(), "status", "--graph", "--json", *self.locator(node)))
+
+
+class VlanTrees(Mrct):
+    """If the kernel cannot filter VLANs, this needs a program built with the feature mrct-bridge/pretend-vlans."""
+
+    title = f"mrct, with {len(VLANS)} VLAN trees"
+
+    def __init__(self, fabric: Fabric) -> None:
+        super().__init__(fabric)
+        rng = random.Random(0)
+        self.own: dict[int, list[int]] = {node: [MEASURED_VLAN] for node in fabric.nodes}
+        for vlan in VLANS[:-1]:
+            for node in rng.sample(fabric.nodes, min(HOSTS_IN_A_VLAN, len(fabric.nodes))):
+                self.own[node].append(vlan)
+        for config in (Path(self.config(node)) for node in fabric.nodes):
+            config.write_text(f"vlan_trees = {VLANS}\n{config.read_text()}")
+        try:
+            ip(f"link set dev b{node} type bridge vlan_filtering 1" for node in fabric.nodes)
+        except LabError:
+            for node, own in self.own.items():
+                self.variables[node] = ["MRCT_PRETEND_VLANS=" + ",".join(map(str, own))]
+            return
+        commands = [f"vlan add dev {name} vid {VLANS[0]}-{VLANS[-1]}" for _, name, _ in fabric.ports()]
+        commands += [f"vlan add dev h{node} vid {vlan}" for node, own in self.own.items() for vlan in own]
+        commands += [f"vlan add dev h{node} vid {MEASURED_VLAN} pvid untagged" for node in fabric.nodes]
+        run("bridge", "-batch", "-", stdin="\n".join(commands))
+
+    def is_settled(self) -> bool:
+        for node in self.fabric.nodes:
+            status = self.status(node)
+            if not status or any(tree["state"] != "agreed" for tree in [status, *status["vlan_trees"]]):
+                return False
+        return True
 
 
 class Stp(Protocol):
@@ -271,6 +315,7 @@ class Rstp(Protocol):
 PROTOCOLS: dict[str, type[Mrct] | type[Stp] | type[Rstp]] = {
     "mrct": Mrct,
     "discovery": Discovery,
+    "vlans": VlanTrees,
     "stp": Stp,
     "rstp": Rstp,
 }

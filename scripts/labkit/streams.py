@@ -35,6 +35,7 @@ def streaming(
     interval: float,
     to: bytes = BROADCAST,
     may_storm: bool = False,
+    vlan: int = 0,
 ) -> Iterator[Outcome]:
     """A gap runs from the first frame that a host misses to the next that it gets, so a sender that
     had to wait for a core makes none. The frames are read at the end, which leaves the cores to the nodes."""
@@ -43,7 +44,7 @@ def streaming(
 
     def send() -> None:
         for sender in senders:
-            sent[sender].append((hosts.send(sender, to), time.monotonic()))
+            sent[sender].append((hosts.send(sender, to, vlan=vlan), time.monotonic()))
 
     with listen(None) as listener:
         listener.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, (1 << 30) - 1)

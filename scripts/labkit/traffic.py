@@ -76,10 +76,10 @@ class Hosts:
                 raise
         return serial
 
-    def broadcast(self, host: int) -> Counter[int]:
+    def broadcast(self, host: int, vlan: int = 0) -> Counter[int]:
         """How many copies of one broadcast reach each host."""
         with listen(None) as listener:
-            sent, seen, latest = self.send(host), [], time.monotonic()
+            sent, seen, latest = self.send(host, vlan=vlan), [], time.monotonic()
             for serial, _, where in received(listener, QUIET):
                 if serial == sent:
                     seen.append(where[0])

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..protocols import Discovery, Mrct
-from . import boot, devices, discovery, guests, links, load, ports, restarts, strays, tenancy, upgrade, uplinks
+from . import boot, devices, discovery, guests, links, load, ports, restarts, strays, tenancy, upgrade, uplinks, vlans
 from .triangle import Triangle as Triangle
 
 Scenario = Callable[[Triangle], None]
@@ -22,14 +22,17 @@ GROUPS: dict[str, Sequence[Scenario]] = {
     "restarts": restarts.SCENARIOS,
     "devices": devices.SCENARIOS,
     "upgrade": upgrade.SCENARIOS,
+    "vlans": vlans.SCENARIOS,
 }
 # These need neither another binary nor a kernel with every kind of device.
-USUAL_GROUPS = [group for group in GROUPS if group not in ("devices", "upgrade")]
+USUAL_GROUPS = [group for group in GROUPS if group not in ("devices", "upgrade", "vlans")]
 BY_NAME = {scenario.__name__.replace("_", "-"): scenario for group in GROUPS.values() for scenario in group}
 
 
 def lab_for(name: str, directory: Path) -> Triangle:
-    return Triangle(directory, Discovery if BY_NAME[name] in [*discovery.SCENARIOS, *restarts.FROM_ONE_KEY] else Mrct)
+    scenario = BY_NAME[name]
+    nodes = Discovery if scenario in [*discovery.SCENARIOS, *restarts.FROM_ONE_KEY, *vlans.FROM_ONE_KEY] else Mrct
+    return Triangle(directory, nodes, vlans.TOPOLOGY) if scenario in vlans.SCENARIOS else Triangle(directory, nodes)
 
 
 def expand(names: list[str]) -> list[str]:

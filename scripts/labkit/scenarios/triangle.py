@@ -26,9 +26,9 @@ def require(holds: object, what: str) -> None:
 
 
 class Triangle:
-    def __init__(self, directory: Path, nodes: type[Mrct] = Mrct) -> None:
+    def __init__(self, directory: Path, nodes: type[Mrct] = Mrct, topology: str = TOPOLOGY) -> None:
         self.directory = directory
-        (directory / "net").write_text(TOPOLOGY)
+        (directory / "net").write_text(topology)
         self.fabric = Fabric.deploy(str(directory / "net"), ["--http-port", "9400"], directory)
         self.mrct, self.hosts = nodes(self.fabric), Hosts(self.fabric)
         self.everyone = set(self.fabric.nodes)
