@@ -17,6 +17,7 @@ tests![
     every_scenario_of_discovery_holds [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
     no_storm_lasts_in_random_miswiring_with_discovery [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
     a_restart_in_place_loses_no_frame [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
+    sixteen_vlan_trees_are_agreed_and_mended [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
     on_long_links_a_spare_one_disturbs_nothing [Need::Time, NAMESPACES, NFT, PYTHON],
     routine_changes_reach_the_hosts_in_any_order [Need::Time, NAMESPACES, NFT, PYTHON],
     the_links_that_forward_are_the_tree_and_unicast_recovers [NAMESPACES, NFT, PYTHON],
@@ -115,6 +116,14 @@ fn a_restart_in_place_loses_no_frame() {
     for way in ["nftables", "states"] {
         try_scenarios(way, &["restarts"], 8);
     }
+}
+
+fn sixteen_vlan_trees_are_agreed_and_mended() {
+    let file = example("metro.csv");
+    let measured = lab(&["measure", &file, "--protocol", "vlans", "--ports", "states", "--cuts", "1"]).json();
+    let cost = measured["routing_cost"].as_str().unwrap().parse().ok();
+    assert_eq!(cost, mrct(&["simulate", &file, "--json"]).json()["routing_cost"].as_f64());
+    assert_eq!(measured["gaps"].as_array().unwrap().len(), 1);
 }
 
 fn on_long_links_a_spare_one_disturbs_nothing() {

@@ -4,12 +4,15 @@ use std::{collections::HashMap, fs, thread};
 
 use crate::support::*;
 
-tests![the_units_the_safety_scenarios_and_the_package_hold_on_debian[Need::Time, Need::Machine, Need::Guest, RPM]];
+tests![the_units_the_safety_scenarios_and_the_package_hold_on_debian[Need::Time, Need::Machine, Need::Guest, Need::Releases, RPM]];
 
 /// Each guest takes one core.
 fn the_units_the_safety_scenarios_and_the_package_hold_on_debian() {
     thread::scope(|scope| {
-        scope.spawn(check_the_package);
+        scope.spawn(|| {
+            check_the_package();
+            check_vlan_trees();
+        });
         check_the_units_and_the_scenarios();
     });
 }
@@ -67,6 +70,23 @@ fn check_the_units_and_the_scenarios() {
     let report = share.read("report");
     let logs = ["console.log", "log", "journal"].map(|name| share.read(name)).concat();
     assert!(report.lines().eq(&expected), "{ran:?}\n{logs}\n{report}");
+}
+
+const VLAN_SCENARIOS: [&str; 3] =
+    ["states/vlans-take-their-own-trees", "states/vlans-beside-nodes-that-cannot", "states/vlans-from-one-key"];
+
+fn check_vlan_trees() {
+    let share = Scratch::new();
+    fs::copy(MRCT, share.path("mrct")).unwrap();
+    fs::copy(Release(2).program("mrct"), share.path("release2")).unwrap();
+    fs::copy(program("guest_vlans.sh"), share.path("main.sh")).unwrap();
+    fs::copy(program("guest_lab.py"), share.path("guest_lab.py")).unwrap();
+    run("cp", &["-r", &repository("scripts"), &share.path("")]).ok();
+    share.write("scenarios", VLAN_SCENARIOS.join("\n"));
+    let ran = run(&repository("scripts/guest.sh"), &["run", &share.path("")]);
+    let report = share.read("report");
+    let logs = ["console.log", "log"].map(|name| share.read(name)).concat();
+    assert!(report.lines().eq(VLAN_SCENARIOS.map(|scenario| format!("{scenario}: ok"))), "{ran:?}\n{logs}\n{report}");
 }
 
 /// The cables make a ring of three bridges. The last is a second one between the first two. Emulation adds milliseconds

@@ -22,6 +22,7 @@ mod security;
 mod service;
 mod support;
 mod testbed;
+mod vlans;
 
 fn main() -> std::process::ExitCode {
     // The slowest come first, so that the quick ones fill the gaps.
@@ -44,6 +45,7 @@ fn main() -> std::process::ExitCode {
         readings::TESTS,
         service::TESTS,
         testbed::TESTS,
+        vlans::TESTS,
         analysis::TESTS,
         reference::TESTS,
     ];
