@@ -23,6 +23,7 @@ VLANS = list(range(101, 117))
 # The lab's frames are in the VLAN that the nodes deal with last. Every host is in it, and five in each other one.
 MEASURED_VLAN = VLANS[-1]
 HOSTS_IN_A_VLAN = 5
+PRETENDING = "cargo build --release -p mrct -p mrct-bridge --features mrct-bridge/pretend-vlans"
 
 
 def address(node: int) -> str:
@@ -251,6 +252,8 @@ class VlanTrees(Mrct):
         try:
             ip(f"link set dev b{node} type bridge vlan_filtering 1" for node in fabric.nodes)
         except LabError:
+            if b"MRCT_PRETEND_VLANS" not in Path(mrct()).read_bytes():
+                raise LabError(f"this kernel cannot filter VLANs, so set MRCT to what `{PRETENDING}` builds") from None
             for node, own in self.own.items():
                 self.variables[node] = ["MRCT_PRETEND_VLANS=" + ",".join(map(str, own))]
             return
