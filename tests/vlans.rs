@@ -1,6 +1,6 @@
 //! VLAN trees as the commands and a node without a bridge show them. `guest` tries them with tagged frames.
 
-use mrct_node::VlanState;
+use mrct_node::{NodeStatus, VlanState};
 use serde_json::json;
 
 use crate::support::*;
@@ -8,6 +8,7 @@ use crate::support::*;
 tests![
     compare_shows_what_each_vlan_gains,
     a_node_that_cannot_give_vlans_trees_says_so,
+    the_flag_counts_in_place_of_the_configs_list,
     a_bad_list_of_vlans_is_refused_with_its_cause,
 ];
 
@@ -46,6 +47,15 @@ fn a_node_that_cannot_give_vlans_trees_says_so() {
     network.expect_status(1, |status| status.vlan_trees.is_empty());
     let causes = "a: the node drives no bridge\n  b: it does not list the VLAN";
     mrct(&["status", "--config", &config, "--tree", "--vlan", "10"]).fails(1, causes);
+}
+
+fn the_flag_counts_in_place_of_the_configs_list() {
+    let mut network = Network::deploy("a b 1\n", &["--vlan-trees", "10"]);
+    network.start_with(0, &["--vlan-trees", "20,30"]);
+    let lists = |status: &NodeStatus| status.vlan_trees.iter().map(|tree| tree.vlan).eq([20, 30]);
+    network.expect_status(0, lists);
+    network.reload(0, |config| config.name = Some("renamed".to_owned()));
+    network.expect_status(0, |status| status.node == "renamed" && lists(status));
 }
 
 fn a_bad_list_of_vlans_is_refused_with_its_cause() {

@@ -75,7 +75,7 @@ fn check_bridge(config: &NodeConfig) -> Result<(), String> {
     Ok(())
 }
 
-pub(super) fn check_vlan_trees(vlans: &[u16]) -> Result<(), String> {
+pub(crate) fn check_vlan_trees(vlans: &[u16]) -> Result<(), String> {
     require(vlans.len() <= MAX_VLAN_TREES, || {
         format!("vlan_trees has {} VLANs, and at most {MAX_VLAN_TREES} can have trees of their own", vlans.len())
     })?;

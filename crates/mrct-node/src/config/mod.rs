@@ -11,6 +11,7 @@ mod weight;
 
 use std::path::Path;
 
+pub(crate) use check::check_vlan_trees;
 pub(crate) use discovery::NetworkAccess;
 pub use discovery::{DiscoveryConfig, DiscoverySettings};
 pub use file::{ConfigError, FORMAT};

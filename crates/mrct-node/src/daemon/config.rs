@@ -6,7 +6,10 @@ use std::{
 };
 
 use super::sockets::check_exposure;
-use crate::{ConfigError, DiscoveryConfig, KeyRing, NodeConfig, config::NetworkAccess};
+use crate::{
+    ConfigError, DiscoveryConfig, KeyRing, NodeConfig,
+    config::{NetworkAccess, check_vlan_trees},
+};
 
 /// Reads the config at `path` and its keys, and makes every check that a node would make of them as it starts.
 pub fn check_config(path: &Path) -> Result<(), ConfigError> {
@@ -19,9 +22,19 @@ pub fn check_config(path: &Path) -> Result<(), ConfigError> {
     Ok(())
 }
 
+/// Reads the config at `path`. A list of VLANs from the command line takes the place of the file's.
+pub(super) fn load_with(path: &Path, vlan_trees: Option<&[u16]>) -> Result<NodeConfig, ConfigError> {
+    let mut config = NodeConfig::load(path)?;
+    if let Some(listed) = vlan_trees {
+        check_vlan_trees(listed).map_err(|cause| ConfigError::new(path, cause))?;
+        config.vlan_trees = listed.to_vec();
+    }
+    Ok(config)
+}
+
 /// Where a node's config comes from.
 pub(super) enum Source {
-    File { path: PathBuf, listening_on: SocketAddr, runs_once: bool },
+    File { path: PathBuf, vlan_trees: Option<Vec<u16>>, listening_on: SocketAddr, runs_once: bool },
     Discovery(DiscoveryConfig),
 }
 
@@ -46,8 +59,8 @@ impl ConfigFile {
     /// Reads the config and its keys again, and checks that a running node can take them on.
     pub fn read_again(&self) -> Result<(NodeConfig, Secrets), ConfigError> {
         match &self.source {
-            Source::File { path, listening_on, runs_once } => {
-                let config = NodeConfig::load(path)?;
+            Source::File { path, vlan_trees, listening_on, runs_once } => {
+                let config = load_with(path, vlan_trees.as_deref())?;
                 let keys = KeyRing::of(&config, path)?;
                 self.check_change(path, &config, ("a node that runs once", *runs_once))?;
                 check_exposure(&config, path, *listening_on)?;

@@ -11,7 +11,7 @@ use tokio::{
 };
 
 use super::{
-    config::{ConfigFile, Secrets, Source},
+    config::{ConfigFile, Secrets, Source, load_with},
     error::{NodeError, system},
     finder::Finder,
     links::Links,
@@ -41,7 +41,7 @@ const EVENT_QUEUE: usize = 512;
 
 #[derive(Clone, Copy)]
 enum Origin<'a> {
-    File(&'a Path),
+    File { path: &'a Path, vlan_trees: Option<&'a [u16]> },
     Discovery(&'a DiscoveryConfig),
 }
 
@@ -57,13 +57,18 @@ struct Beginning {
 /// Runs the node whose config is at `path`, until a signal ends it or, with `once`, it has agreed.
 /// Returns its last status.
 pub fn run_node(path: &Path, options: RunOptions) -> Result<NodeStatus, NodeError> {
-    run(Origin::File(path), options, None)
+    run(Origin::File { path, vlan_trees: None }, options, None)
 }
 
 /// As [`run_node`], and on SIGUSR2 the node restarts in place by executing `program`. This must be called before the
-/// process opens any file.
-pub fn run_restartable_node(path: &Path, options: RunOptions, program: Program) -> Result<NodeStatus, NodeError> {
-    run(Origin::File(path), options, Some(program))
+/// process opens any file. If `vlan_trees` is given, it counts in place of the config's list, after each reload too.
+pub fn run_restartable_node(
+    path: &Path,
+    vlan_trees: Option<Vec<u16>>,
+    options: RunOptions,
+    program: Program,
+) -> Result<NodeStatus, NodeError> {
+    run(Origin::File { path, vlan_trees: vlan_trees.as_deref() }, options, Some(program))
 }
 
 /// Runs a node that finds its neighbours on its bridge's ports, until a signal ends it. Returns its last status.
@@ -89,13 +94,14 @@ fn run(origin: Origin, options: RunOptions, program: Option<Program>) -> Result<
 
 async fn begin_from_file(
     path: &Path,
+    vlan_trees: Option<&[u16]>,
     given: Option<std::net::TcpListener>,
     runs_once: bool,
 ) -> Result<Beginning, NodeError> {
-    let config = NodeConfig::load(path)?;
+    let config = load_with(path, vlan_trees)?;
     let secrets = Secrets::ByLink(KeyRing::of(&config, path)?);
     let (listener, listening_on) = open_listener(&config, path, given).await?;
-    let source = Source::File { path: path.to_owned(), listening_on, runs_once };
+    let source = Source::File { path: path.to_owned(), vlan_trees: vlan_trees.map(Vec::from), listening_on, runs_once };
     Ok(Beginning { source, config, secrets, listener: Listener::Host(listener), finder: None })
 }
 
@@ -204,7 +210,9 @@ async fn live(
     forward_signals(&sender, program.is_some()).map_err(system("handle signals"))?;
     let record = inheritance.as_ref().map(Record::read);
     let Beginning { source, config, secrets, listener, finder } = match origin {
-        Origin::File(path) => begin_from_file(path, options.listener.take(), options.once).await?,
+        Origin::File { path, vlan_trees } => {
+            begin_from_file(path, vlan_trees, options.listener.take(), options.once).await?
+        }
         Origin::Discovery(discovery) => begin_discovery(discovery, record.iter().flatten().map(|it| it.id).next())?,
     };
     let (record, restart_error) = match record.map(|record| record?.check(&config)).transpose() {

@@ -18,7 +18,7 @@ use crate::{
         rollout::Rollout,
         systemd,
     },
-    options::{Topology, VlanList},
+    options::{Topology, VlanFlags},
     plan::Plan,
     terminal::{
         console,
@@ -67,9 +67,8 @@ pub struct Args {
     #[command(flatten)]
     bridging: Bridging,
 
-    /// Give these VLANs trees of their own, as in 10,20-22
-    #[arg(long, value_name = "VLANS", value_parser = VlanList::parse)]
-    vlan_trees: Option<VlanList>,
+    #[command(flatten)]
+    vlans: VlanFlags,
 
     /// Weigh every link by its round-trip time, in place of the file's weights
     #[arg(long)]
@@ -136,7 +135,7 @@ pub fn execute(args: &Args) -> Result<()> {
     if is_container && args.bridging.bridge.is_some() {
         return Err(Failure::input("a container cannot reach the host's bridge; --bridge goes with local and systemd"));
     }
-    if args.vlan_trees.as_ref().is_some_and(|list| !list.0.is_empty()) && args.bridging.bridge.is_none() {
+    if args.vlans.listed().is_some_and(|list| !list.is_empty()) && args.bridging.bridge.is_none() {
         console::tell("warning", "without --bridge the nodes know no VLANs, so --vlan-trees will have no effect");
     }
     let (loaded, cabling) = args.bridging.read(&args.topology.reading)?;
@@ -253,7 +252,7 @@ fn configure(
     if let Some(cabling) = cabling {
         cabling.apply(&mut config, earlier);
     }
-    config.vlan_trees = args.vlan_trees.clone().map(|list| list.0).unwrap_or_default();
+    config.vlan_trees = args.vlans.listed().unwrap_or_default();
     config.id = NodeId(number);
     for link in &mut config.links {
         let peer = link.peer.0 as usize;

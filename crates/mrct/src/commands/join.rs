@@ -10,7 +10,7 @@ use mrct_node::{BridgeHandover, DiscoveryConfig, DiscoverySettings, Locator, Net
 
 use crate::{
     host::{Membership, Service},
-    options::DiscoveryFlags,
+    options::{DiscoveryFlags, VlanFlags},
     terminal::{
         console,
         failure::{Failure, Result},
@@ -40,6 +40,9 @@ pub struct Args {
     key_file: PathBuf,
 
     #[command(flatten)]
+    vlans: VlanFlags,
+
+    #[command(flatten)]
     discovery: DiscoveryFlags,
 }
 
@@ -47,6 +50,7 @@ pub fn execute(args: &Args) -> Result<()> {
     let membership = Membership::of(&args.bridge)?;
     let mut config = DiscoveryConfig::new(args.bridge.clone(), args.key_file.clone());
     config.settings = args.discovery.settings();
+    config.settings.vlan_trees = args.vlans.listed();
     config.check().map_err(Failure::input)?;
     let keys = NetworkKeyFile::load(&args.key_file).map_err(Failure::input)?;
     if membership.exists() {
@@ -58,7 +62,10 @@ pub fn execute(args: &Args) -> Result<()> {
     let bridge = BridgeHandover::open(&args.bridge).map_err(Failure::input)?;
     let service = Service::find(&args.bridge)?;
     match start(&bridge, &membership, &service, &keys, &config.settings) {
-        Ok(control) => console::print(&report(&args.bridge, control, bridge.has_stp())),
+        Ok(control) => {
+            tell_of_vlans(&args.bridge);
+            console::print(&report(&args.bridge, control, bridge.has_stp()))
+        }
         Err(failure) => {
             undo(&args.bridge, &membership, &service, bridge.has_stp());
             Err(failure)
@@ -103,6 +110,7 @@ fn update(bridge: &str, membership: &Membership, keys: &NetworkKeyFile, flags: &
         membership.write(service.group, &former_keys, &former_settings)?;
         return put_into_force().and(Err(failure));
     }
+    tell_of_vlans(bridge);
     console::print(&format!("The node of {bridge} has this key and these settings now.\n"))
 }
 
@@ -111,6 +119,15 @@ fn reload(service: &Service, node: &Locator) -> Result<()> {
     service.reload()?;
     thread::sleep(deadline.saturating_duration_since(Instant::now()));
     node.status().map_err(Failure::run)?.config_error.map_or(Ok(()), |cause| Err(Failure::Run(cause)))
+}
+
+/// Passes on why a listed VLAN has no tree of its own, if the node knows that already.
+fn tell_of_vlans(bridge: &str) {
+    let Ok(status) = Locator::Bridge(bridge.to_owned()).status() else { return };
+    if let Some(tree) = status.vlan_trees.iter().find(|tree| tree.detail.is_some()) {
+        let cause = tree.detail.as_deref().unwrap_or_default();
+        console::tell("note", format!("for now VLAN {} stays on the common tree: {cause}", tree.vlan));
+    }
 }
 
 fn report(bridge: &str, control: PortControl, had_stp: bool) -> String {

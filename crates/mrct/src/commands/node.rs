@@ -12,7 +12,7 @@ use rustix::process::{self, Signal};
 use tracing::level_filters::LevelFilter;
 
 use crate::{
-    options::DiscoveryFlags,
+    options::{DiscoveryFlags, VlanFlags},
     terminal::{
         console,
         failure::{Failure, Result, cannot},
@@ -79,6 +79,9 @@ pub struct Args {
     testbed: Option<i32>,
 
     #[command(flatten)]
+    vlans: VlanFlags,
+
+    #[command(flatten)]
     discovery: DiscoveryFlags,
 }
 
@@ -87,6 +90,7 @@ impl Args {
         let mut config = DiscoveryConfig::new(self.bridge.clone()?, self.key_file.clone()?);
         config.settings_file.clone_from(&self.settings);
         config.settings = self.discovery.settings();
+        config.settings.vlan_trees = self.vlans.listed();
         config.prefers_states = self.prefer_states;
         Some(config)
     }
@@ -132,7 +136,7 @@ pub fn execute(args: &Args) -> Result<()> {
     let program = Program::current("--check");
     let ended = match discovery {
         Some(discovery) => mrct_node::run_discovering_node(&discovery, Some(program)),
-        None => mrct_node::run_restartable_node(&path, options, program),
+        None => mrct_node::run_restartable_node(&path, args.vlans.listed(), options, program),
     };
     match ended {
         Ok(status) if args.once => console::print_json_line(&status),

@@ -3,8 +3,6 @@
 use mrct_node::{DiscoverySettings, LinkWeight};
 use mrct_units::Weight;
 
-use super::vlans::VlanList;
-
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Discovery")]
 pub struct DiscoveryFlags {
@@ -24,10 +22,6 @@ pub struct DiscoveryFlags {
     #[arg(long, value_name = "PORTS", value_delimiter = ',', requires = "key_file")]
     unguarded: Vec<String>,
 
-    /// Give these VLANs trees of their own, as in 10,20-22, or none. Every host needs the same list
-    #[arg(long, value_name = "VLANS", value_parser = VlanList::parse, requires = "key_file")]
-    vlan_trees: Option<VlanList>,
-
     /// Serve status, health and metrics over HTTP here
     #[arg(long, value_name = "HOST:PORT", requires = "key_file")]
     http: Option<String>,
@@ -45,7 +39,6 @@ impl DiscoveryFlags {
         settings.http.clone_from(&self.http);
         settings.no_link_ports.clone_from(&self.no_link);
         settings.unguarded_ports.clone_from(&self.unguarded);
-        settings.vlan_trees = self.vlan_trees.clone().map(|list| list.0);
         for (port, weight) in &self.port_weight {
             settings.port_weights.insert(port.clone(), LinkWeight::Fixed(*weight));
         }

@@ -12,7 +12,7 @@ pub use output::{Outputs, Printing};
 pub use protocol::Protocol;
 pub use reading::Reading;
 pub use testbed::Testbed;
-pub use vlans::VlanList;
+pub use vlans::VlanFlags;
 
 // Every command that reads a topology takes all of these, so that one line of flags serves for each.
 #[derive(Debug, clap::Args)]

@@ -1,14 +1,28 @@
-//! The value of `--vlan-trees`.
+//! `--vlan-trees`, which `deploy`, `node` and `join` share.
 
 use mrct_proto::{MAX_VLAN_TREES, VLAN_IDS};
 
+#[derive(Debug, clap::Args)]
+pub struct VlanFlags {
+    /// Give these VLANs trees of their own, as in 10,20-22, or none. Every host needs the same list
+    #[arg(long, value_name = "VLANS", value_parser = VlanList::parse)]
+    vlan_trees: Option<VlanList>,
+}
+
+impl VlanFlags {
+    /// The list, if the flag was given.
+    pub fn listed(&self) -> Option<Vec<u16>> {
+        self.vlan_trees.clone().map(|list| list.0)
+    }
+}
+
 /// VLAN ids in ascending order.
 #[derive(Clone, Debug)]
-pub struct VlanList(pub Vec<u16>);
+struct VlanList(Vec<u16>);
 
 impl VlanList {
     /// Reads `10,20`, `10-19` or `none`.
-    pub fn parse(text: &str) -> Result<Self, String> {
+    fn parse(text: &str) -> Result<Self, String> {
         let (least, most) = VLAN_IDS.into_inner();
         let id = |word: &str| {
             let id = word.trim().parse().ok().filter(|id| VLAN_IDS.contains(id));
