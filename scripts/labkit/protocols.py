@@ -8,6 +8,7 @@ import signal
 import subprocess
 import time
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -94,7 +95,7 @@ class Mrct(Protocol):
         # Further environment variables for some nodes, each as NAME=VALUE.
         self.variables: dict[int, list[str]] = {}
         # Further flags for each node.
-        self.flags: dict[int, list[str]] = {node: [] for node in fabric.nodes}
+        self.flags: dict[int, list[str]] = defaultdict(list)
         self.make_kernel_bridges(stp=False)
 
     def config(self, node: int) -> str:
