@@ -19,6 +19,8 @@ pub(crate) const PER_NODE: u64 = 600;
 /// A table is held as rows until its layout is known.
 pub(crate) const PER_ROW: u64 = 200;
 pub(crate) const PER_CELL: u64 = 50;
+/// While a table is tried as lists of neighbours, any cell may be one, and is held in a set.
+pub(crate) const PER_TRIED_CELL: u64 = 200;
 /// For each value in JSON, and each attribute that a link keeps.
 pub(crate) const PER_VALUE: u64 = 100;
 pub(crate) const PER_YAML_VALUE: u64 = 600;

@@ -36,7 +36,8 @@ pub(super) fn check(text: &str, delimiter: char, draft: &mut Draft) -> Result<()
         rows + text.matches(delimiter).count()
     };
     draft.budget.borrow(rows, memory::PER_ROW)?;
-    draft.budget.borrow(cells, memory::PER_CELL)
+    draft.budget.borrow(cells, memory::PER_CELL)?;
+    draft.budget.check(cells, memory::PER_TRIED_CELL)
 }
 
 /// Counts the names in the columns that the first rows show to be the ends, keeping only a hash of each.
