@@ -36,7 +36,9 @@ fn each_sample_file_is_read_or_refused_as_listed() {
             let result = ran.json();
             assert!(is_as_listed(&result, &row), "{row:?}: {result}");
         } else {
-            assert!(!ran.stderr.contains("--largest-component") && !ran.stderr.contains("hops"), "{ran:?}");
+            // Counting hops would hide a misreading, unless the weight itself is what is in doubt.
+            let misleads = ran.stderr.contains("hops") && word != "--weight";
+            assert!(!ran.stderr.contains("--largest-component") && !misleads, "{ran:?}");
             ran.fails(2, word);
         }
     }

@@ -27,10 +27,16 @@ fn outcome(program: &str, file: &str) -> Option<Value> {
 fn compare(title: &str, file: &str, is_right: impl Fn(&Value) -> bool) {
     let today = outcome(MRCT, file);
     let text = || fs::read_to_string(file).unwrap_or_default();
+    // Where the two releases differ, today's program cannot follow both. Only the names of nodes or of the weight may differ so.
+    let is_named_as_by_release_2 = |then: &Value| {
+        today.as_ref().is_some_and(|today| without_names(today) == without_names(then))
+            && today == outcome(&Release(2).program("mrct"), file)
+    };
     for release in RELEASES {
         let then = outcome(&release.program("mrct"), file);
         let reason = match &then {
             _ if then == today => continue,
+            Some(result) if is_named_as_by_release_2(result) => "gave the same graph other names than release 2 did",
             Some(result) if is_right(result) => panic!("{title}: {release:?} gave {result}, not {today:?}\n{}", text()),
             Some(_) => "misread it",
             None => "refused it",
@@ -42,6 +48,11 @@ fn compare(title: &str, file: &str, is_right: impl Fn(&Value) -> bool) {
             today.as_ref().map_or("refused", |_| "read")
         );
     }
+}
+
+fn without_names(result: &Value) -> Value {
+    let tree: Vec<_> = result["tree"].as_array().unwrap().iter().map(|link| [&link["weight"], &link["load"]]).collect();
+    json!([figures(result), tree])
 }
 
 /// What tells two small graphs apart, whatever their nodes are called.
