@@ -132,17 +132,34 @@ fn among_equal_trees_each_vlan_takes_another() {
     assert_eq!(BTreeSet::from(VLANS.map(spine_of)), [Some(0), Some(1), Some(2)].into());
 }
 
+/// The same graph, with its nodes numbered in the order in which they win a VLAN's ties.
+fn in_order_of_ties(graph: &Graph, id_mask: u32) -> Graph {
+    let mut order: Vec<usize> = (0..graph.nodes.len()).collect();
+    order.sort_by_key(|&node| node as u32 ^ id_mask);
+    let number = |end| order.iter().position(|&node| node == end).unwrap();
+    let links = graph.links().iter().map(|link| Link { ends: link.ends.map(number), weight: link.weight });
+    Graph::new(order.iter().map(|&node| graph.nodes[node].clone()).collect(), links)
+}
+
+/// Ties steer refinement, so on rare graphs the nodes' order changes the cost, as it does in any run.
 #[test]
 fn a_vlans_tree_costs_what_a_run_on_its_terminals_alone_does() {
+    let cost_of = |graph: &Graph| simulate(&vertices(graph, refining(16, 256), |_| 1))[0].summary.cost;
+    let changed_by_order = Cell::new(0);
     for_seeds(seeds(8), |rng| {
         let nodes = rng.usize(3..12);
         let world = settled(&random_graph(rng, nodes, 1), 16, rng, |node, rng| node == 0 || rng.bool());
         for vlan in VLANS {
-            let alone = simulate(&vertices(&graph_of_vlan(&world, nodes, vlan), refining(16, 256), |_| 1));
-            let served = world.vlan_tree(0, vlan).unwrap().instance().unwrap().served().unwrap();
-            assert_eq!(served.outcome.summary.cost, alone[0].summary.cost);
+            let graph = graph_of_vlan(&world, nodes, vlan);
+            let instance = world.vlan_tree(0, vlan).unwrap().instance().unwrap();
+            let cost = instance.served().unwrap().outcome.summary.cost;
+            assert_eq!(cost, cost_of(&in_order_of_ties(&graph, instance.basis().id_mask)));
+            changed_by_order.set(changed_by_order.get() + usize::from(cost != cost_of(&graph)));
         }
     });
+    let trees = VLANS.len() * seeds(8).count();
+    println!("the order of ties changed the cost of {} trees in {trees}", changed_by_order.get());
+    assert!(changed_by_order.get() <= trees.div_ceil(200));
 }
 
 #[test]
