@@ -53,6 +53,13 @@ impl RunTimer {
         }
     }
 
+    /// Lets the run go on, if it is only a mend that it waits for.
+    pub fn end_head_start(&mut self) {
+        if matches!(self.wait, Wait::MendUntil(_)) {
+            self.wait = Wait::Nothing;
+        }
+    }
+
     /// Ends a wait that is over, and returns whether the run may go on.
     pub fn may_run(&mut self, now: Duration, is_every_link_up: impl FnOnce() -> bool) -> bool {
         let may_run = match self.wait {

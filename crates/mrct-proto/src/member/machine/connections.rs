@@ -110,9 +110,7 @@ impl StateMachine {
         let handled = match notice {
             Notice::Move(message) => {
                 let is_mending = self.instance.handle_move(peer, message, ceiling);
-                if is_mending == Ok(true) {
-                    self.give_head_start(now);
-                }
+                self.pace_run_by(now, message, is_mending == Ok(true));
                 is_mending.map(drop)
             }
             Notice::Flush | Notice::Mended => {

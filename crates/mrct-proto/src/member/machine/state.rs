@@ -18,7 +18,10 @@ use crate::{
         run_timer::RunTimer,
         vlans::VlanTree,
     },
-    model::{Choice, Epoch, Link, NodeId, Notice, PortId, Settings, Stage, Terms},
+    model::{
+        Choice, Epoch, Link, NodeId, Notice, PortId, Settings, Stage, Terms,
+        moves::{Move, RootRequest},
+    },
     wiring::{Guard, Outsiders, Prober, Probing},
 };
 
@@ -265,6 +268,18 @@ impl StateMachine {
         }
         self.bring_up_in_vlans(peer);
         self.follow_epoch(now);
+    }
+
+    /// A mend holds the run back, and a switch lets it go on.
+    ///
+    /// Two parts that have just merged may each be switching to a tree of their own. Their roots then take the root role
+    /// from each other, which looks like a mend from between them, until our run tells them that both trees are outdated.
+    pub(super) fn pace_run_by(&mut self, now: Duration, message: Move, is_mending: bool) {
+        if is_mending {
+            self.give_head_start(now);
+        } else if matches!(message, Move::RequestRoot(RootRequest { switch: Some(_), .. })) {
+            self.timer.end_head_start();
+        }
     }
 
     /// Holds the run back for a mend.

@@ -70,7 +70,6 @@ impl StateMachine {
         }
         let tree = self.vlans.entry(vlan).or_default();
         let link = tree.links.entry(peer).or_default();
-        let mut is_mending = false;
         match (notice, tree.instance.as_mut().filter(|_| link.is_current())) {
             (VlanNotice::Carries(tagging), _) => {
                 link.theirs = tagging;
@@ -89,15 +88,17 @@ impl StateMachine {
                 // Our port may have stayed open for other members, and learned this one's hosts until now.
                 self.other_path_changes += 1;
             }
-            (VlanNotice::Move(message), Some(instance)) => is_mending = instance.handle_move(peer, message, ceiling)?,
+            (VlanNotice::Move(message), Some(instance)) => {
+                let is_mending = instance.handle_move(peer, message, ceiling)?;
+                self.pace_run_by(now, message, is_mending);
+            }
             (VlanNotice::Flush { is_for_mend }, Some(instance)) => {
                 tree.flushes.handle_notice(instance, peer, is_for_mend);
-                is_mending = is_for_mend;
+                if is_for_mend {
+                    self.give_head_start(now);
+                }
             }
             (VlanNotice::Move(_) | VlanNotice::Flush { .. }, None) => {}
-        }
-        if is_mending {
-            self.give_head_start(now);
         }
         Ok(())
     }
