@@ -3,7 +3,8 @@
 
 Each lab lives in network and process namespaces of its own, so all that it made is gone when it
 ends, however it ends. It needs root, iproute2, and for RSTP Open vSwitch. Flags that this script
-does not know, such as --weight, go to `mrct deploy`. Set MRCT to use a binary that is already built.
+does not know, such as --weight, go to `mrct deploy`. Set MRCT to use a binary that is already built,
+and MRCT_LAB_KEEP to a directory that is to keep the configs and logs of each lab that fails.
 """
 
 import argparse
@@ -110,7 +111,7 @@ def inside(args: argparse.Namespace, flags: list[str]) -> None:
     if args.command == "frames":
         return frames.compare(directory, args.beside)
     if args.command == "try":
-        return scenarios.BY_NAME[args.scenarios[0]](scenarios.lab_for(args.scenarios[0], directory))
+        return scenarios.play(args.scenarios[0], directory)
     fabric = Fabric.deploy(args.file, flags, directory)
     if args.command in ("shell", "measure"):
         protocol = PROTOCOLS[args.protocol](fabric)

@@ -1,9 +1,11 @@
 """Runs the script again in namespaces that end with it."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 from .fabric import LabError
 
@@ -22,4 +24,8 @@ def run_inside(arguments: list[str]) -> int:
     with tempfile.TemporaryDirectory(prefix="mrct-lab-") as directory:
         environment = {**os.environ, MARK: "1", "TMPDIR": directory}
         command = ["setpriv", "--pdeathsig", "KILL", *unshare, sys.executable, sys.argv[0], *arguments]
-        return subprocess.run(command, env=environment, check=False).returncode
+        status = subprocess.run(command, env=environment, check=False).returncode
+        if status != 0 and (archive := os.environ.get("MRCT_LAB_KEEP")):
+            kept = shutil.copytree(directory, Path(archive) / Path(directory).name)
+            print(f"the configs and logs are in {kept}", file=sys.stderr)
+        return status

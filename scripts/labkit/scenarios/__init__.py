@@ -1,8 +1,10 @@
 """What goes wrong in real networks, each tried on three bridges in a triangle."""
 
+import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from ..fabric import LabError
 from ..protocols import Discovery, Mrct
 from . import boot, devices, discovery, guests, links, load, ports, restarts, strays, tenancy, upgrade, uplinks, vlans
 from .triangle import Triangle as Triangle
@@ -33,6 +35,17 @@ def lab_for(name: str, directory: Path) -> Triangle:
     scenario = BY_NAME[name]
     nodes = Discovery if scenario in [*discovery.SCENARIOS, *restarts.FROM_ONE_KEY, *vlans.FROM_ONE_KEY] else Mrct
     return Triangle(directory, nodes, vlans.TOPOLOGY) if scenario in vlans.SCENARIOS else Triangle(directory, nodes)
+
+
+def play(name: str, directory: Path) -> None:
+    """Scenarios run side by side and repeat their checks, so an error says whose it is and where."""
+    scenario = BY_NAME[name]
+    try:
+        scenario(lab_for(name, directory))
+    except LabError as error:
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == scenario.__name__]
+        place = f", at {Path(frames[0].filename).name}:{frames[0].lineno}" if frames else ""
+        raise LabError(f"{name}{place}: {error}") from None
 
 
 def expand(names: list[str]) -> list[str]:

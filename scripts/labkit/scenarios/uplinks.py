@@ -70,7 +70,8 @@ def trunk_with_a_links_vlan(lab: Triangle) -> None:
 
 def expect_unicast(lab: Triangle) -> None:
     pairs = [(source, sink) for sink in sorted(lab.everyone) for source in lab.everyone - {sink}]
-    require(all(lab.delivers(*pair) for pair in pairs), "unicast works between all hosts")
+    for source, sink in pairs:
+        require(lab.delivers(source, sink), f"unicast from host {source} reaches host {sink}")
 
 
 def cut_off_but_for_a_switch(lab: Triangle) -> None:
