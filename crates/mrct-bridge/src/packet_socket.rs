@@ -205,6 +205,10 @@ impl PacketSocket {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.peek(&mut [mem::MaybeUninit::uninit()]).is_err()
+    }
+
     /// The next frame, if one is waiting.
     #[allow(unsafe_code)]
     pub fn receive(&self) -> Option<Frame> {

@@ -49,6 +49,8 @@ pub(crate) struct ProbeSockets {
     shortcut: Shortcut,
     /// The ports whose sockets only send, because the bridge's socket hears for them.
     spared: BTreeSet<u32>,
+    /// The ports that have begun to listen again since the bridge's socket was last read to its end.
+    lately_spared: BTreeSet<u32>,
     open: BTreeSet<u32>,
     /// The ports whose sockets take samples, each with the number that it has taken in this period.
     samples: BTreeMap<u32, usize>,
@@ -76,6 +78,7 @@ impl ProbeSockets {
             on_bridge: None,
             shortcut: Shortcut::default(),
             spared: BTreeSet::new(),
+            lately_spared: BTreeSet::new(),
             open: BTreeSet::new(),
             samples: BTreeMap::new(),
             frames: BTreeMap::new(),
@@ -148,6 +151,7 @@ impl ProbeSockets {
         Ok(())
     }
 
+    /// This comes before the ports change.
     pub fn set_open(&mut self, open: &Openings, table: &PortTable) {
         self.open = open.all();
         // Probes have no tag, so they reach the bridge only if the port's own VLAN passes.
@@ -155,7 +159,21 @@ impl ProbeSockets {
             Some(pvid) => open.passes(port, pvid),
             None => open.listed.contains(&port),
         };
-        self.shortcut.set_open_listed(&open.links().copied().filter(passes_probes).collect());
+        self.shortcut.set_open_listed(Instant::now(), &open.links().copied().filter(passes_probes).collect());
+        // A lost probe is soon followed by another. But a discovered link's connection runs through its port, and would
+        // stall just when the neighbour answers the news that the port has closed.
+        for port in &self.spared & &self.unlimited {
+            if !self.shortcut.covers(port) {
+                self.listen_again(port);
+            }
+        }
+    }
+
+    fn listen_again(&mut self, port: u32) {
+        self.spared.remove(&port);
+        self.lately_spared.insert(port);
+        // This fails only if the port has gone.
+        let _ = self.sockets.remove(&port).map(|socket| self.listen(port, socket));
     }
 
     /// Lets the ports take samples again, if a period is over.
@@ -207,13 +225,12 @@ impl ProbeSockets {
     pub fn follow_shortcut(&mut self) {
         let spared = self.shortcut.spared_ports(Instant::now());
         for port in &self.spared - &spared {
-            self.spared.remove(&port);
-            // This fails only if the port has gone.
-            let _ = self.sockets.remove(&port).map(|socket| self.listen(port, socket));
+            self.listen_again(port);
         }
         for port in &spared - &self.spared {
-            // To bind a listening socket anew would take as long as to close it, so we swap it for another.
-            if self.has(port)
+            // To bind a listening socket anew would take as long as to close it, so we swap it for another. It must
+            // be empty, because we may have dropped the bridge's copy of a frame that waits in it.
+            if self.sockets.get(&port).is_some_and(PacketSocket::is_empty)
                 && let Ok(socket) = PacketSocket::open()
                 && socket.bind_for_sending(port).is_ok()
             {
@@ -247,8 +264,9 @@ impl ProbeSockets {
             }
         }
         let frames = receive(self.on_bridge().filter(|_| ready.contains(&BRIDGE)), PROBES_AT_ONCE_ON_BRIDGE);
+        let is_drained = frames.len() < PROBES_AT_ONCE_ON_BRIDGE;
         // A flood from any one port could crowd out the probes of all the others.
-        if frames.len() == PROBES_AT_ONCE_ON_BRIDGE {
+        if !is_drained {
             self.shortcut.suspend(now);
         }
         // That socket can have a limit only while no port relies on it.
@@ -257,10 +275,14 @@ impl ProbeSockets {
         }
         for frame in frames {
             if let Some(port) = self.shortcut.handle_on_bridge(now, frame.source, frame.destination == unicast_address)
-                && self.spared.contains(&port)
+                && (self.spared.contains(&port) || self.lately_spared.contains(&port))
             {
                 heard.push(Heard { port, is_port_presumed: true, frame });
             }
+        }
+        if is_drained {
+            self.lately_spared.clear();
+            self.shortcut.handle_bridge_drained();
         }
         (waited != Ok(0)).then(|| ready.contains(&MONITOR))
     }

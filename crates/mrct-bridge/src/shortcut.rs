@@ -12,35 +12,51 @@ use std::{
 
 /// A neighbour's probes come at least four times a second. After this long without one, its port must listen.
 const SILENCE: Duration = Duration::from_millis(400);
-/// To spare a port takes time, so we wait until it has been open for so many probes, by when the tree has settled.
-const SETTLED_AFTER: u32 = 6;
+/// To spare a port takes time, so we wait until it has been open for this long, by when the tree has settled.
+const SETTLED_AFTER: Duration = Duration::from_millis(1500);
 const SUSPENSION: Duration = Duration::from_secs(5);
 /// The bridge's copy of a probe comes just after the port's. We remember so many sources to match the two.
 const RECENT_SOURCES: usize = 64;
 const COPY_DELAY: Duration = Duration::from_millis(50);
 
-#[derive(Default)]
 struct Neighbour {
+    opened: Instant,
     source: Option<[u8; 6]>,
     heard_on_bridge: Option<Instant>,
-    times_heard: u32,
 }
 
 #[derive(Default)]
 pub(crate) struct Shortcut {
     /// By port, for the listed ports that are open.
     neighbours: BTreeMap<u32, Neighbour>,
+    /// The ports that have closed since the bridge's socket was last read to its end, by their neighbours' sources.
+    just_closed: BTreeMap<[u8; 6], u32>,
     /// The probes that other open ports have lately heard for themselves.
     recent: VecDeque<([u8; 6], Instant)>,
     suspended_until: Option<Instant>,
 }
 
 impl Shortcut {
-    pub fn set_open_listed(&mut self, ports: &BTreeSet<u32>) {
+    pub fn set_open_listed(&mut self, now: Instant, ports: &BTreeSet<u32>) {
+        for (port, neighbour) in &self.neighbours {
+            if let Some(source) = neighbour.source.filter(|_| !ports.contains(port)) {
+                self.just_closed.insert(source, *port);
+            }
+        }
         self.neighbours.retain(|port, _| ports.contains(port));
         for &port in ports {
-            self.neighbours.entry(port).or_default();
+            self.neighbours.entry(port).or_insert(Neighbour { opened: now, source: None, heard_on_bridge: None });
         }
+    }
+
+    /// Whether the bridge's socket can still hear for this port.
+    pub fn covers(&self, port: u32) -> bool {
+        self.neighbours.contains_key(&port)
+    }
+
+    /// The bridge's socket holds nothing more, so nothing that came before a port closed.
+    pub fn handle_bridge_drained(&mut self) {
+        self.just_closed.clear();
     }
 
     pub fn suspend(&mut self, now: Instant) {
@@ -65,9 +81,9 @@ impl Shortcut {
         match sender {
             Some((&port, neighbour)) if is_unicast => {
                 neighbour.heard_on_bridge = Some(now);
-                neighbour.times_heard = neighbour.times_heard.saturating_add(1);
                 return Some(port);
             }
+            None if is_unicast && self.just_closed.contains_key(&source) => return Some(self.just_closed[&source]),
             // The port listens anyway, because none of this neighbour's probes is unicast. It is of release 2.
             Some((_, Neighbour { heard_on_bridge: None, .. })) => {}
             _ if self.recent.iter().any(|&(recent, heard)| recent == source && now < heard + COPY_DELAY) => {}
@@ -93,7 +109,7 @@ impl Shortcut {
         }
         self.neighbours
             .iter()
-            .filter(|(_, neighbour)| neighbour.heard_on_bridge.is_some() && neighbour.times_heard >= SETTLED_AFTER)
+            .filter(|(_, neighbour)| neighbour.heard_on_bridge.is_some() && now >= neighbour.opened + SETTLED_AFTER)
             .map(|(&port, _)| port)
             .collect()
     }
@@ -108,13 +124,10 @@ mod tests {
 
     fn sparing_port_7(now: Instant) -> Shortcut {
         let mut shortcut = Shortcut::default();
-        shortcut.set_open_listed(&[7, 8].into());
+        shortcut.set_open_listed(now - SETTLED_AFTER, &[7, 8].into());
         shortcut.handle_on_port(now, 7, NEIGHBOUR);
         assert!(shortcut.spared_ports(now).is_empty(), "the bridge may be in another VLAN, and hear nothing");
-        for _ in 0..SETTLED_AFTER {
-            assert!(shortcut.spared_ports(now).is_empty());
-            assert_eq!(shortcut.handle_on_bridge(now, NEIGHBOUR, true), Some(7));
-        }
+        assert_eq!(shortcut.handle_on_bridge(now, NEIGHBOUR, true), Some(7));
         assert_eq!(shortcut.spared_ports(now), [7].into());
         shortcut
     }
@@ -123,9 +136,32 @@ mod tests {
     fn a_port_listens_again_when_it_closes_or_its_neighbour_falls_silent() {
         let now = Instant::now();
         let mut shortcut = sparing_port_7(now);
-        shortcut.set_open_listed(&[8].into());
+        shortcut.set_open_listed(now, &[8].into());
         assert!(shortcut.spared_ports(now).is_empty());
         assert!(sparing_port_7(now).spared_ports(now + SILENCE).is_empty());
+    }
+
+    #[test]
+    fn a_burst_of_frames_does_not_have_a_port_spared_before_the_tree_has_settled() {
+        let now = Instant::now();
+        let mut shortcut = Shortcut::default();
+        shortcut.set_open_listed(now, &[7].into());
+        shortcut.handle_on_port(now, 7, NEIGHBOUR);
+        for _ in 0..100 {
+            shortcut.handle_on_bridge(now, NEIGHBOUR, true);
+        }
+        assert!(shortcut.spared_ports(now).is_empty());
+    }
+
+    #[test]
+    fn what_came_before_a_port_closed_is_still_taken_for_that_ports() {
+        let now = Instant::now();
+        let mut shortcut = sparing_port_7(now);
+        shortcut.set_open_listed(now, &[8].into());
+        assert!(!shortcut.covers(7));
+        assert_eq!(shortcut.handle_on_bridge(now, NEIGHBOUR, true), Some(7));
+        shortcut.handle_bridge_drained();
+        assert_eq!(shortcut.handle_on_bridge(now, NEIGHBOUR, true), None);
     }
 
     #[test]
