@@ -72,7 +72,7 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
     purpose = "try what goes wrong in real networks, each in a lab of its own"
     command = commands.add_parser("try", help=purpose, description=purpose)
     add_ports_flag(command)
-    command.add_argument("--jobs", type=int, default=1, help="scenarios at a time; a storm in one disturbs the others")
+    command.add_argument("--jobs", type=int, default=1, help="scenarios at a time; those that may storm run alone")
     names = ", ".join([*scenarios.GROUPS, *scenarios.BY_NAME])
     command.add_argument(
         "scenarios", nargs="*", metavar="NAME", help=f"{names} (default: all but the last three groups)"
@@ -93,8 +93,11 @@ def try_each(names: list[str], jobs: int) -> int:
         print(f"{name}:", flush=True)
         return isolation.run_inside(["try", name]) != 0
 
+    alone = [name for name in names if scenarios.BY_NAME[name] in scenarios.MAY_STORM]
+    together = [name for name in names if name not in alone]
     with ThreadPoolExecutor(jobs) as pool:
-        failed = [name for name, has_failed in zip(names, pool.map(fails, names), strict=True) if has_failed]
+        failed = [name for name, has_failed in zip(together, pool.map(fails, together), strict=True) if has_failed]
+    failed += [name for name in alone if fails(name)]
     print(f"failed: {', '.join(failed)}" if failed else f"ok: {len(names)} scenarios")
     return int(bool(failed))
 

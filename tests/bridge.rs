@@ -1,4 +1,6 @@
 //! Linux bridges and real frames, in namespaces. These need root.
+//!
+//! A storm holds up the frames of every namespace, so each test that may make one needs the machine to itself.
 
 use crate::support::*;
 
@@ -11,11 +13,11 @@ tests![
     guests_full_links_and_outside_switches_lose_no_traffic [Need::Time, NAMESPACES, NFT, PYTHON, Need::Ipv6, STATES],
     stray_cables_make_no_lasting_loop_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
     every_other_scenario_holds_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, PING, STATES],
-    random_faults_make_no_lasting_storm_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
-    no_storm_lasts_in_random_miswiring_and_power_cuts [Need::Time, NAMESPACES, NFT, PYTHON],
+    random_faults_make_no_lasting_storm_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
+    no_storm_lasts_in_random_miswiring_and_power_cuts [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON],
     nodes_with_only_a_key_find_their_cables [NAMESPACES, NFT, PYTHON],
     every_scenario_of_discovery_holds [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
-    no_storm_lasts_in_random_miswiring_with_discovery [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
+    no_storm_lasts_in_random_miswiring_with_discovery [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
     a_restart_in_place_loses_no_frame [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
     sixteen_vlan_trees_are_agreed_and_mended [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
     on_long_links_a_spare_one_disturbs_nothing [Need::Time, NAMESPACES, NFT, PYTHON],
@@ -42,19 +44,18 @@ fn lab(args: &[&str]) -> Ran {
     run(&repository("scripts/lab.py"), args)
 }
 
-/// The scenarios mostly wait, so three run at a time. The strays make storms on purpose, and take turns.
+/// The scenarios mostly wait, so three run at a time.
 pub fn try_scenarios(way: &str, groups: &[&str], count: usize) {
-    let jobs = if groups == ["strays"] { "1" } else { "3" };
-    let report = lab(&[&["try", "--ports", way, "--jobs", jobs], groups].concat()).ok();
+    let report = lab(&[&["try", "--ports", way, "--jobs", "3"], groups].concat()).ok();
     assert!(report.ends_with(&format!("ok: {count} scenarios\n")), "{report}");
 }
 
 fn stray_cables_and_plain_switches_make_no_lasting_loop() {
-    try_scenarios("nftables", &["strays"], 11);
+    try_scenarios("nftables", &["strays"], 14);
 }
 
 fn a_link_is_only_as_good_as_its_wire() {
-    try_scenarios("nftables", &["links"], 9);
+    try_scenarios("nftables", &["links"], 8);
 }
 
 fn ports_that_are_renamed_late_removed_or_many_stay_closed() {
@@ -76,11 +77,11 @@ fn guests_full_links_and_outside_switches_lose_no_traffic() {
 }
 
 fn stray_cables_make_no_lasting_loop_under_port_states() {
-    try_scenarios("states", &["strays"], 11);
+    try_scenarios("states", &["strays"], 14);
 }
 
 fn every_other_scenario_holds_under_port_states() {
-    try_scenarios("states", &["links", "ports", "boot", "tenancy"], 32);
+    try_scenarios("states", &["links", "ports", "boot", "tenancy"], 31);
 }
 
 fn random_faults_make_no_lasting_storm_under_port_states() {
@@ -103,7 +104,7 @@ fn nodes_with_only_a_key_find_their_cables() {
 
 fn every_scenario_of_discovery_holds() {
     for way in ["nftables", "states"] {
-        try_scenarios(way, &["discovery"], 11);
+        try_scenarios(way, &["discovery"], 10);
     }
 }
 
@@ -114,7 +115,7 @@ fn no_storm_lasts_in_random_miswiring_with_discovery() {
 
 fn a_restart_in_place_loses_no_frame() {
     for way in ["nftables", "states"] {
-        try_scenarios(way, &["restarts"], 8);
+        try_scenarios(way, &["restarts"], 7);
     }
 }
 

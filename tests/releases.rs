@@ -12,8 +12,8 @@ use crate::{
 };
 
 tests![
-    bridges_are_upgraded_one_at_a_time [Need::Releases, NAMESPACES, NFT, PYTHON],
-    bridges_are_upgraded_to_port_states [Need::Time, Need::Releases, NAMESPACES, NFT, PYTHON, STATES],
+    bridges_are_upgraded_one_at_a_time [Need::Machine, Need::Releases, NAMESPACES, NFT, PYTHON],
+    bridges_are_upgraded_to_port_states [Need::Time, Need::Machine, Need::Releases, NAMESPACES, NFT, PYTHON, STATES],
     results_and_rounds_are_the_same[Need::Releases],
     proofs_are_the_same[Need::Releases],
     every_frame_has_the_same_bytes[Need::Releases],

@@ -7,12 +7,13 @@ from pathlib import Path
 from ..fabric import LabError
 from ..protocols import Discovery, Mrct
 from . import boot, devices, discovery, guests, links, load, ports, restarts, strays, tenancy, upgrade, uplinks, vlans
+from .triangle import TOPOLOGY
 from .triangle import Triangle as Triangle
 
 Scenario = Callable[[Triangle], None]
 
 GROUPS: dict[str, Sequence[Scenario]] = {
-    "strays": strays.SCENARIOS + uplinks.STORMS,
+    "strays": strays.SCENARIOS + uplinks.STORMS + links.STORMS + discovery.STORMS + restarts.STORMS,
     "links": links.SCENARIOS,
     "ports": ports.SCENARIOS,
     "boot": boot.SCENARIOS,
@@ -26,6 +27,10 @@ GROUPS: dict[str, Sequence[Scenario]] = {
     "upgrade": upgrade.SCENARIOS,
     "vlans": vlans.SCENARIOS,
 }
+# A storm holds up the frames of every lab on the machine, because all namespaces share the kernel's queues. So these
+# scenarios, which may make one, must run alone.
+MAY_STORM = [*GROUPS["strays"], *GROUPS["upgrade"]]
+FROM_ONE_KEY = [*discovery.SCENARIOS, *discovery.STORMS, *restarts.FROM_ONE_KEY, *vlans.FROM_ONE_KEY]
 # These need neither another binary nor a kernel with every kind of device.
 USUAL_GROUPS = [group for group in GROUPS if group not in ("devices", "upgrade", "vlans")]
 BY_NAME = {scenario.__name__.replace("_", "-"): scenario for group in GROUPS.values() for scenario in group}
@@ -33,8 +38,8 @@ BY_NAME = {scenario.__name__.replace("_", "-"): scenario for group in GROUPS.val
 
 def lab_for(name: str, directory: Path) -> Triangle:
     scenario = BY_NAME[name]
-    nodes = Discovery if scenario in [*discovery.SCENARIOS, *restarts.FROM_ONE_KEY, *vlans.FROM_ONE_KEY] else Mrct
-    return Triangle(directory, nodes, vlans.TOPOLOGY) if scenario in vlans.SCENARIOS else Triangle(directory, nodes)
+    topology = vlans.TOPOLOGY if scenario in vlans.SCENARIOS else TOPOLOGY
+    return Triangle(directory, Discovery if scenario in FROM_ONE_KEY else Mrct, topology, scenario in MAY_STORM)
 
 
 def play(name: str, directory: Path) -> None:

@@ -286,7 +286,6 @@ def forged_probes_from_a_guest(lab: Triangle) -> None:
 SCENARIOS = [
     one_switch,
     another_key,
-    new_key,
     silent_and_lossy_found_cable,
     later_cable_behind_a_firewall,
     clones,
@@ -296,3 +295,4 @@ SCENARIOS = [
     replayed_hellos,
     forged_probes_from_a_guest,
 ]
+STORMS = [new_key]

@@ -199,7 +199,6 @@ def neighbour_discovery(lab: Triangle) -> None:
 SCENARIOS = [
     silent_tunnel,
     swapped_cables,
-    links_through_one_switch,
     lossy_link,
     small_mtu,
     parallel_cables,
@@ -207,3 +206,4 @@ SCENARIOS = [
     multicast,
     neighbour_discovery,
 ]
+STORMS = [links_through_one_switch]

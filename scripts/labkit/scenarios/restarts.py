@@ -211,6 +211,6 @@ SCENARIOS = [
     program_that_cannot_start,
     unreadable_record,
     cut_during_a_restart,
-    carrier_flap_during_a_restart,
 ]
+STORMS = [carrier_flap_during_a_restart]
 FROM_ONE_KEY = [restarts_from_one_key_lose_nothing]

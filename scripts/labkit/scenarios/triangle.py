@@ -26,8 +26,8 @@ def require(holds: object, what: str) -> None:
 
 
 class Triangle:
-    def __init__(self, directory: Path, nodes: type[Mrct] = Mrct, topology: str = TOPOLOGY) -> None:
-        self.directory = directory
+    def __init__(self, directory: Path, nodes: type[Mrct], topology: str, may_storm: bool) -> None:
+        self.directory, self.may_storm = directory, may_storm
         (directory / "net").write_text(topology)
         self.fabric = Fabric.deploy(str(directory / "net"), ["--http-port", "9400"], directory)
         self.mrct, self.hosts = nodes(self.fabric), Hosts(self.fabric)
@@ -142,4 +142,5 @@ class Triangle:
 
     def calm(self, limit: float = 0) -> contextlib.AbstractContextManager[Weather]:
         """Fails if there is a storm, or with a limit, one that lasts so long."""
+        require(self.may_storm or not limit, "a scenario that allows a storm is listed among those that run alone")
         return watching(Hosts(self.fabric, first_serial=1 << 32), limit)

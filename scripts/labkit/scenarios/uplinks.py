@@ -228,5 +228,4 @@ SCENARIOS = [
     stp_switch_changes_twice,
     stray_to_a_node_without_the_guard,
 ]
-# Each of these makes a storm on purpose.
 STORMS = [unguarded_uplink, tagged_trunks, reflecting_uplink]
