@@ -17,7 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from binary import mrct
-from labkit import checks, comparison, events, frames, isolation, miswiring, port_control, rollout, scenarios
+from labkit import checks, comparison, events, frames, isolation, miswiring, port_control, rollout, scenarios, storms
 from labkit.fabric import Fabric, LabError, ip
 from labkit.protocols import PROTOCOLS, Discovery, Mrct
 
@@ -115,6 +115,8 @@ def inside(args: argparse.Namespace, flags: list[str]) -> None:
         return frames.compare(directory, args.beside)
     if args.command == "try":
         return scenarios.play(args.scenarios[0], directory)
+    if args.command == "miswire":
+        storms.forward_on_one_core()
     fabric = Fabric.deploy(args.file, flags, directory)
     if args.command in ("shell", "measure"):
         protocol = PROTOCOLS[args.protocol](fabric)

@@ -15,6 +15,15 @@ SAMPLE = 0.01
 STORM_RATE = 5000
 
 
+def forward_on_one_core() -> None:
+    """Has the interfaces that are made from now on receive on one core, as a network card's queue does.
+
+    The kernel otherwise forwards a veth's frames in the time of whichever process has sent one. In a storm, each frame
+    that a node sends then costs it milliseconds, and a dozen nodes on two cores take seconds to read a probe."""
+    for mask in Path("/proc/sys/net/core").glob("rps_default_mask"):
+        mask.write_text("1")
+
+
 def frames_heard() -> list[int]:
     """A count for each host."""
     rows = (line.split() for line in Path("/proc/net/dev").read_text().splitlines()[2:])
