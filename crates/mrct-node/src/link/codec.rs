@@ -15,7 +15,7 @@ use tokio::{
 };
 use tokio_util::codec::{Encoder, FramedRead, LengthDelimitedCodec};
 
-use super::{LinkError, Packet};
+use super::{LinkError, Packet, descriptor};
 use crate::port_tcp::PortStream;
 
 const TAG_BYTES: usize = 16;
@@ -62,6 +62,7 @@ pub(crate) struct Channel {
 
 impl Channel {
     pub(super) fn new(stream: TcpStream) -> Result<Self, LinkError> {
+        let stream = descriptor::raise(stream)?;
         stream.set_nodelay(true)?;
         let far_socket = stream.peer_addr()?;
         let (read, write) = stream.into_split();

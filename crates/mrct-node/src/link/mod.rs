@@ -4,6 +4,7 @@ mod acceptor;
 mod age;
 mod codec;
 mod credentials;
+mod descriptor;
 pub(crate) mod disagreement;
 mod duplicates;
 mod error;
