@@ -287,7 +287,18 @@ impl Bridge {
         } else if self.are_sets_stale || self.has_kernel_strayed || is_renewal_near {
             self.set_ports()?;
         }
-        // Even if none of our own ports has changed, hosts may now lie in another direction.
+        self.flush_for(path_changes);
+        Ok(())
+    }
+
+    /// The count of path changes for which the bridge has last flushed. A caller that gives [`Self::follow`] this count
+    /// can send its messages first, and then call [`Self::flush_for`].
+    pub fn flushed_at(&self) -> u64 {
+        self.flushed_at
+    }
+
+    /// Flushes as [`Self::follow`] does. Even if none of our own ports has changed, hosts may now lie in another direction.
+    pub fn flush_for(&mut self, path_changes: u64) {
         if path_changes != self.flushed_at {
             self.flushed_at = path_changes;
             let ports = || self.sets.known.difference(&self.sets.edges).chain(&self.open.to_switches);
@@ -296,7 +307,6 @@ impl Bridge {
                 self.flush(port);
             }
         }
-        Ok(())
     }
 
     fn flush(&self, port: u32) {

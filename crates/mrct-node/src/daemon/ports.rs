@@ -314,6 +314,7 @@ impl Ports {
     }
 
     /// Opens and closes ports as the state machine has decided, and only then sends its probes and announcements.
+    /// [`Self::flush`] must follow.
     pub fn set(&mut self, machine: &StateMachine, probes: &[Probe]) -> Result<(), NodeError> {
         let mut open = Openings::default();
         open.listed = machine.open_ports().map(|port| port.0).collect();
@@ -331,7 +332,7 @@ impl Ports {
             }
         }
         self.log_loops(machine);
-        self.bridge.follow(open, machine.path_changes())?;
+        self.bridge.follow(open, self.bridge.flushed_at())?;
         for probe in probes {
             let own_address = self.bridge.source_of(probe.port.0).filter(|_| probe.destination == OWN_ADDRESS);
             self.bridge.send_in(probe.port.0, probe.vlan, own_address.unwrap_or(probe.destination), &probe.payload);
@@ -340,6 +341,15 @@ impl Ports {
             self.bridge.announce_hosts();
         }
         Ok(())
+    }
+
+    /// Flushes the learned addresses if the paths have changed. That may wait for a lock of the kernel's, and nothing that
+    /// we tell a neighbour depends on it, so the links' tasks send first.
+    pub async fn flush(&mut self, machine: &StateMachine) {
+        if self.bridge.flushed_at() != machine.path_changes() {
+            tokio::task::yield_now().await;
+            self.bridge.flush_for(machine.path_changes());
+        }
     }
 
     fn log_loops(&mut self, machine: &StateMachine) {

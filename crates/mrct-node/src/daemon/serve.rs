@@ -154,6 +154,9 @@ impl Daemon {
         let mut output = Output::default();
         loop {
             let has_lost_a_link = self.node.poll(&mut output)?;
+            if let Some(ports) = &mut self.node.ports {
+                ports.flush(&self.node.protocol.machine).await;
+            }
             // A tree that comes during a restart in place is left to the next program, with its `on_change` call.
             if !self.node.protocol.machine.is_restarting() && self.node.protocol.take_new_tree() {
                 announce_tree(&self.node, &self.hook);
