@@ -51,12 +51,7 @@ fn run(
     let networks: Vec<u8> = vertices.iter().map(|_| if has_outsiders && rng.u8(..3) == 0 { 2 } else { 1 }).collect();
     log(format!("the nodes have the keys {networks:?}"));
     let mut trial = Trial::new(CablingSim::new(vertices, networks, has_vlans, rng), has_link_loop);
-    for _ in 0..faults {
-        trial.pause(rng, &mut log)?;
-        let fault = inflict(&mut trial, rng)?;
-        trial.sim.learn_addresses();
-        log(format!("at {:?}: {fault}", trial.sim.world.now()));
-    }
+    trial.inflict_faults(faults, inflict, rng, log)?;
     trial.finish(check_settled, rng)
 }
 

@@ -43,15 +43,10 @@ fn run(
     faults: u32,
     has_vlans: bool,
     rng: &mut Rng,
-    mut log: impl FnMut(String),
+    log: impl FnMut(String),
 ) -> Result<(), MiswiringError> {
     let mut trial = Trial::new(CablingSim::new(vertices, Vec::new(), has_vlans, rng), has_listed_loop);
-    for _ in 0..faults {
-        trial.pause(rng, &mut log)?;
-        let fault = inflict(&mut trial.sim, rng);
-        trial.sim.learn_addresses();
-        log(format!("at {:?}: {fault}", trial.sim.world.now()));
-    }
+    trial.inflict_faults(faults, |trial, rng| Ok(inflict(&mut trial.sim, rng)), rng, log)?;
     trial.finish(check_settled, rng)
 }
 

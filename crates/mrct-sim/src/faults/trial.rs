@@ -53,9 +53,26 @@ impl Trial {
         Self { sim, has_listed_loop, loop_began: None }
     }
 
+    /// Calls `inflict` so many times, each after a pause. It returns what it has done, for the log.
+    pub fn inflict_faults(
+        &mut self,
+        count: u32,
+        inflict: fn(&mut Self, &mut Rng) -> Result<String, MiswiringError>,
+        rng: &mut Rng,
+        mut log: impl FnMut(String),
+    ) -> Result<(), MiswiringError> {
+        for _ in 0..count {
+            self.pause(rng, &mut log)?;
+            let fault = inflict(self, rng)?;
+            self.sim.learn_addresses();
+            log(format!("at {:?}: {fault}", self.sim.world.now()));
+        }
+        Ok(())
+    }
+
     /// Lets up to eight seconds pass, but mostly far less. Sometimes a node begins to restart in place shortly before
     /// the end, so that the next fault finds it at any stage of that.
-    pub fn pause(&mut self, rng: &mut Rng, log: &mut impl FnMut(String)) -> Result<(), MiswiringError> {
+    fn pause(&mut self, rng: &mut Rng, log: &mut impl FnMut(String)) -> Result<(), MiswiringError> {
         self.run(Duration::from_millis(rng.u64(..1 << 13) >> rng.u32(0..9)), rng)?;
         self.change_vlans(rng, log)?;
         if rng.u8(..4) > 0 {

@@ -49,8 +49,7 @@ pub struct Args {
 pub fn execute(args: &Args) -> Result<()> {
     let membership = Membership::of(&args.bridge)?;
     let mut config = DiscoveryConfig::new(args.bridge.clone(), args.key_file.clone());
-    config.settings = args.discovery.settings();
-    config.settings.vlan_trees = args.vlans.listed();
+    config.settings = args.discovery.settings(&args.vlans);
     config.check().map_err(Failure::input)?;
     let keys = NetworkKeyFile::load(&args.key_file).map_err(Failure::input)?;
     if membership.exists() {

@@ -89,8 +89,7 @@ impl Args {
     fn discovery_config(&self) -> Option<DiscoveryConfig> {
         let mut config = DiscoveryConfig::new(self.bridge.clone()?, self.key_file.clone()?);
         config.settings_file.clone_from(&self.settings);
-        config.settings = self.discovery.settings();
-        config.settings.vlan_trees = self.vlans.listed();
+        config.settings = self.discovery.settings(&self.vlans);
         config.prefers_states = self.prefer_states;
         Some(config)
     }

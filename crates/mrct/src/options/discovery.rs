@@ -3,6 +3,8 @@
 use mrct_node::{DiscoverySettings, LinkWeight};
 use mrct_units::Weight;
 
+use super::VlanFlags;
+
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Discovery")]
 pub struct DiscoveryFlags {
@@ -33,8 +35,9 @@ fn port_weight(text: &str) -> Result<(String, Weight), String> {
 }
 
 impl DiscoveryFlags {
-    pub fn settings(&self) -> DiscoverySettings {
+    pub fn settings(&self, vlans: &VlanFlags) -> DiscoverySettings {
         let mut settings = DiscoverySettings::default();
+        settings.vlan_trees = vlans.listed();
         settings.name.clone_from(&self.name);
         settings.http.clone_from(&self.http);
         settings.no_link_ports.clone_from(&self.no_link);
