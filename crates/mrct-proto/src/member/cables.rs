@@ -59,6 +59,13 @@ impl Cables {
         }
     }
 
+    /// As [`Cable::handle_absence`].
+    pub fn handle_absence(&mut self) {
+        for cable in self.slots.iter_mut().filter_map(|slot| slot.cable.as_mut()) {
+            cable.handle_absence();
+        }
+    }
+
     /// How many cables the config gives the link.
     pub fn count(&self) -> usize {
         self.slots.len()

@@ -134,6 +134,11 @@ impl Cable {
         self.eager_answers = EAGER_ANSWERS;
     }
 
+    /// Nothing has listened on the port for a while, so the probes of that time do not count as lost.
+    pub fn handle_absence(&mut self) {
+        self.last_small = None;
+    }
+
     /// For how long the peer has not been heard.
     pub fn silence(&self, now: Duration) -> Duration {
         now.saturating_sub(self.last_heard)

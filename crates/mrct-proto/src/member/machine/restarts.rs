@@ -43,6 +43,9 @@ impl StateMachine {
     /// Lets the links connect again, in the new program, or in the old one if the new one could not be started.
     pub fn end_restart(&mut self) {
         self.restart_by = None;
+        for neighbour in self.neighbours.values_mut() {
+            neighbour.cables.handle_absence();
+        }
     }
 
     /// Whether a link is up although it may have no connection, because one of its ends is restarting.

@@ -276,3 +276,19 @@ fn the_two_ends_open_the_same_cable_even_if_they_number_the_cables_differently()
     bench.run(2000);
     expect_cable(&bench, 0, 1);
 }
+
+#[test]
+fn the_probes_that_a_node_misses_between_two_programs_are_no_loss() {
+    for absence in [300, 900, 1300, 1700] {
+        let mut bench = pair(&[5]);
+        let epoch = bench.epoch(0);
+        for _ in 0..absence {
+            bench.now += ms(1);
+            bench.poll(1);
+        }
+        bench.nodes[0].end_restart();
+        bench.run(3000);
+        assert_eq!(bench.epoch(0), epoch, "after {absence} ms");
+        assert_eq!(bench.nodes[0].cables(id(1)).next().unwrap().loss, Some(0.0), "after {absence} ms");
+    }
+}
