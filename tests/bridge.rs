@@ -1,6 +1,7 @@
 //! Linux bridges and real frames, in namespaces. These need root.
 //!
 //! A storm holds up the frames of every namespace, so each test that may make one needs the machine to itself.
+//! So does the one with 300 guests, which keeps the kernel's lock on all interfaces busy for seconds.
 
 use crate::support::*;
 
@@ -18,7 +19,7 @@ tests![
     nodes_with_only_a_key_find_their_cables [NAMESPACES, NFT, PYTHON],
     every_scenario_of_discovery_holds [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
     no_storm_lasts_in_random_miswiring_with_discovery [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
-    a_restart_in_place_loses_no_frame [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
+    a_restart_in_place_loses_no_frame [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
     sixteen_vlan_trees_are_agreed_and_mended [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
     on_long_links_a_spare_one_disturbs_nothing [Need::Time, NAMESPACES, NFT, PYTHON],
     routine_changes_reach_the_hosts_in_any_order [Need::Time, NAMESPACES, NFT, PYTHON],
