@@ -81,6 +81,14 @@ fn a_cable_seen_from_both_ends_shows_which_names_are_one() {
 }
 
 #[test]
+fn a_ditto_mark_repeats_the_switch_above() {
+    for mark in ["\"\"\"\"", "''", "〃", "”", "-\"-", "ditto", "Ditto"] {
+        let text = format!("{HEADER}\na,e1,b,e1\n{mark},e2,c,e1\nd,e1,c,e2\n{mark},e2,b,e2\n");
+        assert_all_read("a-b 1, a-c 1, b-d 1, c-d 1", &[&text]);
+    }
+}
+
+#[test]
 fn a_device_that_reports_nothing_follows_the_tables_habit() {
     let known = reports(|name, _| format!("{name}.corp"), |port| format!("Et{port}"));
     assert_all_read(

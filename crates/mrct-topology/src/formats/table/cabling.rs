@@ -61,10 +61,13 @@ pub(super) fn network_cables<'t>(
     Ok(rows)
 }
 
-/// Whether a row lacks only its switch, because that cell was merged with the one above.
+/// Whether a row lacks only its switch, because that cell was merged with the one above or holds a ditto mark.
 pub(super) fn continues_the_switch_above(row: &Row, pair: Pair) -> bool {
     let is_a_port = |cell: &str| is_like_a_port(cell) || cell.parse::<u16>().is_ok();
-    row.cell(pair.ends[0]).is_empty() && pair.ports.is_some_and(|[near, _]| is_a_port(row.cell(near)))
+    let switch = row.cell(pair.ends[0]);
+    let is_a_mark = switch.trim_matches('-').chars().all(|c| "\"'\u{201c}\u{201d}\u{201e}\u{3003}".contains(c));
+    let is_ditto = (is_a_mark && switch.contains(|c| c != '-')) || switch.eq_ignore_ascii_case("ditto");
+    (switch.is_empty() || is_ditto) && pair.ports.is_some_and(|[near, _]| is_a_port(row.cell(near)))
 }
 
 /// What stands between device and port, if each end holds both, as in `leaf1:eth2`.

@@ -66,7 +66,10 @@ fn fill(table: Table, layout: &Layout, pair: Pair, draft: &mut Draft) -> Result<
     let rows = cabling::network_cables(rows, layout, pair, draft)?;
     let joiner = cabling::joiner(&rows, layout, pair, draft)?;
     if let Some(first) = rows.iter().find_map(|row| switches.get(&row.place)) {
-        draft.notes.push(format!("took an empty cell below a switch, such as {}, for that switch", quote(first)));
+        draft.notes.push(format!(
+            "took an empty cell or a ditto mark below a switch, such as {}, for that switch",
+            quote(first)
+        ));
     }
     for row in rows {
         let near = switches.get(&row.place).copied().unwrap_or(row.cell(pair.ends[0]));
