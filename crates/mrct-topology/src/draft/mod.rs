@@ -391,11 +391,25 @@ impl<'a> Draft<'a> {
                 is_kept[end] = !self.has_no_node_list || self.nodes[end].declared;
             }
         }
+        self.keep_nodes(is_kept);
+        before - self.links.len()
+    }
+
+    /// Gives each of these links, by its number, another second end. A node that is left without links goes.
+    pub fn move_far_ends(&mut self, moves: &[(usize, usize)]) {
+        let mut is_kept = vec![true; self.nodes.len()];
+        for &(link, node) in moves {
+            is_kept[std::mem::replace(&mut self.links[link].ends[1], node)] = false;
+        }
+        self.keep_nodes(is_kept);
+    }
+
+    /// Keeps the nodes that are marked, and those that have a link.
+    fn keep_nodes(&mut self, mut is_kept: Vec<bool>) {
         for end in self.links.iter().flat_map(|link| link.ends) {
             is_kept[end] = true;
         }
         self.renumber(|node| is_kept[node]);
-        before - self.links.len()
     }
 
     /// Numbers the nodes that are kept anew, in the same order. Those with one id become one.

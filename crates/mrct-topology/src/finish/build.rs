@@ -16,7 +16,7 @@ use crate::{
 };
 
 pub(crate) fn build(mut draft: Draft) -> Result<Topology> {
-    sift::correct(&mut draft);
+    sift::correct(&mut draft)?;
     sift::question(&mut draft)?;
     let ports = draft.request.ports;
     if let Some(link) = draft.links.iter().find(|link| ports.is_some() && link.ends[0] == link.ends[1]) {

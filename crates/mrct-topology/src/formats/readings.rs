@@ -67,7 +67,7 @@ impl<'r> Reading<'r> {
     fn graph(&self, draft: &Draft) -> Result<Graph> {
         let mut draft = draft.clone();
         self.take(&mut draft)?;
-        sift::correct(&mut draft);
+        sift::correct(&mut draft)?;
         let (links, _) = weights::weigh(&mut draft)?;
         Ok(Graph::new(draft.nodes.iter().map(|node| Node::new(&node.id)).collect(), links))
     }

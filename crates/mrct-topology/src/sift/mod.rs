@@ -7,23 +7,26 @@ mod down;
 mod placeholders;
 mod signs;
 mod sockets;
+mod truncated;
 
 use crate::{draft::Draft, model::error::Result};
 
 /// Corrects what the file itself shows to be wrong. Each correction leaves a note.
-pub(crate) fn correct(draft: &mut Draft) {
+pub(crate) fn correct(draft: &mut Draft) -> Result<()> {
     if draft.has_no_node_list {
         draft.merge_whole_numbers();
     }
     if draft.request.literal {
-        return;
+        return Ok(());
     }
     if draft.has_no_node_list {
         placeholders::leave_out(draft);
+        truncated::complete(draft)?;
         aliases::merge(draft);
         sockets::match_ends(draft);
     }
     down::leave_out(draft);
+    Ok(())
 }
 
 /// Warns of what is still doubtful, or refuses it.

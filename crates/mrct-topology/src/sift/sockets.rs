@@ -10,8 +10,12 @@ fn parts(port: &str) -> (String, &str) {
     (kind.trim_end().to_lowercase(), number.strip_suffix(".0").unwrap_or(number))
 }
 
+pub(super) fn port_number(port: &str) -> &str {
+    parts(port).1
+}
+
 /// Whether one is a short form of the other, as `Et1` is of `Ethernet1`, and `Gig 0/1` of `GigabitEthernet0/1`.
-fn is_same_port(one: &str, other: &str) -> bool {
+pub(super) fn is_same_port(one: &str, other: &str) -> bool {
     let [(one_kind, one_number), (other_kind, other_number)] = [one, other].map(parts);
     let shortens = |short: &str, long: &str| {
         let short = short.strip_suffix("gige").unwrap_or(short);
@@ -34,7 +38,7 @@ impl<'d> Sockets<'d> {
         let mut by_number = HashMap::<_, Vec<_>>::new();
         for link in links {
             let Some(port) = link.port(side) else { continue };
-            let alike = by_number.entry((link.ends[side], parts(port).1)).or_default();
+            let alike = by_number.entry((link.ends[side], port_number(port))).or_default();
             if alike.len() < Self::MOST_ALIKE {
                 alike.push(link);
             }
@@ -43,7 +47,7 @@ impl<'d> Sockets<'d> {
     }
 
     fn plugged_into(&self, node: usize, port: &'d str) -> Vec<&'d DraftLink> {
-        let alike = self.by_number.get(&(node, parts(port).1)).into_iter().flatten().copied();
+        let alike = self.by_number.get(&(node, port_number(port))).into_iter().flatten().copied();
         alike.filter(|link| link.port(self.side).is_some_and(|own| is_same_port(own, port))).collect()
     }
 }
@@ -61,7 +65,6 @@ pub(super) fn match_ends(draft: &mut Draft) {
 }
 
 /// `ash` sees `02:00:5e:00:00:01` on port 1, and `elm` says that it is on that port. Then the address is `elm`.
-/// This also finds names that a switch has cut short.
 fn name_neighbours(draft: &mut Draft) {
     let reports = draft.first_ends();
     let [near, far] = [0, 1].map(|side| Sockets::at(side, &draft.links));

@@ -80,6 +80,65 @@ fn a_cable_seen_from_both_ends_shows_which_names_are_one() {
     assert_all_read("a.lab-b.lab 1, b.lab-c.lab 1", &["a.lab b\nb.lab a\nb.lab c\nc.lab b\n"]);
 }
 
+/// The table of cables that each end lists, with the neighbour's name cut to twenty letters as Cisco IOS does.
+fn cut_short(cables: &[(&str, u8, &str, u8)]) -> String {
+    let row = |near, near_port, far, far_port| format!("{near},Gi0/{near_port},{far:.20},Gi0/{far_port}\n");
+    let rows: String = cables.iter().map(|&(a, p, b, q)| row(a, p, b, q) + &row(b, q, a, p)).collect();
+    format!("{HEADER}\n{rows}")
+}
+
+const LEAVES: [&str; 2] = ["datacenter-leaf-switch-1", "datacenter-leaf-switch-2"];
+const SPINES: [&str; 2] = ["datacenter-spine-switch-1", "datacenter-spine-switch-2"];
+
+#[test]
+fn ports_tell_apart_the_switches_whose_names_are_cut_short() {
+    let [l1, l2] = LEAVES;
+    let [s1, s2] = SPINES;
+    let text = cut_short(&[(l1, 1, s1, 1), (l1, 2, s2, 1), (l2, 1, s1, 2), (l2, 2, s2, 2), (l1, 9, "edge", 9)]);
+    let fabric = format!("{l1}-{s1} 1, {l1}-{s2} 1, {l1}-edge 1, {l2}-{s1} 1, {l2}-{s2} 1");
+    assert_all_read(&fabric, &[&text, &text.replace("-swi,", "-swi...,").replace("-swit,", "-SWIT...,")]);
+    assert_eq!(warnings(&text), "");
+
+    let printed = |host: &str, rows: &[(&str, u8, u8)]| {
+        let row =
+            |&(far, p, q): &(&str, u8, u8)| format!("{far:.20}Gi0/{p}          120        B               Gi0/{q}\n");
+        let header = "Device ID           Local Intf     Hold-time  Capability      Port ID";
+        format!("{host}#show lldp neighbors\n{header}\n{}\n", rows.iter().map(row).collect::<String>())
+    };
+    let log = printed(l1, &[(s1, 1, 1)]) + &printed(l2, &[(s1, 1, 2)]) + &printed(s1, &[(l1, 1, 1), (l2, 2, 1)]);
+    assert_all_read(&format!("{l1}-{s1} 1, {l2}-{s1} 1"), &[&log]);
+}
+
+#[test]
+fn a_name_cut_short_that_the_ports_do_not_settle_is_refused() {
+    let [l1, l2] = LEAVES;
+    let [s1, s2] = SPINES;
+    let alike = cut_short(&[(l1, 1, s1, 1), (l2, 1, s2, 1), (s1, 5, s2, 6)]);
+    let unasked = cut_short(&[(l1, 1, s1, 1), (l1, 2, s2, 1)])
+        + &format!("{s1},Gi0/7,{l1:.20},Gi0/1\n{s2},Gi0/8,{l1:.20},Gi0/2\n");
+    assert_all_refused(&[
+        (&alike, "line 2: \"datacenter-spine-swi\" is a name cut short"),
+        (&unasked, "line 7: \"datacenter-leaf-swit\" is a name cut short"),
+    ]);
+}
+
+#[test]
+fn a_name_that_only_begins_another_is_a_node() {
+    let text =
+        format!("{HEADER}\ndistribution-switch-2,e1,a,e1\na,e2,distribution-switch,e1\nb,e1,distribution-switch,e2\n");
+    assert_all_read("a-distribution-switch 1, a-distribution-switch-2 1, b-distribution-switch 1", &[&text]);
+    let core = "core-switch-one";
+    let rows = format!("{core}.lab,e1,a,e1\na,e1,{core},e1\na,e2,b,e1\nb,e1,a,e2\nb,e2,{core},e2\na,e3,{core},e3\n");
+    assert!(
+        with_flags(format!("{HEADER}\n{rows}"), "")
+            .unwrap()
+            .loaded
+            .notes
+            .concat()
+            .contains("for \"core-switch-one.lab\"")
+    );
+}
+
 #[test]
 fn a_ditto_mark_repeats_the_switch_above() {
     for mark in ["\"\"\"\"", "''", "〃", "”", "-\"-", "ditto", "Ditto"] {
