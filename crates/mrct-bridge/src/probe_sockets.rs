@@ -249,18 +249,10 @@ impl ProbeSockets {
         let ready: Vec<u32> = ready.iter().map(|event| event.data.u64() as u32).collect();
         let now = Instant::now();
         for &port in &ready {
-            let frames = receive(self.sockets.get(&port), PROBES_AT_ONCE);
+            let count = self.read_port(now, port, heard);
             let is_limited = self.samples.contains_key(&port) && !self.unlimited.contains(&port);
-            if is_limited && self.count_frames(port, frames.len()) {
+            if is_limited && self.count_frames(port, count) {
                 self.flooded.push(port);
-            }
-            for frame in frames {
-                if frame.ethertype != ETHERTYPE {
-                    self.count_sample(port);
-                } else if self.open.contains(&port) {
-                    self.shortcut.handle_on_port(now, port, frame.source);
-                }
-                heard.push(Heard { port, is_port_presumed: false, frame });
             }
         }
         let frames = receive(self.on_bridge().filter(|_| ready.contains(&BRIDGE)), PROBES_AT_ONCE_ON_BRIDGE);
@@ -285,6 +277,29 @@ impl ProbeSockets {
             self.shortcut.handle_bridge_drained();
         }
         (waited != Ok(0)).then(|| ready.contains(&MONITOR))
+    }
+
+    /// Returns how many frames it has added to `heard`. A storm fills the socket with samples, and the probe that would
+    /// end it is behind them or finds no room. So samples do not count towards the probes that we take at a time.
+    fn read_port(&mut self, now: Instant, port: u32, heard: &mut Vec<Heard>) -> usize {
+        let mut frames = 0;
+        let mut probes = 0;
+        while probes < PROBES_AT_ONCE
+            && frames < MOST_FRAMES
+            && let Some(frame) = self.sockets.get(&port).and_then(PacketSocket::receive)
+        {
+            frames += 1;
+            if frame.ethertype == ETHERTYPE {
+                probes += 1;
+                if self.open.contains(&port) {
+                    self.shortcut.handle_on_port(now, port, frame.source);
+                }
+            } else {
+                self.count_sample(port);
+            }
+            heard.push(Heard { port, is_port_presumed: false, frame });
+        }
+        frames
     }
 
     pub fn all(&self) -> impl Iterator<Item = &PacketSocket> {
