@@ -201,7 +201,9 @@ def reflecting_uplink(lab: Triangle) -> None:
         time.sleep(2)
         require(list(lab.blocked_ports()) == ["s2"], "a second one stays closed")
     lab.cable("x", "mirror0", "y", "mirror0")
-    lab.expect(lambda: "hears oslo" in lab.blocked_ports().get("s0", ""), "a loop behind the port closes it")
+    lab.expect(lambda: list(lab.blocked_ports()) == ["s0"], "a loop behind the port closes it, and the other opens")
+    time.sleep(1)
+    lab.expect(lambda: "hears oslo" in lab.blocked_ports().get("s0", ""), "the status names that loop")
     ip(["link delete dev x"])
 
 

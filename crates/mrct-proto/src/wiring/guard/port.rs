@@ -151,7 +151,9 @@ impl GuardedPort {
 
     /// The port that keeps this one closed. A port that is closed and has no rival is still listening.
     pub fn rival(&self) -> Option<&Origin> {
-        self.rivals.foremost().filter(|_| !self.is_borrowing).map(|rival| &rival.origin)
+        // A port that hears itself has a loop behind it, which the operator must learn of whatever else it hears.
+        let named = self.rivals.get(self.key).or(self.rivals.foremost());
+        named.filter(|_| !self.is_borrowing).map(|rival| &rival.origin)
     }
 
     /// The port of another tree that this one reaches through a switch, while both forward.

@@ -125,6 +125,10 @@ impl Rivals {
         self.rivals.values().map(|rival| rival.until).min()
     }
 
+    pub fn get(&self, port: NodePort) -> Option<&Rival> {
+        self.rivals.get(&port)
+    }
+
     pub fn foremost(&self) -> Option<&Rival> {
         self.rivals.values().max_by_key(|rival| rival.claim)
     }
