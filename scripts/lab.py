@@ -93,7 +93,7 @@ def try_each(names: list[str], jobs: int) -> int:
         print(f"{name}:", flush=True)
         return isolation.run_inside(["try", name]) != 0
 
-    alone = [name for name in names if scenarios.BY_NAME[name] in scenarios.MAY_STORM]
+    alone = [name for name in names if scenarios.BY_NAME[name] in scenarios.RUN_ALONE]
     together = [name for name in names if name not in alone]
     with ThreadPoolExecutor(jobs) as pool:
         failed = [name for name, has_failed in zip(together, pool.map(fails, together), strict=True) if has_failed]

@@ -1,7 +1,8 @@
 //! Linux bridges and real frames, in namespaces. These need root.
 //!
 //! A storm holds up the frames of every namespace, so each test that may make one needs the machine to itself.
-//! So does the one with 300 guests, which keeps the kernel's lock on all interfaces busy for seconds.
+//! So does the one with 300 guests, which keeps the kernel's lock on all interfaces busy for seconds, and the one
+//! whose links give up after a quarter of a second.
 
 use crate::support::*;
 
@@ -12,6 +13,7 @@ tests![
     booting_and_the_firewall_open_no_port [NAMESPACES, NFT, PYTHON],
     the_hosts_other_software_is_not_disturbed [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
     guests_full_links_and_outside_switches_lose_no_traffic [Need::Time, NAMESPACES, NFT, PYTHON, Need::Ipv6, STATES],
+    a_lowered_timer_takes_no_link_down [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
     stray_cables_make_no_lasting_loop_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
     every_other_scenario_holds_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, PING, STATES],
     random_faults_make_no_lasting_storm_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
@@ -73,7 +75,13 @@ fn the_hosts_other_software_is_not_disturbed() {
 
 fn guests_full_links_and_outside_switches_lose_no_traffic() {
     for way in ["nftables", "states"] {
-        try_scenarios(way, &["uplinks", "load", "guests"], 18);
+        try_scenarios(way, &["uplinks", "load", "guests"], 17);
+    }
+}
+
+fn a_lowered_timer_takes_no_link_down() {
+    for way in ["nftables", "states"] {
+        try_scenarios(way, &["timers"], 1);
     }
 }
 

@@ -20,6 +20,7 @@ GROUPS: dict[str, Sequence[Scenario]] = {
     "tenancy": tenancy.SCENARIOS,
     "guests": guests.SCENARIOS,
     "load": load.SCENARIOS,
+    "timers": load.SHORT_TIMERS,
     "uplinks": uplinks.SCENARIOS,
     "discovery": discovery.SCENARIOS,
     "restarts": restarts.SCENARIOS,
@@ -30,6 +31,7 @@ GROUPS: dict[str, Sequence[Scenario]] = {
 # A storm holds up the frames of every lab on the machine, because all namespaces share the kernel's queues. So these
 # scenarios, which may make one, must run alone.
 MAY_STORM = [*GROUPS["strays"], *GROUPS["upgrade"]]
+RUN_ALONE = [*MAY_STORM, *load.SHORT_TIMERS]
 FROM_ONE_KEY = [*discovery.SCENARIOS, *discovery.STORMS, *restarts.FROM_ONE_KEY, *vlans.FROM_ONE_KEY]
 # These need neither another binary nor a kernel with every kind of device.
 USUAL_GROUPS = [group for group in GROUPS if group not in ("devices", "upgrade", "vlans")]

@@ -111,5 +111,6 @@ SCENARIOS = [
     lossy_under_traffic,
     slight_loss,
     overloaded_uplink,
-    lower_dead_after,
 ]
+# Its timer is shorter than the pauses that other labs can cause.
+SHORT_TIMERS = [lower_dead_after]
