@@ -274,18 +274,22 @@ impl StateMachine {
     ///
     /// Two parts that have just merged may each be switching to a tree of their own. Their roots then take the root role
     /// from each other, which looks like a mend from between them, until our run tells them that both trees are outdated.
+    /// Among neighbours of release 2 alone, we keep that release's pace.
     pub(super) fn pace_run_by(&mut self, now: Duration, message: Move, is_mending: bool) {
         if is_mending {
             self.give_head_start(now);
-        } else if matches!(message, Move::RequestRoot(RootRequest { switch: Some(_), .. })) {
+        } else if matches!(message, Move::RequestRoot(RootRequest { switch: Some(_), .. })) && self.uses_backups() {
             self.timer.end_head_start();
         }
     }
 
     /// Holds the run back for a mend.
     pub(super) fn give_head_start(&mut self, now: Duration) {
-        let mut terms = self.neighbours.values().filter_map(Neighbour::terms);
-        self.timer.give_head_start(now, terms.any(|terms| terms.greeting.takes_backups));
+        self.timer.give_head_start(now, self.uses_backups());
+    }
+
+    fn uses_backups(&self) -> bool {
+        self.neighbours.values().filter_map(Neighbour::terms).any(|terms| terms.greeting.takes_backups)
     }
 
     /// Begins a new epoch without this link, if it was up.
