@@ -5,7 +5,10 @@ use std::cmp::Ordering;
 use serde::{Deserialize, Serialize};
 
 use super::backups::BackupLink;
-use crate::model::moves::{FragmentId, Rank, RootRequest, Standing, TreeVersion};
+use crate::model::{
+    Epoch, Stage,
+    moves::{FragmentId, Rank, RootRequest, Standing, TreeVersion},
+};
 
 /// What the neighbour is to this node. This end of the link is open in every role but `Spare`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -44,6 +47,13 @@ pub(super) struct Adjacency {
 }
 
 impl Adjacency {
+    /// Whether this is a child that may have moved to another parent before `epoch` began. One that has asked to be ours
+    /// in the last tree that could be agreed has had no reason to.
+    pub fn may_have_left(&self, epoch: Epoch) -> bool {
+        let last_tree = (Epoch(epoch.0.saturating_sub(1)), Stage::Final);
+        matches!(self.role, Role::Child | Role::Invited) && self.their_ask.is_none_or(|(_, tree)| tree != last_tree)
+    }
+
     /// We take the neighbour as our parent, or leave it. All that it has asked of us rested on the old role, so we
     /// forget that. It asks again when it hears of the change.
     pub fn change_role(&mut self, role: Role) {

@@ -172,10 +172,13 @@ impl Pointers {
 
     /// A link has gone down, and that has begun `epoch`.
     pub fn handle_link_down(&mut self, peer: NodeId, epoch: Epoch) {
-        self.neighbours.remove(&peer);
+        let Some(neighbour) = self.neighbours.remove(&peer) else { return };
         if self.parent == Some(peer) {
             self.set_parent(None);
             self.mend(epoch);
+        } else if neighbour.may_have_left(epoch) {
+            // Its Leave is lost with the link, and a child that has another parent begins no mend that would flush us.
+            self.flush_to_root();
         }
     }
 

@@ -132,6 +132,20 @@ fn a_switch_flushes_up_to_the_root_and_a_mend_flushes_everywhere() {
 }
 
 #[test]
+fn a_child_whose_leave_may_be_lost_with_its_link_causes_a_flush_up_to_the_root() {
+    let after_asking_for = |tree: TreeVersion| {
+        let mut node = node();
+        hear(&mut node, CHILD, Move::Ask { fragment: fragment(3), tree, seen: 0 });
+        node.handle_link_down(CHILD, Epoch(8));
+        node.take_effects()
+    };
+    let flush = Effects { moves: vec![(PARENT, Move::FlushToRoot)], must_flush: true, ..Effects::default() };
+    assert_eq!(after_asking_for((Epoch(6), Stage::Final)), flush);
+    assert_eq!(after_asking_for((Epoch(7), Stage::Interim)), flush);
+    assert_eq!(after_asking_for(TREE), Effects::default());
+}
+
+#[test]
 fn moves_that_do_not_fit_the_neighbours_role_change_nothing() {
     let request = Move::RequestRoot(RootRequest { fragment: fragment(9), switch: None });
     let grant = Move::GrantRoot { rank: switched(9, 0), seen: 0 };
