@@ -47,11 +47,14 @@ pub(super) struct Adjacency {
 }
 
 impl Adjacency {
-    /// Whether this is a child that may have moved to another parent before `epoch` began. One that has asked to be ours
-    /// in the last tree that could be agreed has had no reason to.
-    pub fn may_have_left(&self, epoch: Epoch) -> bool {
+    /// Whether news that hosts have left this neighbour's subtree may be lost, if its link goes down and begins `epoch`.
+    ///
+    /// That is so for any child. For one of release 2 we keep to the messages of that release, unless it may have left
+    /// itself. It has had no reason to if it has asked to be ours in the last tree that could be agreed.
+    pub fn may_owe_a_flush(&self, epoch: Epoch) -> bool {
         let last_tree = (Epoch(epoch.0.saturating_sub(1)), Stage::Final);
-        matches!(self.role, Role::Child | Role::Invited) && self.their_ask.is_none_or(|(_, tree)| tree != last_tree)
+        let has_stayed = self.their_ask.is_some_and(|(_, tree)| tree == last_tree);
+        matches!(self.role, Role::Child | Role::Invited) && (self.backups.is_understood || !has_stayed)
     }
 
     /// We take the neighbour as our parent, or leave it. All that it has asked of us rested on the old role, so we

@@ -176,8 +176,8 @@ impl Pointers {
         if self.parent == Some(peer) {
             self.set_parent(None);
             self.mend(epoch);
-        } else if neighbour.may_have_left(epoch) {
-            // Its Leave is lost with the link, and a child that has another parent begins no mend that would flush us.
+        } else if neighbour.may_owe_a_flush(epoch) {
+            // We cannot count on a mend to flush us. The child may be dead, or have another parent already.
             self.flush_to_root();
         }
     }

@@ -143,6 +143,13 @@ fn a_child_whose_leave_may_be_lost_with_its_link_causes_a_flush_up_to_the_root()
     assert_eq!(after_asking_for((Epoch(6), Stage::Final)), flush);
     assert_eq!(after_asking_for((Epoch(7), Stage::Interim)), flush);
     assert_eq!(after_asking_for(TREE), Effects::default());
+
+    // A bridge further down may have moved too.
+    let mut node = node();
+    node.share_backups_with(CHILD);
+    hear(&mut node, CHILD, Move::Ask { fragment: fragment(3), tree: TREE, seen: 0 });
+    node.handle_link_down(CHILD, Epoch(8));
+    assert_eq!(node.take_effects(), flush);
 }
 
 #[test]
