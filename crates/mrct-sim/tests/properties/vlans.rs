@@ -75,25 +75,16 @@ fn check_vlan(world: &World, nodes: usize, vlan: u16) -> u32 {
     own_trees
 }
 
-/// Returns how many VLANs end with trees of their own.
-fn try_a_schedule(rng: &mut Rng) -> u32 {
-    let nodes = rng.usize(2..8);
-    let vertices = vertices(&random_graph(rng, nodes, 0), refining(rng.u8(..3), 20), |_| rng.u64(1..5));
-    let world = run_vlan_schedule(&vertices, rng.u32(1..20), rng, log).unwrap();
-    check_settled(&world, nodes);
-    VLANS.iter().map(|&vlan| check_vlan(&world, nodes, vlan)).sum()
-}
-
-/// In this schedule a slow restart splits the network, and both parts are still switching when it ends.
-#[test]
-fn two_outdated_switches_do_not_hold_the_run_back_for_ever() {
-    assert_eq!(try_a_schedule(&mut Rng::with_seed(23760)), 2);
-}
-
 #[test]
 fn no_vlan_ever_loops_and_each_ends_on_the_tree_that_all_can_follow() {
     let own_trees = Cell::new(0);
-    for_seeds(seeds(1), |rng| own_trees.set(own_trees.get() + try_a_schedule(rng)));
+    for_seeds(seeds(1), |rng| {
+        let nodes = rng.usize(2..8);
+        let vertices = vertices(&random_graph(rng, nodes, 0), refining(rng.u8(..3), 20), |_| rng.u64(1..5));
+        let world = run_vlan_schedule(&vertices, rng.u32(1..20), rng, log).unwrap();
+        check_settled(&world, nodes);
+        own_trees.set(own_trees.get() + VLANS.iter().map(|&vlan| check_vlan(&world, nodes, vlan)).sum::<u32>());
+    });
     assert!(own_trees.get() as usize + 1 >= seeds(1).count(), "only {} VLANs had their own trees", own_trees.get());
 }
 

@@ -1,7 +1,10 @@
 //! What a node waits for, and for how long.
 
 use super::bench::*;
-use crate::*;
+use crate::{
+    model::moves::{FragmentId, Move, RootRequest},
+    *,
+};
 
 const LINK: [(usize, usize, Option<u64>); 1] = [(0, 1, Some(1))];
 
@@ -29,6 +32,23 @@ fn a_mend_has_a_longer_head_start_among_nodes_with_backups() {
     pair.connect(0, 1, |greeting| greeting.takes_backups = true);
     pair.run(0);
     assert_eq!(pair.nodes[0].next_deadline(), Some(ms(30)));
+}
+
+/// Otherwise two parts that merge while each is switching could hold the run back for ever.
+#[test]
+fn a_switchs_request_ends_the_head_start_among_nodes_with_backups() {
+    for takes_backups in [true, false] {
+        let mut pair = Bench::new(2, &LINK);
+        pair.connect(0, 1, |greeting| greeting.takes_backups = takes_backups);
+        pair.run(0);
+        assert!(!pair.has_agreed());
+
+        let fragment = FragmentId { epoch: Epoch(0), serial: 0, origin: (id(0), 0) };
+        let request = Move::RequestRoot(RootRequest { fragment, switch: Some((Epoch(0), Stage::Final)) });
+        pair.nodes[0].handle_notice(pair.now, id(1), Notice::Move(request), Epoch(9)).unwrap();
+        pair.run(0);
+        assert_eq!(pair.has_agreed(), takes_backups);
+    }
 }
 
 #[test]
