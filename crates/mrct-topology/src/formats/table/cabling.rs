@@ -65,9 +65,14 @@ pub(super) fn network_cables<'t>(
 pub(super) fn continues_the_switch_above(row: &Row, pair: Pair) -> bool {
     let is_a_port = |cell: &str| is_like_a_port(cell) || cell.parse::<u16>().is_ok();
     let switch = row.cell(pair.ends[0]);
-    let is_a_mark = switch.trim_matches('-').chars().all(|c| "\"'\u{201c}\u{201d}\u{201e}\u{3003}".contains(c));
-    let is_ditto = (is_a_mark && switch.contains(|c| c != '-')) || switch.eq_ignore_ascii_case("ditto");
-    (switch.is_empty() || is_ditto) && pair.ports.is_some_and(|[near, _]| is_a_port(row.cell(near)))
+    (switch.is_empty() || is_ditto(switch)) && pair.ports.is_some_and(|[near, _]| is_a_port(row.cell(near)))
+}
+
+/// The word, or quotation marks of any kind, perhaps between dashes as in `-"-`.
+fn is_ditto(cell: &str) -> bool {
+    const MARKS: [char; 6] = ['"', '\'', '\u{201c}', '\u{201d}', '\u{201e}', '\u{3003}'];
+    let marks = cell.trim_matches('-');
+    cell.eq_ignore_ascii_case("ditto") || (!marks.is_empty() && marks.chars().all(|mark| MARKS.contains(&mark)))
 }
 
 /// What stands between device and port, if each end holds both, as in `leaf1:eth2`.
