@@ -49,8 +49,8 @@ pub(super) struct Adjacency {
 impl Adjacency {
     /// Whether news that hosts have left this neighbour's subtree may be lost, if its link goes down and begins `epoch`.
     ///
-    /// That is so for any child. For one of release 2 we keep to the messages of that release, unless it may have left
-    /// itself. It has had no reason to if it has asked to be ours in the last tree that could be agreed.
+    /// Any child may hold such news. A child of release 2 counts only if it may itself have moved to another parent, so
+    /// that a plain cut sends what that release sends. A child has not moved if it chose us in the last agreed tree.
     pub fn may_owe_a_flush(&self, epoch: Epoch) -> bool {
         let last_tree = (Epoch(epoch.0.saturating_sub(1)), Stage::Final);
         let has_stayed = self.their_ask.is_some_and(|(_, tree)| tree == last_tree);

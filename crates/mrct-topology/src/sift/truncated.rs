@@ -1,6 +1,7 @@
 //! A switch prints only as much of a neighbour's name as its column holds, which is twenty letters on Cisco IOS.
 //!
-//! What is left may be the same for many switches, so each row is settled by itself, by the row that answers it.
+//! What is left of the name is a stub. Many switches may share one stub, so each row is settled by itself, by the row
+//! that lists the same cable from the other end.
 
 use std::collections::{HashMap, HashSet};
 
