@@ -9,7 +9,7 @@ use crate::{draft::Draft, model::names::HostName};
 pub(super) fn merge(draft: &mut Draft) {
     let reports = draft.first_ends();
     let hosts: Vec<Option<HostName>> = draft.nodes.iter().map(|node| HostName::of(&node.id)).collect();
-    let mut same_as = candidates(&hosts, &reports);
+    let mut same_as = candidates(&hosts, &without_respellings(&reports, &hosts, draft));
     if same_as.iter().enumerate().all(|(node, &other)| node == other) {
         return;
     }
@@ -17,6 +17,28 @@ pub(super) fn merge(draft: &mut Draft) {
         join_silent_ones(&mut same_as, &hosts, &reports);
         draft.merge_aliases(&same_as);
     }
+}
+
+fn has_ports(draft: &Draft) -> bool {
+    draft.links.iter().all(|link| link.port(0).is_some())
+}
+
+/// In a sheet that was typed by hand, a switch may be `ASH` in some of its own rows and `ash` in others. Only one of
+/// those spellings counts as a reporting node: the one that the neighbours use, or else the first.
+fn without_respellings(reports: &[bool], hosts: &[Option<HostName>], draft: &Draft) -> Vec<bool> {
+    let mut counts = reports.to_vec();
+    if !has_ports(draft) {
+        return counts;
+    }
+    let is_seen: HashSet<usize> = draft.links.iter().map(|link| link.ends[1]).collect();
+    let reporters = (0..hosts.len()).filter(|&node| reports[node]);
+    let (seen, unseen): (Vec<usize>, Vec<usize>) = reporters.partition(|node| is_seen.contains(node));
+    let spelling = |node: usize| hosts[node].as_ref().map(|host| (&host.name, &host.serial));
+    let mut taken: HashSet<_> = seen.into_iter().filter_map(spelling).collect();
+    for node in unseen {
+        counts[node] = spelling(node).is_none_or(|name| taken.insert(name));
+    }
+    counts
 }
 
 /// For each node, the only reporting node whose name it could be a form of, or else itself.
@@ -46,14 +68,16 @@ fn keep_confirmed(same_as: &mut [usize], reports: &[bool], draft: &Draft) -> boo
     let answered = arcs.iter().filter(|arc| is_answered(arc)).count();
     let answerable = arcs.iter().filter(|&&[_, far]| reports[far]).count();
     let mut is_confirmed = vec![false; same_as.len()];
-    for link in &draft.links {
-        is_confirmed[link.ends[1]] |= is_answered(&link.ends.map(|end| same_as[end]));
+    for link in draft.links.iter().filter(|link| is_answered(&link.ends.map(|end| same_as[end]))) {
+        for end in link.ends {
+            is_confirmed[end] = true;
+        }
     }
     for node in (0..same_as.len()).filter(|&node| !is_confirmed[node]) {
         same_as[node] = node;
     }
     // One link that is listed twice may be chance, unless it comes with ports.
-    let is_enough = answered > 2 || draft.links.iter().all(|link| link.port(0).is_some());
+    let is_enough = answered > 2 || has_ports(draft);
     is_enough && 2 * answered > answerable
 }
 

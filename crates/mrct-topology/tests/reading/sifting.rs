@@ -80,6 +80,19 @@ fn a_cable_seen_from_both_ends_shows_which_names_are_one() {
     assert_all_read("a.lab-b.lab 1, b.lab-c.lab 1", &["a.lab b\nb.lab a\nb.lab c\nc.lab b\n"]);
 }
 
+#[test]
+fn a_switch_may_spell_its_own_name_in_two_ways() {
+    let short = reports(|name, _| name.into(), |port| format!("Et{port}"));
+    let full = reports(|name, _| format!("{name}.corp"), |port| format!("Et{port}"));
+    for spelling in ["A", "a."] {
+        let respelt = |text: &str| text.replace("a,Ethernet5", &format!("{spelling},Ethernet5"));
+        assert_all_read("a-b 1, a-c 1, b-c 1", &[&respelt(&short), &respelt(&full)]);
+    }
+    // These are two switches, because no row answers the one and a neighbour names the other.
+    assert_all_read("A-d 1, a-b 1, a-c 1, b-c 1, c-d 1", &[&format!("{short}A,e1,d,e1\nc,e9,d,e2\n")]);
+    assert_all_read("A-c 1, a-b 1, a-c 1, b-c 1", &[&format!("{short}A,e1,c,e9\nc,e9,A,e1\n")]);
+}
+
 /// The table of cables that each end lists, with the neighbour's name cut to twenty letters as Cisco IOS does.
 fn cut_short(cables: &[(&str, u8, &str, u8)]) -> String {
     let row = |near, near_port, far, far_port| format!("{near},Gi0/{near_port},{far:.20},Gi0/{far_port}\n");
