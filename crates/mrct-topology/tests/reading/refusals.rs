@@ -11,6 +11,7 @@ fn bad_input_names_the_place_and_the_cause() {
         (" \n", "net: the file is empty"),
         ("# only this\n", "net: the file holds no nodes"),
         ("Switch,Port,Neighbor,Neighbor Port,Status\n", "net: the file holds no nodes"),
+        ("From,To,Cable Length\n", "net: the file holds no nodes"),
         (
             "host,local_interface,neighbor_interface,capabilities\nash,e1,e1,B\nash,e2,e1,B\nelm,e1,e1,B\n",
             "\"local_interface\" holds ports, and no column is known to name the device across from \"host\"",

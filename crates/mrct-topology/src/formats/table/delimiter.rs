@@ -32,7 +32,7 @@ fn plausibility(text: &str, delimiter: char, options: &Options) -> usize {
     // An export that has matched nothing is `Switch,Port,Neighbor,Neighbor Port` alone, and no link between its halves.
     if let [only] = &sample[..]
         && delimiter != BLANKS
-        && header::named_ends(only, options).iter().any(|pair| pair.ports.is_some())
+        && !header::named_ends(only, options).is_empty()
     {
         return usize::MAX;
     }
