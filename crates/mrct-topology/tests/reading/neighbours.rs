@@ -171,6 +171,21 @@ fn one_file_names_each_host_by_a_key_or_a_prompt() {
 }
 
 #[test]
+fn a_terminals_log_is_read_as_the_terminal_showed_it() {
+    let prompt = "\x1b]0;admin@$a: ~\x07\x1b[01;32madmin@$a\x1b[00m:\x1b[01;34m~\x1b[00m$ show lldp neighbors\n";
+    let rubbed_out = format!(" --More-- {0}        {0}", "\x08".repeat(9));
+    for pager in [&rubbed_out, "---(more 52%)---\r              \r", "\x1b[7m--More--\x1b[m\r\x1b[K"] {
+        let log = |host: usize| {
+            let table = table(11, host).replace("Port  ", "\x1b[1mPort\x1b[0m  ");
+            prompt.replace("$a", SEEN[host].0) + &table.replace("\nEt", &format!("\n{pager}Et"))
+        };
+        let text = [0, 1, 2].map(log).concat();
+        offer_as_a_seed(text.as_bytes());
+        assert_is_the_triangle(with_flags(&text, ""), &text);
+    }
+}
+
+#[test]
 fn a_graph_with_hosts_and_ports_is_no_table_of_neighbours() {
     assert_all_read(
         "a-b 2",

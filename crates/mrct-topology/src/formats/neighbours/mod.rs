@@ -8,6 +8,7 @@ mod lldpctl;
 mod printed;
 mod sighting;
 mod structured;
+mod terminal;
 
 pub(crate) use sighting::Sighting;
 

@@ -3,6 +3,7 @@
 use super::{
     fields::{self, Fields},
     sighting::Sighting,
+    terminal::{as_shown, is_a_pager, prompt},
 };
 use crate::{
     draft::{
@@ -134,22 +135,12 @@ impl Header {
     }
 }
 
-/// The host of `ash#show lldp`, `admin@ash> show lldp`, `<ash>display lldp` or `RP/0/CPU0:ash#`.
-fn prompt(line: &str) -> Option<&str> {
-    let (prompt, _) = line.split_once(['#', '>', '$']).filter(|(prompt, _)| !prompt.contains([' ', '\t', ',']))?;
-    let host = match prompt.split_once('@') {
-        Some((_, place)) => place.split(':').next()?,
-        None => prompt.rsplit(':').next()?,
-    };
-    Some(host.trim_start_matches('<').split('(').next()?).filter(|host| host.starts_with(char::is_alphanumeric))
-}
-
 /// The table that is being read.
-struct Table<'a> {
+struct Table {
     header: Header,
-    host: Option<&'a str>,
+    host: Option<String>,
     /// A name that is too long for its column has a line of its own, above the rest of its row.
-    wrapped_name: Option<&'a str>,
+    wrapped_name: Option<String>,
     is_after_blank: bool,
 }
 
@@ -158,10 +149,12 @@ pub(super) fn parse(text: &str) -> Result<Option<Vec<Sighting>>> {
     let mut sightings = None;
     let mut host = None;
     let mut open: Option<Table> = None;
-    for line in text.lines().map(str::trim_end) {
-        let place = Place::of(line, text);
+    for logged in text.lines() {
+        let place = Place::of(logged, text);
+        let shown = as_shown(logged);
+        let line = shown.trim_end();
         if let Some(name) = prompt(line) {
-            host = Some(name);
+            host = Some(name.to_owned());
             open = None;
         } else if let Some(header) = Header::of(line) {
             // A prompt is good for one table. A second one below it is most likely another switch's.
@@ -176,11 +169,11 @@ pub(super) fn parse(text: &str) -> Result<Option<Vec<Sighting>>> {
     Ok(sightings)
 }
 
-impl<'a> Table<'a> {
+impl Table {
     /// Returns whether the table goes on.
-    fn take(&mut self, line: &'a str, place: Place, sightings: &mut Vec<Sighting>) -> Result<bool> {
+    fn take(&mut self, line: &str, place: Place, sightings: &mut Vec<Sighting>) -> Result<bool> {
         let is_after_blank = std::mem::replace(&mut self.is_after_blank, line.is_empty());
-        if !line.contains(char::is_alphanumeric) || line.trim() == "--More--" {
+        if !line.contains(char::is_alphanumeric) || is_a_pager(line) {
             return Ok(true);
         }
         if line.trim_start().get(..6).is_some_and(|start| start.eq_ignore_ascii_case("total ")) {
@@ -188,13 +181,13 @@ impl<'a> Table<'a> {
         }
         let is_aligned = matches!(self.header.columns, Columns::Aligned(_));
         if is_aligned && !line.trim_start().contains(' ') && self.header.fields.neighbour[0] == 0 {
-            self.wrapped_name = Some(line.trim_start());
+            self.wrapped_name = Some(line.trim_start().to_owned());
             return Ok(true);
         }
         let cells = self.header.cells(line);
         let mut sighting = self.header.fields.read(|at| cells.get(at).map_or("", String::as_str), place);
         if let Some(name) = self.wrapped_name.take().filter(|_| sighting.neighbour.is_empty()) {
-            sighting.neighbour = name.to_owned();
+            sighting.neighbour = name;
         }
         let lines_up = self.header.lines_up(&sighting);
         let has_a_port = is_like_a_port(&sighting.port) || sighting.port.parse::<u16>().is_ok();
@@ -207,7 +200,7 @@ impl<'a> Table<'a> {
                 quote(line)
             ));
         }
-        sightings.push(Sighting { host: sighting.host.or(self.host.map(str::to_owned)), ..sighting });
+        sightings.push(Sighting { host: sighting.host.or_else(|| self.host.clone()), ..sighting });
         Ok(true)
     }
 }
