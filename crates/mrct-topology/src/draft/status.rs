@@ -31,7 +31,7 @@ const QUALIFIERS: [&str; 25] = [
     "label",
 ];
 
-const DOWN: [&str; 12] = [
+const DOWN: [&str; 13] = [
     "down",
     "admindown",
     "disabled",
@@ -44,6 +44,7 @@ const DOWN: [&str; 12] = [
     "offline",
     "inactive",
     "failed",
+    "decommissioned",
 ];
 
 /// How an attribute says it.

@@ -185,7 +185,7 @@ fn names_alone_merge_nothing() {
 
 #[test]
 fn a_link_that_is_down_is_left_out() {
-    for status in ["down", "Admin Down", "notconnect", "err-disabled", "not connected", "up/down"] {
+    for status in ["down", "Admin Down", "notconnect", "err-disabled", "not connected", "up/down", "Decommissioned"] {
         let rows = format!("a,e1,b,e1,up\nb,e2,c,e1,connected\na,e2,c,e2,{status}\nc,e2,a,e2,up\nc,e3,d,e1,{status}\n");
         assert_all_read(PATH, &[&format!("{HEADER},Oper Status\n{rows}")]);
         assert_all_read("a-b 1, a-c 1, b-c 1, c-d 1", &[&format!("{HEADER},PoE Status\n{rows}")]);
