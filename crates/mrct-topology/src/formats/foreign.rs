@@ -1,7 +1,10 @@
 //! Formats that are known and not read: each has a name and a way out.
 
-use super::{xml, yaml};
-use crate::model::error::{Place, Result};
+use super::{neighbours::asks_for_neighbours, table, xml, yaml};
+use crate::{
+    Options,
+    model::error::{Place, Result},
+};
 
 const LIST: &str = "write its links as CSV, with the columns from, to and weight";
 const LLDPCTL: &str =
@@ -102,6 +105,12 @@ pub(super) fn refuse_as_a_table(text: &str, extension: &str) -> Result<()> {
     let occurs = |mark: &&str| starts.iter().any(|start| start.starts_with(mark));
     if let Some((_, name, way_out)) = LOOKALIKES.iter().find(|(marks, ..)| marks.iter().all(occurs)) {
         return named(name, way_out);
+    }
+    if text.lines().take(LINES_SEEN).any(asks_for_neighbours) && !table::names_its_ends(text, &Options::default()) {
+        return named(
+            "a list of neighbours in an unknown layout",
+            "write its rows as CSV, with the columns Switch, Port, Neighbor and Neighbor Port",
+        );
     }
     if yaml::recognise(text) || (["yml", "yaml"].contains(&extension) && !text.contains("topology")) {
         return Place::File.fail(format!(

@@ -11,7 +11,7 @@ const SEEN: [(&str, [Row; 2]); 3] =
     [("a", [(1, "b", 2), (5, "c", 6)]), ("b", [(2, "a", 1), (3, "c", 4)]), ("c", [(4, "b", 3), (6, "a", 5)])];
 
 /// One host's table: the text around its rows at `$*`, and a row with the ports `$p` and `$q` and the neighbour `$b`.
-const DIALECTS: [(&str, &str, &str); 14] = [
+const DIALECTS: [(&str, &str, &str); 16] = [
     (
         r#"{"lldp":{"interface":[$*]}}"#,
         r#"{"eth$p":{"via":"LLDP","chassis":{"$b.corp":{"id":{"type":"mac","value":"02:00"}}},"port":{"id":{"type":"mac","value":"02:01"},"descr":"eth$q"}}}"#,
@@ -66,6 +66,16 @@ const DIALECTS: [(&str, &str, &str); 14] = [
         "",
     ),
     ("Device ID,Local Intf,Hold-time,Capability,Port ID\n$*", "$b,eth$p,120,\"B,R\",eth$q\n", ""),
+    (
+        "  LocalPort | ChassisId          PortId PortDescr SysName\n  --------- + ------------------ ------ --------- -------\n$*",
+        "  eth$p      | 02 00 00 00 00 0$q  $q      eth$q      $b\n",
+        "",
+    ),
+    (
+        "Loc PortID   Rem Host Name   Rem Port Id   Rem Chassis Id\n----------------------------------------------------------\n$*",
+        "eth$p         $b               eth$q          02:00:00:00:00:0$q\n",
+        "",
+    ),
 ];
 
 fn table(dialect: usize, host: usize) -> String {
@@ -159,6 +169,7 @@ fn one_file_names_each_host_by_a_key_or_a_prompt() {
     for text in gathered() {
         assert_is_the_triangle(with_flags(&text, ""), &text);
     }
+    assert_all_read("a-b 1, b-c 1", &["a#show lldp neighbors\nSwitch,Neighbor\na,b\nb,c\n", "a b # show lldp\nb c\n"]);
     let lone = with_flags(format!("a#show lldp neighbors\n{}", table(11, 0)), "").unwrap().loaded;
     assert!(lone.graph.links().len() == 2 && lone.warnings[0].starts_with("only \"a\" lists"));
     assert_all_refused(&[

@@ -66,6 +66,10 @@ fn a_known_format_that_is_not_read_is_named() {
         ("# Links\n\n| from | to |\n| :-- | --- |\n| a | b |\n", "Markdown"),
         ("lab:\n  title: x\nnodes:\n  - id: n0\nlinks:\n  - n1: n0\n    n2: n0\n", "CML"),
         ("-----\nLLDP neighbors:\n-----\nInterface:    eth0, via: LLDP\n", "lldpctl -f json"),
+        (
+            "[admin@ash] > /ip neighbor print\n # INTERFACE ADDRESS IDENTITY\n 0 ether1 10.0.0.2 elm\n",
+            "neighbours in an unknown layout",
+        ),
         ("Local Intf: Gi0/1\nChassis id: 02\nPort id: Gi0/2\nSystem Name: elm\n", "detailed form"),
         ("from mininet.topo import Topo\nclass Ring(Topo):\n", "Mininet"),
         ("all:\n  hosts:\n    ash: {}\n", "this YAML is not"),

@@ -8,19 +8,20 @@ use crate::{draft::ends::is_like_a_port, model::error::Place};
 const HOST: [&str; 9] =
     ["localhost", "localdevice", "inventoryhostname", "hostname", "host", "switch", "device", "devicename", "node"];
 
-const PORT: [&str; 9] = [
+const PORT: [&str; 10] = [
     "localinterface",
     "localintf",
     "localintrfce",
     "localport",
     "localportid",
+    "locportid",
     "lportid",
     "intfid",
     "interface",
     "port",
 ];
 
-const NEIGHBOUR: [&str; 16] = [
+const NEIGHBOUR: [&str; 18] = [
     "neighborname",
     "neighbor",
     "neighbordeviceid",
@@ -28,6 +29,7 @@ const NEIGHBOUR: [&str; 16] = [
     "neighbordev",
     "remotesystemname",
     "remotehost",
+    "remhostname",
     "remotedevice",
     "destinationhost",
     "desthost",
@@ -36,16 +38,18 @@ const NEIGHBOUR: [&str; 16] = [
     "deviceid",
     "neighborid",
     "remotechassisid",
+    "remchassisid",
     "chassisid",
 ];
 
-const NEIGHBOUR_PORT: [&str; 11] = [
+const NEIGHBOUR_PORT: [&str; 12] = [
     "neighborportid",
     "neighborport",
     "neighborinterface",
     "neighborintf",
     "remoteport",
     "remoteportid",
+    "remportid",
     "remoteinterface",
     "portid",
     "portinfo",

@@ -11,6 +11,7 @@ mod structured;
 mod terminal;
 
 pub(crate) use sighting::Sighting;
+pub(super) use terminal::asks_for_neighbours;
 
 use super::{json, tree::Tree, yaml};
 use crate::{

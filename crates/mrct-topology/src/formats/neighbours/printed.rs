@@ -17,7 +17,7 @@ use crate::{
 /// No switch prints a longer header.
 const LONGEST_HEADER: usize = 400;
 
-/// The words of a line, each with the column at which it starts.
+/// The words of a line, each with the column at which it starts. A bar between two columns is no word.
 fn words(line: &str) -> Vec<(usize, String)> {
     let mut words: Vec<(usize, String)> = Vec::new();
     let mut is_in_word = false;
@@ -29,6 +29,7 @@ fn words(line: &str) -> Vec<(usize, String)> {
         }
         is_in_word = !c.is_whitespace();
     }
+    words.retain(|(_, word)| word != "|");
     words
 }
 

@@ -35,3 +35,11 @@ pub(super) fn prompt(line: &str) -> Option<&str> {
     };
     Some(host.trim_start_matches('<').split('(').next()?).filter(|host| host.starts_with(char::is_alphanumeric))
 }
+
+/// Whether a line is a prompt and a command that lists neighbours, like `[admin@ash] > /ip neighbor print`.
+pub(crate) fn asks_for_neighbours(line: &str) -> bool {
+    let Some((prompt, command)) = line.split_once(['#', '>', '$']) else { return false };
+    let is_a_prompt = !prompt.trim().is_empty() && !prompt.trim().contains([' ', '\t', ',']);
+    let is_a_command = ["sh", "dis", "net ", "nv ", "/ip"].iter().any(|verb| command.trim_start().starts_with(verb));
+    is_a_prompt && is_a_command && [" lldp", " cdp", " neighbor"].iter().any(|subject| command.contains(subject))
+}
