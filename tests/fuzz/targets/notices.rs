@@ -17,8 +17,11 @@ fn connect(machines: &mut [StateMachine; 3], now: Duration, a: usize, b: usize) 
     greeting.takes_backups = true;
     greeting.takes_vlan_trees = true;
     for (near, far) in [(a, b), (b, a)] {
-        machines[near].handle_link_down(now, NodeId(far as u32), Loss::Planned);
-        assert!(machines[near].handle_connection(now, NodeId(far as u32), greeting));
+        let (machine, peer) = (&mut machines[near], NodeId(far as u32));
+        machine.handle_link_down(now, peer, Loss::Planned);
+        // A neighbour that has been caught lying too often is held down, like any link that flaps.
+        let is_held = machine.hold(now, peer).is_some();
+        assert_eq!(machine.handle_connection(now, peer, greeting), !is_held);
     }
 }
 
