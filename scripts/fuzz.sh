@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs each fuzz target, or the named ones, for so many seconds. Needs `cargo install cargo-fuzz`.
+# Runs each fuzz target, or the named ones, for so many seconds. Needs `cargo install --locked cargo-fuzz`.
 # Usage: scripts/fuzz.sh [SECONDS [TARGET...]]
 set -euo pipefail
 cd "$(dirname "$0")/.."
