@@ -62,7 +62,7 @@ fn a_link_is_only_as_good_as_its_wire() {
 }
 
 fn ports_that_are_renamed_late_removed_or_many_stay_closed() {
-    try_scenarios("nftables", &["ports"], 7);
+    try_scenarios("nftables", &["ports"], 8);
 }
 
 fn booting_and_the_firewall_open_no_port() {
@@ -90,7 +90,7 @@ fn stray_cables_make_no_lasting_loop_under_port_states() {
 }
 
 fn every_other_scenario_holds_under_port_states() {
-    try_scenarios("states", &["links", "ports", "boot", "tenancy"], 31);
+    try_scenarios("states", &["links", "ports", "boot", "tenancy"], 32);
 }
 
 fn random_faults_make_no_lasting_storm_under_port_states() {

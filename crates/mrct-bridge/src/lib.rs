@@ -18,6 +18,7 @@ mod firewall;
 mod handover;
 mod interface;
 mod monitor;
+mod monitor_filter;
 mod netlink;
 mod nftables;
 #[cfg(feature = "pretend-old-kernel")]

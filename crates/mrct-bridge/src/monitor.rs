@@ -5,13 +5,14 @@ use std::{
     os::fd::{AsFd, BorrowedFd},
 };
 
-use socket2::{SockFilter, SockRef};
+use socket2::SockRef;
 
 use crate::{
     interface::Interface,
+    monitor_filter::program_for,
     netlink::{Socket, attribute, messages, u32_at},
     port_settings::PortSettings,
-    routing::{AF_BRIDGE, NDA_LLADDR, NDMSG_BYTES, NUD_PERMANENT, RTM_DELNEIGH, RTM_NEWLINK, RTM_NEWNEIGH},
+    routing::{AF_BRIDGE, NDA_LLADDR, NDMSG_BYTES, RTM_DELNEIGH, RTM_NEWLINK},
 };
 
 // From linux/rtnetlink.h.
@@ -20,25 +21,6 @@ const RTMGRP_LINK: u32 = 1;
 const RTMGRP_NEIGH: u32 = 4;
 const RTMGRP_IPV4_IFADDR: u32 = 0x10;
 const RTMGRP_IPV6_IFADDR: u32 = 0x100;
-
-/// A busy bridge learns and forgets addresses all the time. This BPF program keeps all that from waking us, and passes
-/// only the deletion of a permanent entry. It reads numbers in network order, while netlink has them in the host's.
-const WITHOUT_LEARNING: [SockFilter; 7] = {
-    use libc::{BPF_ABS, BPF_H, BPF_JEQ, BPF_JMP, BPF_LD, BPF_RET};
-    let load = (BPF_LD | BPF_H | BPF_ABS) as u16;
-    let if_equal = (BPF_JMP | BPF_JEQ) as u16;
-    let kind_offset = 4;
-    let state_offset = 24;
-    [
-        SockFilter::new(load, 0, 0, kind_offset),
-        SockFilter::new(if_equal, 4, 0, RTM_NEWNEIGH.to_be() as u32),
-        SockFilter::new(if_equal, 0, 2, RTM_DELNEIGH.to_be() as u32),
-        SockFilter::new(load, 0, 0, state_offset),
-        SockFilter::new(if_equal, 0, 1, NUD_PERMANENT.to_be() as u32),
-        SockFilter::new(BPF_RET as u16, 0, 0, u32::MAX),
-        SockFilter::new(BPF_RET as u16, 0, 0, 0),
-    ]
-};
 
 /// A change to an interface, as the kernel announces it.
 pub(crate) enum InterfaceEvent {
@@ -69,7 +51,11 @@ impl InterfaceEvent {
     }
 }
 
-pub(crate) struct Monitor(Socket);
+pub(crate) struct Monitor {
+    socket: Socket,
+    /// The only bridge of whose ports' settings we hear. Without one, we hear of every bridge's.
+    bridge: Option<u32>,
+}
 
 impl Monitor {
     /// We read at most so many datagrams at a time, so that a host whose interfaces churn cannot starve the protocol.
@@ -77,31 +63,48 @@ impl Monitor {
 
     pub fn open() -> io::Result<Self> {
         let socket = Socket::open(None, RTMGRP_LINK | RTMGRP_NEIGH | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR)?;
-        SockRef::from(&socket).attach_filter(&WITHOUT_LEARNING)?;
-        Ok(Self(socket))
+        SockRef::from(&socket).attach_filter(&program_for(None))?;
+        Ok(Self { socket, bridge: None })
+    }
+
+    /// Stops hearing of the settings of other bridges' ports. Returns whether we have missed this bridge's until now,
+    /// in which case the caller must go on as if the kernel had dropped events.
+    pub fn keep_to(&mut self, bridge: u32) -> io::Result<bool> {
+        if self.bridge == Some(bridge) {
+            return Ok(false);
+        }
+        SockRef::from(&self.socket).attach_filter(&program_for(Some(bridge)))?;
+        let has_missed_events = self.bridge.replace(bridge).is_some();
+        if has_missed_events {
+            self.discard_events();
+        }
+        Ok(has_missed_events)
     }
 
     /// Returns the events that are waiting, or `None` if the kernel has had to drop some.
     pub fn read(&self) -> Option<Vec<InterfaceEvent>> {
         let mut events = Vec::new();
         for _ in 0..Self::BATCH {
-            match self.0.receive() {
+            match self.socket.receive() {
                 Ok(datagram) => events.extend(messages(&datagram).filter_map(InterfaceEvent::parse)),
                 Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => break,
                 Err(_) => {
-                    // The caller will now read all the interfaces, and the events that are left would be older than
-                    // that.
-                    while self.0.receive().is_ok() {}
+                    self.discard_events();
                     return None;
                 }
             }
         }
         Some(events)
     }
+
+    /// The caller will now read all the interfaces, and the events that are waiting would be older than that.
+    fn discard_events(&self) {
+        while self.socket.receive().is_ok() {}
+    }
 }
 
 impl AsFd for Monitor {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.0.as_fd()
+        self.socket.as_fd()
     }
 }

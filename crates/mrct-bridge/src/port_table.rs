@@ -48,7 +48,7 @@ pub(crate) struct TableRecord {
 pub(crate) struct PortTable {
     /// Every interface of the host, by its index.
     pub interfaces: BTreeMap<u32, Interface>,
-    /// What its bridge holds about each interface that is, or has been, in one.
+    /// What its bridge holds about each interface that is, or has been, in one. Only our bridge's are kept up to date.
     pub settings: BTreeMap<u32, PortSettings>,
     /// The VLANs that we have blocked on each port, where we know that all its others are forwarding.
     pub blocked_vlans: BTreeMap<u32, VlanSet>,

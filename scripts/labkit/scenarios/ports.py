@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from ..fabric import ip, run
-from ..port_control import add_bridges
+from ..port_control import add_bridges, uses_states
 from .triangle import Triangle, require
 
 
@@ -49,6 +49,22 @@ def late_ports(lab: Triangle) -> None:
         lab.cable("p0x2", "b0", "p2x0", "b2")
         lab.fabric.plug_in()
         lab.expect_usual_tree()
+
+
+def bridge_made_anew(lab: Triangle) -> None:
+    """The node is frozen meanwhile, so all the news of the new bridge comes while it listens for the old one's."""
+    lab.start()
+    with lab.calm():
+        lab.mrct.daemons[0].send_signal(signal.SIGSTOP)
+        ip(["link delete dev b0"])
+        add_bridges({"b0": "up type bridge mcast_snooping 0"})
+        ip(f"link set dev {port} master b0" for port in ("p0x1", "p0x2", "h0"))
+        if uses_states():
+            run("bridge", "link", "set", "dev", "p0x2", "state", "forwarding")
+        lab.mrct.daemons[0].send_signal(signal.SIGCONT)
+        lab.expect_usual_tree()
+    if uses_states():
+        require("state blocking" in run("bridge", "link", "show", "dev", "p0x2"), "the spare port has closed again")
 
 
 def remove_link(lab: Triangle) -> None:
@@ -128,4 +144,13 @@ def stacked_routes(lab: Triangle) -> None:
         ip(["link delete dev top"])
 
 
-SCENARIOS = [altname, rename, late_ports, removed_link, removed_link_under_the_guard, full_bridge, stacked_routes]
+SCENARIOS = [
+    altname,
+    rename,
+    late_ports,
+    bridge_made_anew,
+    removed_link,
+    removed_link_under_the_guard,
+    full_bridge,
+    stacked_routes,
+]

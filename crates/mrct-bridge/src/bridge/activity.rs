@@ -81,7 +81,19 @@ impl Bridge {
 
     /// Returns whether anything has changed that bears on the ports.
     fn follow_events(&mut self) -> Result<bool, BridgeError> {
-        let (events, mut is_readdressed) = match self.monitor.read() {
+        let mut has_changed = self.take_events(self.monitor.read())?;
+        // If another bridge has taken the place of ours, the monitor has left out the news of its ports.
+        while let Some(bridge) = self.table.bridge()
+            && self.monitor.keep_to(bridge.index)?
+        {
+            has_changed |= self.take_events(None)?;
+        }
+        Ok(has_changed)
+    }
+
+    /// `events` is `None` if some have been lost.
+    fn take_events(&mut self, events: Option<Vec<InterfaceEvent>>) -> Result<bool, BridgeError> {
+        let (events, mut is_readdressed) = match events {
             Some(events) => (events, false),
             None => {
                 self.table.blocked_vlans.clear();
@@ -150,7 +162,7 @@ impl Bridge {
         self.table.listed_interfaces().map(|port| (port.index, port.name.clone(), port.master)).collect()
     }
 
-    /// The kernel has dropped some events, so we read all the interfaces and make up events that lead to them.
+    /// Some events have been lost, so we read all the interfaces and make up events that lead to them.
     fn reread_interfaces(&self) -> io::Result<Vec<InterfaceEvent>> {
         let present = self.routing.interfaces()?;
         let indexes: BTreeSet<u32> = present.iter().map(|interface| interface.index).collect();
