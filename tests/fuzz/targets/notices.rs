@@ -17,7 +17,8 @@ fn connect(machines: &mut [StateMachine; 3], now: Duration, a: usize, b: usize) 
     greeting.takes_backups = true;
     greeting.takes_vlan_trees = true;
     for (near, far) in [(a, b), (b, a)] {
-        let (machine, peer) = (&mut machines[near], NodeId(far as u32));
+        let machine = &mut machines[near];
+        let peer = NodeId(far as u32);
         machine.handle_link_down(now, peer, Loss::Planned);
         // A neighbour that has been caught lying too often is held down, like any link that flaps.
         let is_held = machine.hold(now, peer).is_some();
