@@ -197,6 +197,30 @@ fn a_terminals_log_is_read_as_the_terminal_showed_it() {
 }
 
 #[test]
+fn a_log_is_refused_if_one_hosts_neighbours_would_be_missing() {
+    let log: String =
+        [0, 1, 2].map(|host| format!("{}#show lldp neighbors\n{}", SEEN[host].0, table(11, host))).concat();
+    let details = "show lldp neighbors detail\nLocal Intf: Et7\nPort id: Et1\nSystem Name: e\n";
+    let unknown = "[admin@d] > /ip neighbor print\n # INTERFACE IDENTITY\n 0 ether1    e\n";
+    let after_the_log = format!("line {}: this command's answer is no table", log.lines().count() + 1);
+    assert_all_refused(&[
+        (&format!("{log}d#{details}"), &after_the_log),
+        (&format!("{log}{unknown}"), &after_the_log),
+        (&format!("d#{details}d#exit\n{log}"), "line 1: this command's answer is no table"),
+    ]);
+    for harmless in [
+        &format!("a#{details}"),
+        "d#show lldp neighbors\nFri Jan  1 05:00:00.000 UTC\n% LLDP is not enabled\n\n",
+        "d#show version\nVersion 15\nUptime is 2 days\n",
+    ] {
+        for text in [format!("{harmless}{log}"), format!("{log}{harmless}")] {
+            offer_as_a_seed(text.as_bytes());
+            assert_is_the_triangle(with_flags(&text, ""), &text);
+        }
+    }
+}
+
+#[test]
 fn a_graph_with_hosts_and_ports_is_no_table_of_neighbours() {
     assert_all_read(
         "a-b 2",

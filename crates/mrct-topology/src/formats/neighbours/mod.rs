@@ -9,6 +9,7 @@ mod printed;
 mod sighting;
 mod structured;
 mod terminal;
+mod unread;
 
 pub(crate) use sighting::Sighting;
 pub(super) use terminal::asks_for_neighbours;

@@ -3,7 +3,8 @@
 use super::{
     fields::{self, Fields},
     sighting::Sighting,
-    terminal::{as_shown, is_a_pager, prompt},
+    terminal::{as_shown, asks_for_neighbours, is_a_pager, prompt},
+    unread::Unread,
 };
 use crate::{
     draft::{
@@ -150,22 +151,35 @@ pub(super) fn parse(text: &str) -> Result<Option<Vec<Sighting>>> {
     let mut sightings = None;
     let mut host = None;
     let mut open: Option<Table> = None;
+    let mut unread = Unread::default();
     for logged in text.lines() {
         let place = Place::of(logged, text);
         let shown = as_shown(logged);
         let line = shown.trim_end();
-        if let Some(name) = prompt(line) {
-            host = Some(name.to_owned());
+        let name = prompt(line);
+        let is_a_question = asks_for_neighbours(line);
+        if name.is_some() || is_a_question {
+            host = name.map(str::to_owned);
             open = None;
+            unread.end_answer();
+            if is_a_question {
+                unread.begin_answer(host.clone(), place);
+            }
         } else if let Some(header) = Header::of(line) {
+            unread.note_a_table(host.clone());
             // A prompt is good for one table. A second one below it is most likely another switch's.
             open = Some(Table { header, host: host.take(), wrapped_name: None, is_after_blank: false });
             sightings.get_or_insert_with(Vec::new);
-        } else if let (Some(table), Some(sightings)) = (&mut open, &mut sightings)
-            && !table.take(line, place, sightings)?
-        {
-            open = None;
+        } else if let (Some(table), Some(sightings)) = (&mut open, &mut sightings) {
+            if !table.take(line, place, sightings)? {
+                open = None;
+            }
+        } else {
+            unread.note_a_line(line);
         }
+    }
+    if sightings.is_some() {
+        unread.refuse()?;
     }
     Ok(sightings)
 }
