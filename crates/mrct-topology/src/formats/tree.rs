@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Deserializer, de};
 
+use super::json;
+
 /// Numbers and truth values are text here, and null is empty text.
 #[derive(Debug)]
 pub(super) enum Tree {
@@ -15,6 +17,8 @@ pub(super) enum Tree {
 impl Tree {
     /// Each of the documents in `text`, if all are valid.
     pub fn of_json(text: &str) -> Option<Vec<Self>> {
+        let valid = json::with_non_numbers_as_null(text);
+        let text = valid.as_deref().unwrap_or(text);
         serde_json::Deserializer::from_str(text).into_iter().collect::<serde_json::Result<_>>().ok()
     }
 

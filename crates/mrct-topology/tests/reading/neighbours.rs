@@ -221,6 +221,17 @@ fn a_log_is_refused_if_one_hosts_neighbours_would_be_missing() {
 }
 
 #[test]
+fn what_python_wrote_may_have_nan_in_it() {
+    let tables = [0, 1, 2].map(|host| format!(r#""{}":{}"#, SEEN[host].0, table(3, host))).join(",");
+    let text = format!("{{{tables}}}").replace(r#""hostname""#, r#""age":NaN,"hostname""#);
+    assert_is_the_triangle(with_flags(&text, ""), &text);
+    let page = netbox_page(6, &netbox_cables());
+    assert_all_read("a-b 2, a-c 9, b-c 3", &[&page.replace(r#""id":3"#, r#""id":3,"loss":NaN"#)]);
+    let with_length = |length: &str| with_flags(page.replace("9.0", length), "").map(|read| cables(&read));
+    assert_eq!(with_length("NaN"), with_length("null"));
+}
+
+#[test]
 fn a_graph_with_hosts_and_ports_is_no_table_of_neighbours() {
     assert_all_read(
         "a-b 2",

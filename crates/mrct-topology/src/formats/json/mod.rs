@@ -6,6 +6,7 @@ mod tables;
 mod value;
 
 use serde_json::value::RawValue;
+pub(super) use value::with_non_numbers_as_null;
 use value::{Object, array, members, name, object};
 
 use super::{foreign, table};
@@ -34,7 +35,9 @@ struct Document<'a> {
 }
 
 pub(super) fn read(text: &mut String, shape: Option<Shape>, draft: &mut Draft) -> Result<()> {
-    value::quote_non_numbers(text);
+    if let Some(valid) = value::with_non_numbers_quoted(text) {
+        *text = valid;
+    }
     draft.account.format = "JSON".to_owned();
     let values = serde_json::Deserializer::from_str(text).into_iter().collect::<serde_json::Result<Vec<&RawValue>>>();
     let values = values.map_err(|cause| Place::File.problem(format!("not a JSON graph: {cause}")))?;

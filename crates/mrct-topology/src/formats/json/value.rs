@@ -19,24 +19,33 @@ const NESTED: [&str; 6] = ["data", "properties", "attributes", "metadata", "posi
 const NON_NUMBERS: [(&str, &str); 3] =
     [("NaN", r#""\u004eaN""#), ("-Infinity", r#""-\u0049nfinity""#), ("Infinity", r#""\u0049nfinity""#)];
 
-/// Makes valid JSON of Python's, with the same lines.
-pub(super) fn quote_non_numbers(text: &mut String) {
-    if !text.contains("NaN") && !text.contains("Infinity") {
-        return;
+/// Makes valid JSON of Python's, with the same lines. It is `None` if there is nothing to quote.
+pub(super) fn with_non_numbers_quoted(text: &str) -> Option<String> {
+    with_bare_words_replaced(text, NON_NUMBERS)
+}
+
+/// The same for an inventory, in which such a word only says that there is no value.
+pub(crate) fn with_non_numbers_as_null(text: &str) -> Option<String> {
+    with_bare_words_replaced(text, NON_NUMBERS.map(|(word, _)| (word, "null")))
+}
+
+fn with_bare_words_replaced(text: &str, replacements: [(&str, &str); 3]) -> Option<String> {
+    if !replacements.iter().any(|(word, _)| text.contains(word)) {
+        return None;
     }
     let mut valid = String::with_capacity(text.len());
-    let mut rest = text.as_str();
+    let mut rest = text;
     let mut is_in_string = false;
     let mut is_escaped = false;
     while let Some(c) = rest.chars().next() {
-        let (found, replacement) = (NON_NUMBERS.into_iter().find(|(word, _)| !is_in_string && rest.starts_with(word)))
+        let (found, replacement) = (replacements.into_iter().find(|(word, _)| !is_in_string && rest.starts_with(word)))
             .unwrap_or((&rest[..c.len_utf8()], &rest[..c.len_utf8()]));
         is_in_string ^= c == '"' && !is_escaped;
         is_escaped = c == '\\' && !is_escaped;
         valid += replacement;
         rest = &rest[found.len()..];
     }
-    *text = valid;
+    Some(valid)
 }
 
 pub(super) fn object(value: &RawValue) -> Option<Object<'_>> {
