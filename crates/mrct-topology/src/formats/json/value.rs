@@ -24,7 +24,7 @@ pub(super) fn with_non_numbers_quoted(text: &str) -> Option<String> {
     with_bare_words_replaced(text, NON_NUMBERS)
 }
 
-/// The same for an inventory, in which such a word only says that there is no value.
+/// As [`with_non_numbers_quoted`], for an inventory, in which NaN or Infinity only says that there is no value.
 pub(crate) fn with_non_numbers_as_null(text: &str) -> Option<String> {
     with_bare_words_replaced(text, NON_NUMBERS.map(|(word, _)| (word, "null")))
 }

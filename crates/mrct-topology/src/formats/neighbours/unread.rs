@@ -6,7 +6,7 @@ use std::collections::HashSet;
 
 use crate::model::error::{Place, Result};
 
-/// A shorter answer is a complaint, or says that there are no neighbours.
+/// A shorter answer is an error message, or says that there are no neighbours.
 const FEWEST_LINES_OF_A_LIST: usize = 2;
 
 /// A command that lists neighbours.
@@ -38,7 +38,7 @@ impl Unread {
         self.hosts_with_a_table.insert(host);
     }
 
-    /// Takes a line that is in no table. Switches start a complaint with `%`.
+    /// Takes a line that is in no table. Switches start an error message with `%`.
     pub fn note_a_line(&mut self, line: &str) {
         if let Some(question) = &mut self.open
             && line.contains(char::is_alphanumeric)
@@ -48,6 +48,7 @@ impl Unread {
         }
     }
 
+    /// Fails at the first command that got a list for an answer, from a host that has no table anywhere in the log.
     pub fn refuse(mut self) -> Result<()> {
         self.end_answer();
         match self.answered.iter().find(|question| !self.hosts_with_a_table.contains(&question.host)) {
