@@ -13,7 +13,7 @@ from .comparison import gap_after_cut, settled_tree
 from .fabric import LabError, Link, ip, port, reached_from, run, wait_until
 from .port_control import uses_states
 from .protocols import Discovery, Mrct
-from .traffic import ETH_P_ALL, QUIET, Hosts, listen, received, repeating
+from .traffic import ETH_P_ALL, QUIET, Hosts, listen, received, repeating_punctually, share_one_core
 
 
 def expect_reach(hosts: Hosts, host: int, expected: set[int]) -> None:
@@ -111,6 +111,7 @@ def chaos(protocol: Mrct, events: int, seed: int) -> str:
     fabric, hosts, rng = protocol.fabric, Hosts(protocol.fabric), random.Random(seed)
     mayhem, talkers = Mayhem(protocol, rng), Hosts(fabric, first_serial=1 << 32)
     copies: Counter[tuple[int, str]] = Counter()
+    share_one_core()
     protocol.start()
     first_tree = settled_tree(protocol, hosts)
     with listen(None) as listener:
@@ -121,7 +122,8 @@ def chaos(protocol: Mrct, events: int, seed: int) -> str:
 
         for event in range(events):
             # The checks listen for silence, so the background talk pauses for them.
-            with repeating(talk, 0.005):
+            # Its priority lets it interrupt a node between any two changes of ports.
+            with repeating_punctually(talk, 0.001):
                 mayhem.strike()
                 time.sleep(rng.choice([0.01, 0.03, 0.1, 0.4]))
             if max(copies.values(), default=1) > 1:

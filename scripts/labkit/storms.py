@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .fabric import LabError
-from .traffic import Hosts, punctual, repeating
+from .traffic import Hosts, repeating_punctually
 
 # A host hears a few hundred frames a second in the lab, and a loop brings it thousands in this time.
 SAMPLE = 0.01
@@ -56,9 +56,7 @@ def watching(hosts: Hosts, limit: float) -> Iterator[Weather]:
         heard, looked = count, now
         hosts.send(random.choice(hosts.fabric.nodes))
 
-    with contextlib.ExitStack() as stack:
-        with punctual():
-            stack.enter_context(repeating(look, SAMPLE))
+    with repeating_punctually(look, SAMPLE):
         yield weather
     if weather.storms and weather.longest >= limit:
         raise LabError(f"a storm lasted {weather.longest:.2f} s")

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from .fabric import LabError
-from .traffic import BROADCAST, FRAME, SO_RCVBUFFORCE, Hosts, listen, punctual, repeating
+from .traffic import BROADCAST, FRAME, SO_RCVBUFFORCE, Hosts, listen, repeating_punctually
 
 # More copies of one frame than any change of paths can bring.
 STORM = 20
@@ -48,9 +48,7 @@ def streaming(
 
     with listen(None) as listener:
         listener.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, (1 << 30) - 1)
-        with contextlib.ExitStack() as stack:
-            with punctual():
-                stack.enter_context(repeating(send, interval))
+        with repeating_punctually(send, interval):
             yield outcome
         time.sleep(0.05)
         listener.setblocking(False)

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import itertools
 import os
+import random
 import select
 import socket
 import struct
@@ -107,6 +108,15 @@ class Hosts:
         return {(a, b) for a, b in self.fabric.weights if {port(a, b), port(b, a)} <= passed}
 
 
+def share_one_core() -> None:
+    """Keeps this process, and all that it starts from now on, to one core.
+
+    A node on another core can move to a new parent while a broadcast crosses the bridges, and then gets that frame by
+    both its links although there never was a loop. On one core the kernel floods a frame to the last bridge before any
+    node runs again. Each broadcast then shows the open ports at one instant, and a second copy means a loop."""
+    os.sched_setaffinity(0, {random.choice(sorted(os.sched_getaffinity(0)))})
+
+
 @contextlib.contextmanager
 def punctual() -> Iterator[None]:
     """Gives this thread, and those that it starts, real-time priority. A prober that waits for a
@@ -142,3 +152,12 @@ def repeating(action: Callable[[], object], interval: float) -> Iterator[None]:
         thread.join()
     if errors:
         raise errors[0]
+
+
+@contextlib.contextmanager
+def repeating_punctually(action: Callable[[], object], interval: float) -> Iterator[None]:
+    """As `repeating`, with real-time priority for the action alone."""
+    with contextlib.ExitStack() as stack:
+        with punctual():
+            stack.enter_context(repeating(action, interval))
+        yield

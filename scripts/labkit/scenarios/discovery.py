@@ -15,7 +15,7 @@ from ..delay import long_cable
 from ..fabric import ip, run
 from ..protocols import Discovery
 from ..streams import streaming
-from ..traffic import ETH_P_ALL, listen, repeating
+from ..traffic import ETH_P_ALL, listen, repeating, share_one_core
 from .strays import capture
 from .triangle import Triangle, require
 from .uplinks import expect_unicast, unicast_gap
@@ -153,6 +153,7 @@ def without_duplicates(lab: Triangle) -> Iterator[None]:
 
 def one_switch(lab: Triangle) -> None:
     """All three have a cable to a switch that has a host of its own, at first beside their direct cables."""
+    share_one_core()
     nodes = nodes_of(lab)
     lab.switch(7)
     for node in lab.fabric.nodes:

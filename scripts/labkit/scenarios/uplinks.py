@@ -9,7 +9,7 @@ from functools import partial
 
 from ..fabric import ip, run
 from ..streams import streaming
-from ..traffic import QUIET, listen, mac, received, tagged
+from ..traffic import QUIET, listen, mac, received, share_one_core, tagged
 from .strays import capture
 from .triangle import Triangle, require
 
@@ -76,6 +76,7 @@ def expect_unicast(lab: Triangle) -> None:
 
 def cut_off_but_for_a_switch(lab: Triangle) -> None:
     """First the host of the standby loses its links. Then that of the forwarding cable does, which cuts two off."""
+    share_one_core()
     lab.start()
     lab.switch_on_two_cables()
     for links in [[(0, 2), (1, 2)], [(0, 1), (0, 2)]]:
