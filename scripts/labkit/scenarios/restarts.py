@@ -62,9 +62,16 @@ def expect_restarts(lab: Triangle, node: int, count: int) -> None:
     lab.expect(lambda: (lab.mrct.status(node) or {}).get("restarts") == count, f"node {node} has restarted in place")
 
 
+def owes_a_flush(lab: Triangle, node: int) -> bool:
+    """Whether a node has yet to repeat the flush for an earlier change."""
+    flushes = [line for line in lab.mrct.log(node).read_text().splitlines() if "flushing" in line]
+    return bool(flushes) and "in flight" not in flushes[-1]
+
+
 @contextlib.contextmanager
 def undisturbed(lab: Triangle, receivers: set[int]) -> Iterator[None]:
     """Fails if a frame is lost, a learned address is deleted, or an epoch begins."""
+    lab.expect(lambda: not any(owes_a_flush(lab, node) for node in lab.fabric.nodes), "the earlier changes are over")
     epochs = [lab.mrct.status(node)["epoch"] for node in lab.fabric.nodes]
     for host in receivers:
         lab.hosts.send(host)

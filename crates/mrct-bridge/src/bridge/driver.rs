@@ -68,6 +68,8 @@ pub struct Bridge {
     pub(super) renewed: Instant,
     /// The caller's count of path changes when the learned addresses were last flushed.
     pub(super) flushed_at: u64,
+    /// When that flush is to be repeated, unless it has been.
+    pub(super) second_flush_due: Option<Instant>,
     /// The socket of every [`PortSender`], once there has been one.
     pub(super) sender_socket: Option<Arc<PacketSocket>>,
     /// The bridge for which we have asked for port states, and how many more times we may.
@@ -252,7 +254,8 @@ impl Bridge {
     }
 
     /// Opens these ports and closes the others, and renews the leases when that is due. Whenever `path_changes` has
-    /// moved, the bridge flushes the addresses that it has learned on all ports but those that lead only to hosts.
+    /// moved, the bridge flushes the addresses that it has learned on all ports but those that lead only to hosts. It
+    /// does so again half a second after the last such change.
     pub fn follow(&mut self, mut wanted: Openings, path_changes: u64) -> Result<(), BridgeError> {
         #[cfg(feature = "pretend-vlans")]
         if crate::pretend_vlans::is_on() {
@@ -291,35 +294,10 @@ impl Bridge {
         Ok(())
     }
 
-    /// The count of path changes for which the bridge has last flushed. A caller that gives [`Self::follow`] this count
-    /// can send its messages first, and then call [`Self::flush_for`].
-    pub fn flushed_at(&self) -> u64 {
-        self.flushed_at
-    }
-
-    /// Flushes as [`Self::follow`] does. Even if none of our own ports has changed, hosts may now lie in another direction.
-    pub fn flush_for(&mut self, path_changes: u64) {
-        if path_changes != self.flushed_at {
-            self.flushed_at = path_changes;
-            let ports = || self.sets.known.difference(&self.sets.edges).chain(&self.open.to_switches);
-            self.log("flushing learned addresses", ports());
-            for &port in ports() {
-                self.flush(port);
-            }
-        }
-    }
-
-    fn flush(&self, port: u32) {
-        // The kernel has already flushed a port that has no carrier.
-        if !self.plan.dry_run && self.table.interfaces.get(&port).is_some_and(|port| port.has_carrier) {
-            // This fails only if the port is not in the bridge, and then there is nothing to flush.
-            let _ = self.routing.flush(port);
-        }
-    }
-
     /// When [`Self::follow`] must next be called, even if the caller wants no change.
     pub fn renewal_due(&self) -> Option<Instant> {
-        self.renewal_period().map(|period| self.renewed + period)
+        let renewal = self.renewal_period().map(|period| self.renewed + period);
+        renewal.into_iter().chain(self.second_flush_due).min()
     }
 
     fn renewal_period(&self) -> Option<Duration> {

@@ -8,7 +8,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::driver::Bridge;
+use super::{driver::Bridge, flushing::LONGEST_FLIGHT};
 use crate::{
     close::{read_interfaces, read_ports},
     closing::Closing,
@@ -35,6 +35,8 @@ pub struct BridgeRecord {
     sets: PortSets,
     open: Openings,
     flushed_at: u64,
+    #[serde(default)]
+    owes_second_flush: bool,
 }
 
 impl Bridge {
@@ -64,6 +66,7 @@ impl Bridge {
         bridge.sets = record.sets;
         bridge.open = record.open;
         bridge.flushed_at = record.flushed_at;
+        bridge.second_flush_due = record.owes_second_flush.then(|| Instant::now() + LONGEST_FLIGHT);
         if plan != bridge.plan {
             bridge.replan(plan);
         }
@@ -105,6 +108,7 @@ impl Bridge {
             open: Openings::default(),
             renewed: Instant::now(),
             flushed_at: 0,
+            second_flush_due: None,
             sender_socket: None,
             state_requests: (0, 0),
             _claim: claim,
@@ -185,6 +189,7 @@ impl Bridge {
             sets: self.sets.clone(),
             open: self.open.clone(),
             flushed_at: self.flushed_at,
+            owes_second_flush: self.second_flush_due.is_some(),
         })
     }
 

@@ -2,6 +2,7 @@
 
 mod activity;
 mod driver;
+mod flushing;
 mod lifecycle;
 
 pub use activity::Activity;
