@@ -393,6 +393,9 @@ impl Pointers {
             if self.parent != Some(peer) {
                 self.point_at(peer, false);
                 self.effects.must_flush = true;
+                // A broadcast that has left our subtree by the old link may come back by the new one. Any bridge below us
+                // would then look for its sender above.
+                self.effects.hosts_moved_behind.push(peer);
             }
             self.raise_rank(offered);
             self.has_switched = true;
