@@ -58,7 +58,7 @@ fn stray_cables_and_plain_switches_make_no_lasting_loop() {
 }
 
 fn a_link_is_only_as_good_as_its_wire() {
-    try_scenarios("nftables", &["links"], 8);
+    try_scenarios("nftables", &["links"], 9);
 }
 
 fn ports_that_are_renamed_late_removed_or_many_stay_closed() {
@@ -90,7 +90,7 @@ fn stray_cables_make_no_lasting_loop_under_port_states() {
 }
 
 fn every_other_scenario_holds_under_port_states() {
-    try_scenarios("states", &["links", "ports", "boot", "tenancy"], 32);
+    try_scenarios("states", &["links", "ports", "boot", "tenancy"], 33);
 }
 
 fn random_faults_make_no_lasting_storm_under_port_states() {

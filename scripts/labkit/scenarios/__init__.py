@@ -6,7 +6,22 @@ from pathlib import Path
 
 from ..fabric import LabError
 from ..protocols import Discovery, Mrct
-from . import boot, devices, discovery, guests, links, load, ports, restarts, strays, tenancy, upgrade, uplinks, vlans
+from . import (
+    boot,
+    devices,
+    discovery,
+    flight,
+    guests,
+    links,
+    load,
+    ports,
+    restarts,
+    strays,
+    tenancy,
+    upgrade,
+    uplinks,
+    vlans,
+)
 from .triangle import TOPOLOGY
 from .triangle import Triangle as Triangle
 
@@ -14,7 +29,7 @@ Scenario = Callable[[Triangle], None]
 
 GROUPS: dict[str, Sequence[Scenario]] = {
     "strays": strays.SCENARIOS + uplinks.STORMS + links.STORMS + discovery.STORMS + restarts.STORMS,
-    "links": links.SCENARIOS,
+    "links": links.SCENARIOS + flight.SCENARIOS,
     "ports": ports.SCENARIOS,
     "boot": boot.SCENARIOS,
     "tenancy": tenancy.SCENARIOS,
@@ -33,6 +48,10 @@ GROUPS: dict[str, Sequence[Scenario]] = {
 MAY_STORM = [*GROUPS["strays"], *GROUPS["upgrade"]]
 RUN_ALONE = [*MAY_STORM, *load.SHORT_TIMERS]
 FROM_ONE_KEY = [*discovery.SCENARIOS, *discovery.STORMS, *restarts.FROM_ONE_KEY, *vlans.FROM_ONE_KEY]
+TOPOLOGIES: dict[Scenario, str] = {
+    **dict.fromkeys(vlans.SCENARIOS, vlans.TOPOLOGY),
+    **dict.fromkeys(flight.SCENARIOS, flight.TOPOLOGY),
+}
 # These need neither another binary nor a kernel with every kind of device.
 USUAL_GROUPS = [group for group in GROUPS if group not in ("devices", "upgrade", "vlans")]
 BY_NAME = {scenario.__name__.replace("_", "-"): scenario for group in GROUPS.values() for scenario in group}
@@ -40,7 +59,7 @@ BY_NAME = {scenario.__name__.replace("_", "-"): scenario for group in GROUPS.val
 
 def lab_for(name: str, directory: Path) -> Triangle:
     scenario = BY_NAME[name]
-    topology = vlans.TOPOLOGY if scenario in vlans.SCENARIOS else TOPOLOGY
+    topology = TOPOLOGIES.get(scenario, TOPOLOGY)
     return Triangle(directory, Discovery if scenario in FROM_ONE_KEY else Mrct, topology, scenario in MAY_STORM)
 
 
