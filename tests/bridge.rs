@@ -11,18 +11,23 @@ tests![
     a_link_is_only_as_good_as_its_wire [NAMESPACES, NFT, PYTHON, PING, Need::Ipv6],
     ports_that_are_renamed_late_removed_or_many_stay_closed [NAMESPACES, NFT, PYTHON, Need::Ipv6],
     booting_and_the_firewall_open_no_port [NAMESPACES, NFT, PYTHON],
-    the_hosts_other_software_is_not_disturbed [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
-    guests_full_links_and_outside_switches_lose_no_traffic [Need::Time, NAMESPACES, NFT, PYTHON, Need::Ipv6, STATES],
-    a_lowered_timer_takes_no_link_down [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
-    stray_cables_make_no_lasting_loop_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
-    every_other_scenario_holds_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, PING, STATES],
-    random_faults_make_no_lasting_storm_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
+    the_hosts_other_software_is_not_disturbed [Need::Time, NAMESPACES, NFT, PYTHON],
+    a_bridge_changes_its_way_and_gives_way_to_mstpd [Need::Time, NAMESPACES, NFT, PYTHON, Need::PortStates],
+    guests_full_links_and_outside_switches_lose_no_traffic [Need::Time, NAMESPACES, NFT, PYTHON, Need::Ipv6],
+    guests_and_switches_lose_no_traffic_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, Need::Ipv6, Need::PortStates],
+    a_lowered_timer_takes_no_link_down [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON],
+    a_lowered_timer_takes_no_link_down_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, Need::PortStates],
+    stray_cables_make_no_lasting_loop_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, Need::PortStates],
+    every_other_scenario_holds_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, PING, Need::PortStates],
+    random_faults_make_no_lasting_storm_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, Need::PortStates],
     no_storm_lasts_in_random_miswiring_and_power_cuts [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON],
     nodes_with_only_a_key_find_their_cables [NAMESPACES, NFT, PYTHON],
-    every_scenario_of_discovery_holds [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
-    no_storm_lasts_in_random_miswiring_with_discovery [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
-    a_restart_in_place_loses_no_frame [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, STATES],
-    sixteen_vlan_trees_are_agreed_and_mended [Need::Time, NAMESPACES, NFT, PYTHON, STATES],
+    every_scenario_of_discovery_holds [Need::Time, NAMESPACES, NFT, PYTHON],
+    every_scenario_of_discovery_holds_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, Need::PortStates],
+    no_storm_lasts_in_random_miswiring_with_discovery [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, Need::PortStates],
+    a_restart_in_place_loses_no_frame [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON],
+    a_restart_in_place_loses_no_frame_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, Need::PortStates],
+    sixteen_vlan_trees_are_agreed_and_mended [Need::Time, NAMESPACES, NFT, PYTHON, Need::PortStates],
     on_long_links_a_spare_one_disturbs_nothing [Need::Time, NAMESPACES, NFT, PYTHON],
     routine_changes_reach_the_hosts_in_any_order [Need::Time, NAMESPACES, NFT, PYTHON],
     the_links_that_forward_are_the_tree_and_unicast_recovers [NAMESPACES, NFT, PYTHON],
@@ -37,10 +42,6 @@ tests![
 
 pub const NFT: Need = Need::Command(&["unshare", "--net", "nft", "list", "ruleset"], "nftables");
 pub const PYTHON: Need = Need::Command(&["python3", "-c", "import tomllib"], "Python 3.11");
-pub const STATES: Need = Need::Command(
-    &[concat!(env!("CARGO_MANIFEST_DIR"), "/../../scripts/lab.py"), "has-port-states"],
-    "a kernel with port states in any namespace",
-);
 const PING: Need = Need::Command(&["ping", "-V"], "ping");
 
 fn lab(args: &[&str]) -> Ran {
@@ -70,19 +71,27 @@ fn booting_and_the_firewall_open_no_port() {
 }
 
 fn the_hosts_other_software_is_not_disturbed() {
-    try_scenarios("nftables", &["tenancy"], 9);
+    try_scenarios("nftables", &["tenancy"], 7);
+}
+
+fn a_bridge_changes_its_way_and_gives_way_to_mstpd() {
+    try_scenarios("nftables", &["ways"], 2);
 }
 
 fn guests_full_links_and_outside_switches_lose_no_traffic() {
-    for way in ["nftables", "states"] {
-        try_scenarios(way, &["uplinks", "load", "guests"], 17);
-    }
+    try_scenarios("nftables", &["uplinks", "load", "guests"], 17);
+}
+
+fn guests_and_switches_lose_no_traffic_under_port_states() {
+    try_scenarios("states", &["uplinks", "load", "guests"], 17);
 }
 
 fn a_lowered_timer_takes_no_link_down() {
-    for way in ["nftables", "states"] {
-        try_scenarios(way, &["timers"], 1);
-    }
+    try_scenarios("nftables", &["timers"], 1);
+}
+
+fn a_lowered_timer_takes_no_link_down_under_port_states() {
+    try_scenarios("states", &["timers"], 1);
 }
 
 fn stray_cables_make_no_lasting_loop_under_port_states() {
@@ -90,7 +99,7 @@ fn stray_cables_make_no_lasting_loop_under_port_states() {
 }
 
 fn every_other_scenario_holds_under_port_states() {
-    try_scenarios("states", &["links", "ports", "boot", "tenancy"], 33);
+    try_scenarios("states", &["links", "ports", "boot", "tenancy", "ways"], 33);
 }
 
 fn random_faults_make_no_lasting_storm_under_port_states() {
@@ -112,9 +121,11 @@ fn nodes_with_only_a_key_find_their_cables() {
 }
 
 fn every_scenario_of_discovery_holds() {
-    for way in ["nftables", "states"] {
-        try_scenarios(way, &["discovery"], 10);
-    }
+    try_scenarios("nftables", &["discovery"], 10);
+}
+
+fn every_scenario_of_discovery_holds_under_port_states() {
+    try_scenarios("states", &["discovery"], 10);
 }
 
 fn no_storm_lasts_in_random_miswiring_with_discovery() {
@@ -123,9 +134,11 @@ fn no_storm_lasts_in_random_miswiring_with_discovery() {
 }
 
 fn a_restart_in_place_loses_no_frame() {
-    for way in ["nftables", "states"] {
-        try_scenarios(way, &["restarts"], 7);
-    }
+    try_scenarios("nftables", &["restarts"], 7);
+}
+
+fn a_restart_in_place_loses_no_frame_under_port_states() {
+    try_scenarios("states", &["restarts"], 7);
 }
 
 fn sixteen_vlan_trees_are_agreed_and_mended() {

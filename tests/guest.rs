@@ -11,11 +11,29 @@ fn the_units_the_safety_scenarios_and_the_package_hold_on_debian() {
     thread::scope(|scope| {
         scope.spawn(|| {
             check_the_package();
-            check_vlan_trees();
+            check_scenarios(&VLAN_SCENARIOS);
         });
         check_the_units_and_the_scenarios();
     });
+    if !has_port_states() {
+        thread::scope(|scope| {
+            scope.spawn(|| check_scenarios(&LOOP_SCENARIOS));
+            check_scenarios(&HOST_SCENARIOS);
+        });
+    }
 }
+
+/// The guest takes these two lists over from a host whose lab cannot have port states. Emulation is too slow for the
+/// random faults, and for a restart in place.
+const LOOP_SCENARIOS: [&str; 5] = [
+    "states/stray-cables",
+    "states/plain-switch",
+    "states/loop-through-a-frozen-node",
+    "states/swapped-cables",
+    "states/boot-all-at-once",
+];
+const HOST_SCENARIOS: [&str; 5] =
+    ["states/late-ports", "states/removed-link", "states/quiet-guest", "states/change-of-way", "states/beside-mstpd"];
 
 /// Each is a way to close ports, and a scenario of the lab.
 const SCENARIOS: [&str; 4] = [
@@ -75,18 +93,19 @@ fn check_the_units_and_the_scenarios() {
 const VLAN_SCENARIOS: [&str; 3] =
     ["states/vlans-take-their-own-trees", "states/vlans-beside-nodes-that-cannot", "states/vlans-from-one-key"];
 
-fn check_vlan_trees() {
+fn check_scenarios(scenarios: &[&str]) {
     let share = Scratch::new();
     fs::copy(MRCT, share.path("mrct")).unwrap();
     fs::copy(Release(2).program("mrct"), share.path("release2")).unwrap();
-    fs::copy(program("guest_vlans.sh"), share.path("main.sh")).unwrap();
+    fs::copy(program("guest_scenarios.sh"), share.path("main.sh")).unwrap();
     fs::copy(program("guest_lab.py"), share.path("guest_lab.py")).unwrap();
     run("cp", &["-r", &repository("scripts"), &share.path("")]).ok();
-    share.write("scenarios", VLAN_SCENARIOS.join("\n"));
+    share.write("scenarios", scenarios.join("\n"));
     let ran = run(&repository("scripts/guest.sh"), &["run", &share.path("")]);
     let report = share.read("report");
     let logs = ["console.log", "log"].map(|name| share.read(name)).concat();
-    assert!(report.lines().eq(VLAN_SCENARIOS.map(|scenario| format!("{scenario}: ok"))), "{ran:?}\n{logs}\n{report}");
+    let expected = scenarios.iter().map(|scenario| format!("{scenario}: ok"));
+    assert!(report.lines().eq(expected), "{ran:?}\n{logs}\n{report}");
 }
 
 /// The cables make a ring of three bridges. The last is a second one between the first two. Emulation adds milliseconds

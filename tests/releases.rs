@@ -7,13 +7,13 @@ use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::{
-    bridge::{NFT, PYTHON, STATES, try_scenarios},
+    bridge::{NFT, PYTHON, try_scenarios},
     support::*,
 };
 
 tests![
     bridges_are_upgraded_one_at_a_time [Need::Machine, Need::Releases, NAMESPACES, NFT, PYTHON],
-    bridges_are_upgraded_to_port_states [Need::Time, Need::Machine, Need::Releases, NAMESPACES, NFT, PYTHON, STATES],
+    bridges_are_upgraded_to_port_states [Need::Time, Need::Machine, Need::Releases, NAMESPACES, NFT, PYTHON, Need::PortStates],
     results_and_rounds_are_the_same[Need::Releases],
     proofs_are_the_same[Need::Releases],
     every_frame_has_the_same_bytes[Need::Releases],

@@ -9,7 +9,7 @@ use std::{
 
 use libtest_mimic::{Arguments, Completion, Trial};
 
-use super::{RELEASES, public_topologies, sample_directories};
+use super::{RELEASES, public_topologies, repository, sample_directories};
 
 /// What a test cannot do without.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,6 +21,8 @@ pub enum Need {
     /// A command that succeeds, and what provides it.
     Command(&'static [&'static str], &'static str),
     Ipv6,
+    /// A kernel that leaves STP to user space in any network namespace, and not only in the first.
+    PortStates,
     PublicNetworks,
     SampleFiles,
     Releases,
@@ -31,19 +33,17 @@ pub const NAMESPACES: Need = Need::Command(&["unshare", "--net", "--mount", "tru
 pub const RPM: Need = Need::Command(&["rpmbuild", "--version"], "rpm");
 
 impl Need {
-    /// Data that is not in the repository, and that no installation provides.
-    fn is_outside_data(self) -> bool {
-        matches!(self, Self::PublicNetworks | Self::SampleFiles)
+    /// No installation provides data from outside the repository, or another kernel for the running machine.
+    fn can_be_installed(self) -> bool {
+        !matches!(self, Self::PublicNetworks | Self::SampleFiles | Self::PortStates)
     }
 
     fn lack(self, has_time: bool) -> Option<String> {
         let (is_met, remedy) = match self {
             Self::Time => (has_time, "long; run it with: cargo test -- --include-ignored".to_owned()),
             Self::Machine => return None,
-            Self::Command(line, source) => (
-                Command::new(line[0]).args(&line[1..]).output().is_ok_and(|output| output.status.success()),
-                format!("needs {source}"),
-            ),
+            Self::Command(line, source) => (succeeds(line), format!("needs {source}")),
+            Self::PortStates => (has_port_states(), "needs a kernel with port states in any namespace".to_owned()),
             Self::Ipv6 => (TcpListener::bind("[::1]:0").is_ok(), "needs IPv6 on loopback".to_owned()),
             Self::PublicNetworks => (
                 public_topologies().join("reference.csv").exists(),
@@ -66,6 +66,15 @@ impl Need {
     }
 }
 
+/// Whether [`Need::PortStates`] is met.
+pub fn has_port_states() -> bool {
+    succeeds(&[&repository("scripts/lab.py"), "has-port-states"])
+}
+
+fn succeeds(line: &[&str]) -> bool {
+    Command::new(line[0]).args(&line[1..]).output().is_ok_and(|output| output.status.success())
+}
+
 #[derive(Clone, Copy)]
 pub struct Test {
     pub path: &'static str,
@@ -82,7 +91,7 @@ macro_rules! tests {
 }
 pub(crate) use tests;
 
-/// With `MRCT_NO_SKIP` set, a test that cannot run fails. The public networks are exempt, as nothing can install them.
+/// With `MRCT_NO_SKIP` set, a test that cannot run fails, unless nothing can install what it needs.
 pub fn run_all(tests: Vec<Test>) -> ExitCode {
     static MACHINE: RwLock<()> = RwLock::new(());
     let mut arguments = Arguments::from_args();
@@ -94,7 +103,7 @@ pub fn run_all(tests: Vec<Test>) -> ExitCode {
         let name = path.split_once("::").unwrap().1;
         let skipped = skipped.clone();
         Trial::ignorable_test(name, move || match needs.iter().find_map(|&need| Some((need, need.lack(has_time)?))) {
-            Some((need, reason)) if !need.is_outside_data() && std::env::var_os("MRCT_NO_SKIP").is_some() => {
+            Some((need, reason)) if need.can_be_installed() && std::env::var_os("MRCT_NO_SKIP").is_some() => {
                 Err(reason.into())
             }
             Some((_, reason)) => {

@@ -13,7 +13,7 @@ use std::{
 };
 
 pub(crate) use harness::tests;
-pub use harness::{NAMESPACES, Need, RPM, Test, run_all};
+pub use harness::{NAMESPACES, Need, RPM, Test, has_port_states, run_all};
 pub use network::Network;
 pub use relay::Relay;
 use rustix::process::{Pid, Signal, kill_process};

@@ -33,6 +33,7 @@ GROUPS: dict[str, Sequence[Scenario]] = {
     "ports": ports.SCENARIOS,
     "boot": boot.SCENARIOS,
     "tenancy": tenancy.SCENARIOS,
+    "ways": tenancy.WITH_STATES,
     "guests": guests.SCENARIOS,
     "load": load.SCENARIOS,
     "timers": load.SHORT_TIMERS,

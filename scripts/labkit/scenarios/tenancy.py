@@ -210,7 +210,7 @@ SCENARIOS = [
     flushed_addresses,
     dropping_firewall,
     unguarded_patterns,
-    change_of_way,
-    beside_mstpd,
     dead_node_between_two_switches,
 ]
+# These need a kernel with port states, whichever way the lab begins with.
+WITH_STATES = [change_of_way, beside_mstpd]
