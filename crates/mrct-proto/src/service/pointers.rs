@@ -388,14 +388,22 @@ impl Pointers {
         self.must_flush_to_root = true;
     }
 
+    /// A broadcast that has left our subtree by the old link may come back from the new parent, and any bridge below us
+    /// would then look for its sender above. Children of release 2 alone are not worth a notice, because only a bridge's
+    /// second flush comes after such a frame, and they have none.
+    fn flush_subtree(&mut self, new_parent: NodeId) {
+        self.effects.must_flush = true;
+        if self.neighbours.values().any(|it| matches!(it.role, Role::Child | Role::Invited) && it.backups.is_understood)
+        {
+            self.effects.hosts_moved_behind.push(new_parent);
+        }
+    }
+
     fn handle_offer(&mut self, peer: NodeId, offered: Rank) {
         if self.is_awaited(peer, offered) {
             if self.parent != Some(peer) {
                 self.point_at(peer, false);
-                self.effects.must_flush = true;
-                // A broadcast that has left our subtree by the old link may come back by the new one. Any bridge below us
-                // would then look for its sender above.
-                self.effects.hosts_moved_behind.push(peer);
+                self.flush_subtree(peer);
             }
             self.raise_rank(offered);
             self.has_switched = true;

@@ -41,12 +41,18 @@ fn a_spare_link_comes_and_goes_without_a_flush_or_a_wait() {
 fn a_switch_flushes_only_the_bridges_that_move_and_those_between_them_and_the_root() {
     // Node 0 is the root, with leaves 1 and 2. Node 5 moves from below node 3 to below node 4, and takes node 6 along.
     let links = [(0, 1, 1), (0, 2, 1), (0, 3, 1), (0, 4, 1), (3, 5, 2), (4, 5, 3), (5, 6, 1)];
-    let mut bench = Bench::agreed(7, &links.map(|(a, b, whole)| (a, b, Some(whole))));
-    let before = bench.path_changes();
-    bench.nodes[5].revise_link(id(3), plan(Some(4)));
-    bench.run(0);
-    assert_eq!((bench.has_agreed(), bench.open_links(5)), (true, vec![4, 6]));
-    assert_eq!(bench.flushed_since(&before), [0, 3, 4, 5, 6]);
+    for (is_release_2, flushed) in [(false, &[0, 3, 4, 5, 6][..]), (true, &[0, 3, 4, 5])] {
+        let mut bench = Bench::new(7, &links.map(|(a, b, whole)| (a, b, Some(whole))));
+        for (a, b, _) in links {
+            bench.connect(a, b, |greeting| greeting.takes_backups = !is_release_2);
+        }
+        bench.run(2000);
+        let before = bench.path_changes();
+        bench.nodes[5].revise_link(id(3), plan(Some(4)));
+        bench.run(0);
+        assert_eq!((bench.has_agreed(), bench.open_links(5)), (true, vec![4, 6]));
+        assert_eq!(bench.flushed_since(&before), flushed);
+    }
 }
 
 /// Runs until every node has agreed. Returns each new stage that node 0 reports, with that of the tree that it serves.

@@ -101,7 +101,6 @@ fn an_offer_is_taken_only_from_the_new_parent_for_the_target_and_within_the_frag
     node.take_effects();
     let effects = hear(&mut node, SPARE, Move::Offer(switched(3, 0)));
     assert_eq!(effects.moves, [(PARENT, Move::Leave), (SPARE, Move::Join { is_mend: false })]);
-    assert_eq!(effects.hosts_moved_behind, [SPARE]);
     assert!(effects.must_flush && node.is_on_target());
 }
 
