@@ -93,3 +93,11 @@ fn nesting_and_expansion_are_bounded() {
     let endless = mrct_topology::load("net", std::io::repeat(b'a'), &Options::default()).unwrap_err();
     assert_eq!(endless.to_string(), "net: larger than the limit of 256 MiB");
 }
+
+#[test]
+fn a_table_with_the_most_columns_asks_for_its_weight_and_is_then_read() {
+    let others = ",1".repeat(16_381);
+    let text = ["a,b,2", "a,c,9", "b,c,3"].map(|link| format!("{link}{others}\n")).concat();
+    assert_all_refused(&[(&text, "pass --weight with one of \"3\", \"4\"")]);
+    assert_read(TRIANGLE, &[(&text, "--weight 3 --columns 1,2")]);
+}

@@ -82,9 +82,9 @@ fn weights(layout: &Layout, pair: Pair, draft: &mut Draft) -> Result<Columns> {
         return Ok(obvious);
     }
     let numeric = layout.numeric_columns(pair);
+    let has_a_column_of_units = layout.names.iter().any(|name| units::subject_of(name).is_some());
     let is_likely = |(column, name): &(usize, String)| {
-        let has_units = mostly(layout.links, *column, |cell| units::split(cell).1.is_some())
-            || layout.names.iter().any(|other| units::subject_of(other).is_some());
+        let has_units = has_a_column_of_units || mostly(layout.links, *column, |cell| units::split(cell).1.is_some());
         ends_like_a_weight(name) && (has_units || !is_any_length(name))
     };
     let likely: Columns = numeric.iter().copied().map(named).filter(is_likely).take(MAX_NAMES).collect();
