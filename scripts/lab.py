@@ -82,6 +82,8 @@ def parse() -> tuple[argparse.Namespace, list[str]]:
     command.add_argument("--beside", metavar="BINARY", help="measure this mrct too, under nftables")
     purpose = "succeed if this kernel lets the lab use port states"
     commands.add_parser("has-port-states", help=purpose, description=purpose)
+    purpose = "print each scenario's group and name, and `alone` if it needs the machine to itself"
+    commands.add_parser("list", help=purpose, description=purpose)
     args, flags = parser.parse_known_args()
     if args.command == "try" and (unknown := set(scenarios.expand(args.scenarios) + flags) - set(scenarios.BY_NAME)):
         parser.error(f"no such scenario: {', '.join(sorted(unknown))}")
@@ -100,6 +102,13 @@ def try_each(names: list[str], jobs: int) -> int:
     failed += [name for name in alone if fails(name)]
     print(f"failed: {', '.join(failed)}" if failed else f"ok: {len(names)} scenarios")
     return int(bool(failed))
+
+
+def list_scenarios() -> int:
+    for group in scenarios.GROUPS:
+        for name in scenarios.expand([group]):
+            print(group, name, *(["alone"] if scenarios.BY_NAME[name] in scenarios.RUN_ALONE else []))
+    return 0
 
 
 def nodes_for(args: argparse.Namespace, fabric: Fabric) -> Mrct:
@@ -147,6 +156,8 @@ def inside(args: argparse.Namespace, flags: list[str]) -> None:
 
 def main() -> int:
     args, flags = parse()
+    if args.command == "list":
+        return list_scenarios()
     try:
         if args.command != "has-port-states":
             os.environ["MRCT"] = mrct()

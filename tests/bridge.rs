@@ -1,32 +1,14 @@
 //! Linux bridges and real frames, in namespaces. These need root.
 //!
 //! A storm holds up the frames of every namespace, so each test that may make one needs the machine to itself.
-//! So does the one with 300 guests, which keeps the kernel's lock on all interfaces busy for seconds, and the one
-//! whose links give up after a quarter of a second.
 
 use crate::support::*;
 
 tests![
-    stray_cables_and_plain_switches_make_no_lasting_loop [Need::Machine, NAMESPACES, NFT, PYTHON],
-    a_link_is_only_as_good_as_its_wire [NAMESPACES, NFT, PYTHON, PING, Need::Ipv6],
-    ports_that_are_renamed_late_removed_or_many_stay_closed [NAMESPACES, NFT, PYTHON, Need::Ipv6],
-    booting_and_the_firewall_open_no_port [NAMESPACES, NFT, PYTHON],
-    the_hosts_other_software_is_not_disturbed [Need::Time, NAMESPACES, NFT, PYTHON],
-    a_bridge_changes_its_way_and_gives_way_to_mstpd [Need::Time, NAMESPACES, NFT, PYTHON, Need::PortStates],
-    guests_full_links_and_outside_switches_lose_no_traffic [Need::Time, NAMESPACES, NFT, PYTHON, Need::Ipv6],
-    guests_and_switches_lose_no_traffic_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, Need::Ipv6, Need::PortStates],
-    a_lowered_timer_takes_no_link_down [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON],
-    a_lowered_timer_takes_no_link_down_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, Need::PortStates],
-    stray_cables_make_no_lasting_loop_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, Need::PortStates],
-    every_other_scenario_holds_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, PING, Need::PortStates],
     random_faults_make_no_lasting_storm_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, Need::PortStates],
     no_storm_lasts_in_random_miswiring_and_power_cuts [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON],
     nodes_with_only_a_key_find_their_cables [NAMESPACES, NFT, PYTHON],
-    every_scenario_of_discovery_holds [Need::Time, NAMESPACES, NFT, PYTHON],
-    every_scenario_of_discovery_holds_under_port_states [Need::Time, NAMESPACES, NFT, PYTHON, Need::PortStates],
     no_storm_lasts_in_random_miswiring_with_discovery [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, Need::PortStates],
-    a_restart_in_place_loses_no_frame [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON],
-    a_restart_in_place_loses_no_frame_under_port_states [Need::Time, Need::Machine, NAMESPACES, NFT, PYTHON, Need::PortStates],
     sixteen_vlan_trees_are_agreed_and_mended [Need::Time, NAMESPACES, NFT, PYTHON, Need::PortStates],
     on_long_links_a_spare_one_disturbs_nothing [Need::Time, NAMESPACES, NFT, PYTHON],
     routine_changes_reach_the_hosts_in_any_order [Need::Time, NAMESPACES, NFT, PYTHON],
@@ -42,64 +24,10 @@ tests![
 
 pub const NFT: Need = Need::Command(&["unshare", "--net", "nft", "list", "ruleset"], "nftables");
 pub const PYTHON: Need = Need::Command(&["python3", "-c", "import tomllib"], "Python 3.11");
-const PING: Need = Need::Command(&["ping", "-V"], "ping");
+pub const PING: Need = Need::Command(&["ping", "-V"], "ping");
 
-fn lab(args: &[&str]) -> Ran {
+pub fn lab(args: &[&str]) -> Ran {
     run(&repository("scripts/lab.py"), args)
-}
-
-/// The scenarios mostly wait, so three run at a time.
-pub fn try_scenarios(way: &str, groups: &[&str], count: usize) {
-    let report = lab(&[&["try", "--ports", way, "--jobs", "3"], groups].concat()).ok();
-    assert!(report.ends_with(&format!("ok: {count} scenarios\n")), "{report}");
-}
-
-fn stray_cables_and_plain_switches_make_no_lasting_loop() {
-    try_scenarios("nftables", &["strays"], 14);
-}
-
-fn a_link_is_only_as_good_as_its_wire() {
-    try_scenarios("nftables", &["links"], 9);
-}
-
-fn ports_that_are_renamed_late_removed_or_many_stay_closed() {
-    try_scenarios("nftables", &["ports"], 8);
-}
-
-fn booting_and_the_firewall_open_no_port() {
-    try_scenarios("nftables", &["boot"], 7);
-}
-
-fn the_hosts_other_software_is_not_disturbed() {
-    try_scenarios("nftables", &["tenancy"], 7);
-}
-
-fn a_bridge_changes_its_way_and_gives_way_to_mstpd() {
-    try_scenarios("nftables", &["ways"], 2);
-}
-
-fn guests_full_links_and_outside_switches_lose_no_traffic() {
-    try_scenarios("nftables", &["uplinks", "load", "guests"], 17);
-}
-
-fn guests_and_switches_lose_no_traffic_under_port_states() {
-    try_scenarios("states", &["uplinks", "load", "guests"], 17);
-}
-
-fn a_lowered_timer_takes_no_link_down() {
-    try_scenarios("nftables", &["timers"], 1);
-}
-
-fn a_lowered_timer_takes_no_link_down_under_port_states() {
-    try_scenarios("states", &["timers"], 1);
-}
-
-fn stray_cables_make_no_lasting_loop_under_port_states() {
-    try_scenarios("states", &["strays"], 14);
-}
-
-fn every_other_scenario_holds_under_port_states() {
-    try_scenarios("states", &["links", "ports", "boot", "tenancy", "ways"], 33);
 }
 
 fn random_faults_make_no_lasting_storm_under_port_states() {
@@ -120,25 +48,9 @@ fn nodes_with_only_a_key_find_their_cables() {
     assert_eq!(lab(&["discover", &example("metro.csv")]).ok(), "ok: 12 nodes, 18 links, and their tree verifies\n");
 }
 
-fn every_scenario_of_discovery_holds() {
-    try_scenarios("nftables", &["discovery"], 10);
-}
-
-fn every_scenario_of_discovery_holds_under_port_states() {
-    try_scenarios("states", &["discovery"], 10);
-}
-
 fn no_storm_lasts_in_random_miswiring_with_discovery() {
     let flags = ["--protocol", "discovery", "--ports", "states", "--events", "40"];
     assert!(lab(&[&["miswire", &example("metro.csv")], &flags[..]].concat()).ok().starts_with("ok: 40 events"));
-}
-
-fn a_restart_in_place_loses_no_frame() {
-    try_scenarios("nftables", &["restarts"], 7);
-}
-
-fn a_restart_in_place_loses_no_frame_under_port_states() {
-    try_scenarios("states", &["restarts"], 7);
 }
 
 fn sixteen_vlan_trees_are_agreed_and_mended() {

@@ -24,6 +24,8 @@ tests![
     a_flapping_link_returns_only_after_the_rest_have_agreed,
     single_runs_work_over_ipv6_and_host_names[Need::Ipv6],
     a_single_run_fails_on_a_mismatch_and_names_both_values,
+    a_single_run_among_daemons_is_rigid_to_them_and_prints_their_tree,
+    a_single_run_fails_on_the_lesser_settings_of_a_node_further_away,
     dialling_the_wrong_node_names_both_ids,
     both_ends_agree_on_a_measured_weight,
     a_measured_weight_follows_a_lasting_change_of_delay,
@@ -175,6 +177,30 @@ fn a_single_run_fails_on_a_mismatch_and_names_both_values() {
         network.log(0).contains("run.effort is 16 here and 3 at the peer")
             && network.log(1).contains("run.effort is 3 here and 16")
     );
+}
+
+fn a_single_run_among_daemons_is_rigid_to_them_and_prints_their_tree() {
+    let mut network = Network::deploy("a b 1\nb c 2\nc d 4\n", &[]);
+    network.start(0);
+    network.start(1);
+    network.start_with(2, &["--once"]);
+    network.expect_status(1, |status| status.links.iter().map(|link| link.rigid).eq([false, true]));
+    network.start(3);
+    assert!(network.wait(2).success(), "{}", network.log(2));
+    let status: NodeStatus = serde_json::from_str(&network.scratch.read("2.out")).unwrap();
+    assert_eq!((status.state, status.nodes), (State::Agreed, Some(4)));
+    assert!(status.links.iter().all(|link| link.rigid && link.state == LinkState::Forwarding), "{status:?}");
+}
+
+fn a_single_run_fails_on_the_lesser_settings_of_a_node_further_away() {
+    let mut network = Network::deploy("a b 1\nb c 2\n", &[]);
+    network.edit(0, |config| config.run.effort = 3);
+    network.start(0);
+    network.start(1);
+    network.expect_status(1, |status| status.nodes == Some(2));
+    network.start_with(2, &["--once"]);
+    assert_eq!(network.wait(2).code(), Some(1));
+    assert!(network.log(2).contains("run.effort is 16 here and 3 in the run"), "{}", network.log(2));
 }
 
 fn dialling_the_wrong_node_names_both_ids() {

@@ -2,7 +2,7 @@
 
 use std::{fs, os::unix::fs::PermissionsExt, path::Path};
 
-use mrct_node::{Keys, NodeConfig};
+use mrct_node::{KeyRing, NodeConfig};
 use mrct_proto::NodeId;
 
 use crate::support::*;
@@ -52,7 +52,8 @@ fn deploy(scratch: &Scratch, target: &str, file: &str, flags: &[&str]) -> Ran {
 
 fn each_node_holds_the_keys_of_its_own_links_alone_and_keeps_them() {
     let scratch = Scratch::new();
-    let keys = |node: usize| Keys::load(Path::new(&scratch.path(&format!("out/keys/{node}.toml")))).unwrap().0;
+    let keys =
+        |node: usize| KeyRing::load(Path::new(&scratch.path(&format!("out/keys/{node}.toml")))).unwrap().newest.0;
     deploy(&scratch, "local", &scratch.write("net", "a b\nb c\nc d\n"), &[]).ok();
     assert_eq!(fs::metadata(scratch.path("out/keys/1.toml")).unwrap().permissions().mode() & 0o777, 0o600);
     assert_eq!(keys(1).into_keys().collect::<Vec<_>>(), [NodeId(0), NodeId(2)]);

@@ -1,14 +1,11 @@
 //! Topology files through the commands.
 
-use std::path::Path;
+use std::{collections::HashMap, path::Path};
 
 use mrct_node::NodeConfig;
 use serde_json::{Value, json};
 
-use crate::{
-    readings::{is_as_listed, listed_samples},
-    support::*,
-};
+use crate::support::*;
 
 tests![
     each_sample_file_is_read_or_refused_as_listed[Need::SampleFiles],
@@ -143,4 +140,22 @@ fn all_that_we_write_reads_back_with_the_same_names() {
         mrct(&["simulate", &file, "--output", &written]).ok();
         assert_eq!(links_of(&written, kind == "gml"), links_of(&file, false), "{kind}");
     }
+}
+
+/// Each file that an `expected.csv` lists, with its row.
+fn listed_samples() -> Vec<(String, HashMap<String, String>)> {
+    let mut samples = Vec::new();
+    for directory in sample_directories() {
+        for row in csv::Reader::from_path(directory.join("expected.csv")).unwrap().deserialize() {
+            let row: HashMap<String, String> = row.unwrap();
+            samples.push((text(&Path::join(&directory, &row["file"])), row));
+        }
+    }
+    samples
+}
+
+/// A row may leave the cost open.
+fn is_as_listed(result: &Value, row: &HashMap<String, String>) -> bool {
+    let is_same = |field: &str| row[field].parse::<Value>().is_ok_and(|listed| result[field] == listed);
+    is_same("nodes") && is_same("links") && (row["routing_cost"].is_empty() || is_same("routing_cost"))
 }

@@ -4,7 +4,7 @@ use std::{collections::HashMap, fs, thread};
 
 use crate::support::*;
 
-tests![the_units_the_safety_scenarios_and_the_package_hold_on_debian[Need::Time, Need::Machine, Need::Guest, Need::Releases, RPM]];
+tests![the_units_the_safety_scenarios_and_the_package_hold_on_debian[Need::Time, Need::Machine, Need::Guest,   RPM]];
 
 /// Each guest takes one core.
 fn the_units_the_safety_scenarios_and_the_package_hold_on_debian() {
@@ -96,7 +96,6 @@ const VLAN_SCENARIOS: [&str; 3] =
 fn check_scenarios(scenarios: &[&str]) {
     let share = Scratch::new();
     fs::copy(MRCT, share.path("mrct")).unwrap();
-    fs::copy(Release(2).program("mrct"), share.path("release2")).unwrap();
     fs::copy(program("guest_scenarios.sh"), share.path("main.sh")).unwrap();
     fs::copy(program("guest_lab.py"), share.path("guest_lab.py")).unwrap();
     run("cp", &["-r", &repository("scripts"), &share.path("")]).ok();

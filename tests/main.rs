@@ -11,43 +11,48 @@ mod files;
 mod guest;
 mod monitoring;
 mod outputs;
+mod promises;
 mod proof;
-mod readings;
 mod redeploy;
 mod reference;
-mod releases;
 mod restart;
 mod rollout;
+mod scenarios;
 mod security;
 mod service;
 mod support;
 mod testbed;
+mod versions;
 mod vlans;
 
 fn main() -> std::process::ExitCode {
+    if std::env::var_os(promises::RUNS_EXAMPLE).is_some() {
+        return promises::run_example();
+    }
     // The slowest come first, so that the quick ones fill the gaps.
     let modules = [
-        containers::TESTS,
-        guest::TESTS,
-        bridge::TESTS,
-        daemon::TESTS,
-        deploy::TESTS,
-        discovery::TESTS,
-        restart::TESTS,
-        rollout::TESTS,
-        monitoring::TESTS,
-        redeploy::TESTS,
-        outputs::TESTS,
-        files::TESTS,
-        proof::TESTS,
-        security::TESTS,
-        releases::TESTS,
-        readings::TESTS,
-        service::TESTS,
-        testbed::TESTS,
-        vlans::TESTS,
-        analysis::TESTS,
-        reference::TESTS,
+        containers::list(),
+        guest::list(),
+        bridge::list(),
+        scenarios::list(),
+        daemon::list(),
+        deploy::list(),
+        discovery::list(),
+        restart::list(),
+        rollout::list(),
+        monitoring::list(),
+        redeploy::list(),
+        outputs::list(),
+        files::list(),
+        proof::list(),
+        security::list(),
+        promises::list(),
+        versions::list(),
+        service::list(),
+        testbed::list(),
+        vlans::list(),
+        analysis::list(),
+        reference::list(),
     ];
-    support::run_all(modules.concat())
+    support::run_all(modules.into_iter().flatten().collect())
 }

@@ -13,8 +13,8 @@ tests![
     only_the_hosts_that_a_change_concerns_are_listed_and_touched,
     hand_edits_and_comments_stay_and_a_conflict_stops_it,
     an_edited_unit_stays_until_deploy_has_a_new_one,
-    hand_edits_stay_in_a_deployment_of_any_release[Need::Releases],
-    a_releases_record_keeps_the_numbers_that_it_has_issued[Need::Releases],
+    hand_edits_stay_in_a_stored_deployment,
+    a_stored_record_keeps_the_numbers_that_it_has_issued,
     a_rotation_keeps_one_older_key,
     a_pod_changes_with_its_config_or_keys,
 ];
@@ -24,19 +24,25 @@ const SQUARE: &str = "a b 1\nb c 2\nc d 3\nd a 4\n";
 struct Site(Scratch);
 
 impl Site {
-    fn deploy_by(&self, program: &str, target: &str, topology: &str, flags: &[&str]) -> Ran {
+    fn deploy_to(&self, target: &str, topology: &str, flags: &[&str]) -> Ran {
         let file = self.0.write("net", topology);
         let out = self.0.path("out");
-        run(program, &[&["deploy", target, &file, "--out", &out, "--address", "10.0.0.{node}"], flags].concat())
+        mrct(&[&["deploy", target, &file, "--out", &out, "--address", "10.0.0.{node}"], flags].concat())
     }
 
     fn deploy(&self, topology: &str, flags: &[&str]) -> Ran {
-        self.deploy_by(MRCT, "systemd", topology, flags)
+        self.deploy_to("systemd", topology, flags)
     }
 
     fn of(topology: &str) -> Self {
         let site = Self(Scratch::new());
         site.deploy(topology, &[]).ok();
+        site
+    }
+
+    fn stored(name: &str) -> Self {
+        let site = Self(Scratch::new());
+        site.0.copy_stored(&format!("deployments/{name}"), "out");
         site
     }
 
@@ -149,15 +155,14 @@ fn an_edited_unit_stays_until_deploy_has_a_new_one() {
     site.deploy(SQUARE, &["--bridge", "br0", "--port", "p{peer}"]).fails(2, "mrct@.service: it was changed by hand");
 }
 
-fn hand_edits_stay_in_a_deployment_of_any_release() {
-    for release in RELEASES {
-        check_hand_edits_after(release);
+fn hand_edits_stay_in_a_stored_deployment() {
+    for name in ["unrecorded", "recorded"] {
+        check_hand_edits_in(name);
     }
 }
 
-fn check_hand_edits_after(release: Release) {
-    let site = Site(Scratch::new());
-    site.deploy_by(&release.program("mrct"), "systemd", SQUARE, &[]).ok();
+fn check_hand_edits_in(name: &str) {
+    let site = Site::stored(name);
     let keys = site.keys(1, 2);
     site.edit(1, "weight = 1.0", "weight = 7");
     site.edit(1, "10.0.0.1:7400\"", "[::]:7400\"\nhttp = \"[::1]:9400\"\non_change = ['x']");
@@ -169,20 +174,16 @@ fn check_hand_edits_after(release: Release) {
     }
     assert_eq!(site.keys(1, 2), keys);
     // Without a record deploy must guess which values are edits, so it says what it replaces and keeps the old file.
-    if release.0 == 1 {
+    if name == "unrecorded" {
         assert!(changed.stderr.contains("replacing the weight of the link to c"), "{changed:?}");
         assert!(site.0.read("out/nodes/1.toml.old").contains("weight = 2"));
     }
 }
 
-fn a_releases_record_keeps_the_numbers_that_it_has_issued() {
-    for release in Release::since(2) {
-        let site = Site(Scratch::new());
-        site.deploy_by(&release.program("mrct"), "systemd", SQUARE, &[]).ok();
-        site.deploy_by(&release.program("mrct"), "systemd", "a b 1\nb c 2\n", &[]).ok();
-        site.deploy("a b 1\nb c 2\nc e 3\n", &[]).ok();
-        assert_eq!(site.names(), ["a", "b", "c", "-", "e", "-"]);
-    }
+fn a_stored_record_keeps_the_numbers_that_it_has_issued() {
+    let site = Site::stored("shrunk");
+    site.deploy("a b 1\nb c 2\nc e 3\n", &[]).ok();
+    assert_eq!(site.names(), ["a", "b", "c", "-", "e", "-"]);
 }
 
 fn a_rotation_keeps_one_older_key() {
@@ -201,7 +202,7 @@ fn a_rotation_keeps_one_older_key() {
 fn a_pod_changes_with_its_config_or_keys() {
     let site = Site(Scratch::new());
     let hashes = |topology, flags: &[&str]| {
-        site.deploy_by(MRCT, "kubernetes", topology, flags).ok();
+        site.deploy_to("kubernetes", topology, flags).ok();
         let manifests = site.0.read("out/mrct.yaml");
         manifests.lines().filter(|line| line.contains("config-hash")).map(str::to_owned).collect::<Vec<_>>()
     };

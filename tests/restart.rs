@@ -17,7 +17,6 @@ tests![
     a_program_that_cannot_start_leaves_the_old_one_running,
     a_record_that_does_not_fit_is_not_used,
     a_stored_record_of_version_1_still_opens,
-    links_to_earlier_releases_reconnect[Need::Releases],
 ];
 
 const TRIANGLE: &str = "a b 1\nb c 1\na c 5\n";
@@ -131,17 +130,4 @@ fn a_stored_record_of_version_1_still_opens() {
     expect_error(&network, 0, "the node's id has changed");
     assert_eq!(restart(&network, 1).restart_error, None);
     network.expect_all();
-}
-
-fn links_to_earlier_releases_reconnect() {
-    for release in RELEASES {
-        let mut network = Network::deploy_by(&release.program("mrct"), TRIANGLE, &["--no-refine"]);
-        network.start_program(&release.program("mrct"), 0, &[]);
-        network.start(1);
-        network.start(2);
-        network.expect_all();
-        let status = restart(&network, 1);
-        assert_eq!([0, 1].map(|link| status.links[link].failures), [1, 0]);
-        network.expect_all();
-    }
 }

@@ -14,7 +14,6 @@ tests![
     a_clone_is_refused_and_all_three_say_so,
     the_older_of_two_duplicates_takes_its_link_back,
     a_restart_that_the_peer_has_not_noticed_is_no_clone,
-    release_1_is_followed_on_its_own_terms_and_upgraded_host_by_host[Need::Releases],
     a_dead_first_name_server_only_delays_a_link[NAMESPACES, Need::Command(&["python3", "--version"], "Python")],
 ];
 
@@ -135,42 +134,6 @@ fn a_restart_that_the_peer_has_not_noticed_is_no_clone() {
     network.start(successor);
     network.expect_status(successor, all_up);
     assert!(!network.log(0).contains("duplicate") && !network.log(successor).contains("duplicate"));
-}
-
-/// The manual's procedure, with a change that is only half rolled out.
-fn release_1_is_followed_on_its_own_terms_and_upgraded_host_by_host() {
-    let old = Release(1).program("mrct");
-    let mut network = Network::deploy_by(&old, TRIANGLE, &["--no-refine"]);
-    for node in 0..4 {
-        network.start_program(&old, node, &[]);
-    }
-    network.expect_all();
-    network.edit(1, |config| {
-        for link in &mut config.links {
-            link.weight = LinkWeight::Fixed(Weight(9 * SCALE));
-        }
-        config.run.effort = 5;
-    });
-    network.deploy_again(&["--no-refine", "--rotate-keys"]);
-    let upgrade = |network: &mut Network, node| {
-        network.stop(node, Signal::TERM);
-        network.start(node);
-        network.expect_status(node, all_up)
-    };
-    let status = upgrade(&mut network, 1);
-    assert!(says(&status, "the weight is 9 here and 1") && status.links.iter().all(|link| link.rigid), "{status:?}");
-    network.expect_all();
-    let gathered = mrct(&["status", "--tree", "--config", &network.config_path(1)]);
-    gathered.fails(1, "no answer from a (release 1), c (release 1), nor from 1 more beyond");
-
-    for node in [3, 0, 2] {
-        upgrade(&mut network, node);
-    }
-    for link in [[0, 1], [1, 2]] {
-        network.set_weight(link, 9);
-    }
-    network.expect_all();
-    assert!(network.status(1).unwrap().links.iter().all(|link| !link.rigid));
 }
 
 fn a_dead_first_name_server_only_delays_a_link() {

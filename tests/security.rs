@@ -8,8 +8,8 @@ use std::{
     time::Duration,
 };
 
-use mrct_node::{Key, Keys, LinkState};
-use mrct_proto::{Batch, Epoch, Frame, NodeId, Round, Signal, wire};
+use mrct_node::{Key, KeyRing, Keys, LinkState};
+use mrct_proto::{Basis, Batch, Epoch, Frame, NodeId, Round, Signal, TreeId, wire};
 
 use crate::support::*;
 
@@ -18,6 +18,7 @@ tests![
     garbage_and_idle_connections_are_dropped_and_disturb_nothing,
     a_recording_shows_nothing_and_cannot_be_replayed,
     a_neighbour_that_breaks_the_protocol_loses_its_link,
+    a_later_releases_packet_costs_the_link_only_if_it_is_not_optional,
     a_node_without_keys_refuses_to_listen_beyond_loopback,
     a_node_without_keys_listens_beyond_loopback_if_allowed[NAMESPACES],
     the_decoders_survive_noise,
@@ -30,8 +31,16 @@ fn framed(payload: &[u8]) -> Vec<u8> {
 }
 
 fn preamble(from: u8, to: u8, keyed: bool) -> Vec<u8> {
-    framed(&[b"mrct\0\x01", &[from, to, keyed.into(), 1][..]].concat())
+    framed(&[&b"mrct"[..], &wire::version().to_be_bytes(), &[from, to, keyed.into(), 1]].concat())
 }
+
+/// A frame with one element, which must be understood.
+fn packet(value: &[u8]) -> Vec<u8> {
+    framed(&framed(value))
+}
+
+/// A hello for weight 1 and delay 4, with no sampling, effort or pacing, 3 s of patience, and no probes.
+const HELLO: [u8; 17] = [0, 1, 0xfc, 0x40, 0x42, 0x0f, 0, 4, 0, 0, 0, 0, 0, 3, 0, 0, 0];
 
 fn send(address: &str, bytes: &[u8]) -> TcpStream {
     let mut stream = TcpStream::connect(address).unwrap();
@@ -52,7 +61,8 @@ fn expect_hung_up(mut stream: TcpStream) {
 fn a_wrong_key_keeps_only_that_link_down() {
     let mut network = Network::deploy("a b 1\nb c 1\n", &["--no-refine"]);
     let path = network.scratch.path("keys/2.toml");
-    fs::write(&path, Keys([(NodeId(1), Key::generate().unwrap())].into()).to_toml()).unwrap();
+    let key_file = |key| KeyRing { newest: Keys([(NodeId(1), key)].into()), ..KeyRing::default() }.to_toml();
+    fs::write(&path, key_file(Key::generate().unwrap())).unwrap();
     network.start_all();
     network.expect_without(&[2]);
     for node in [1, 2] {
@@ -61,8 +71,8 @@ fn a_wrong_key_keeps_only_that_link_down() {
         });
         assert_eq!(status.links.last().unwrap().state, LinkState::Down);
     }
-    let right = Keys::load(Path::new(&network.scratch.path("keys/1.toml"))).unwrap().0[&NodeId(2)];
-    fs::write(&path, Keys([(NodeId(1), right)].into()).to_toml()).unwrap();
+    let right = KeyRing::load(Path::new(&network.scratch.path("keys/1.toml"))).unwrap().newest.0[&NodeId(2)];
+    fs::write(&path, key_file(right)).unwrap();
     network.reload(2, |_| {});
     network.expect_all();
 }
@@ -141,23 +151,32 @@ fn a_neighbour_that_breaks_the_protocol_loses_its_link() {
         network.start(node);
     }
     network.expect_without(&[2]);
-    // A hello for weight 1 and delay 4, with no sampling, effort or pacing, and 3 s of patience.
-    let hello = framed(&[0, 1, 0xfc, 0x40, 0x42, 0x0f, 0, 4, 0, 0, 0, 0, 0, 3, 0]);
+    let batch = Batch { until: Round(4), messages: vec![(Round(1), Signal::Wave(NodeId(2)).into()); 2] };
     let mut twice = vec![2];
-    wire::encode(
-        &Frame::Rounds(
-            Epoch(1000),
-            Batch { until: Round(4), messages: vec![(Round(1), Signal::Wave(NodeId(2)).into()); 2] },
-        ),
-        &mut twice,
-    );
-    expect_hung_up(send(&network.config(0).listen, &[preamble(2, 0, false), hello, framed(&twice)].concat()));
+    wire::encode(&Frame { tree: TreeId::COMMON, epoch: Epoch(1000), basis: Basis::default(), batch }, &mut twice);
+    expect_hung_up(send(&network.config(0).listen, &[preamble(2, 0, false), packet(&HELLO), packet(&twice)].concat()));
     let status = network.expect_status(0, |status| status.counters.violations == 1);
     assert!(
         status.links[1].detail.as_ref().unwrap().contains("sent a message for round 1, which is taken"),
         "{status:?}"
     );
     network.expect_without(&[2]);
+}
+
+fn a_later_releases_packet_costs_the_link_only_if_it_is_not_optional() {
+    let mut network = Network::deploy("a b 1\n", &["--no-refine", "--no-keys", "--delay", "4"]);
+    network.edit(0, |config| config.timers.dead_after = Duration::from_secs(600));
+    network.start(0);
+    network.expect_status(0, |_| true);
+    let optional = [0x80, 2, 200, 1];
+    let longer_hello = framed(&[&framed(&HELLO)[..], &optional].concat());
+    let mut stream = send(
+        &network.config(0).listen,
+        &[preamble(1, 0, false), framed(&optional), longer_hello, framed(&optional)].concat(),
+    );
+    network.expect_status(0, |status| status.links[0].state != LinkState::Down);
+    stream.write_all(&packet(&[200, 1])).unwrap();
+    network.expect_status(0, |status| status.links[0].detail.as_ref().is_some_and(|it| it.contains("undecodable")));
 }
 
 fn a_node_without_keys_refuses_to_listen_beyond_loopback() {
@@ -177,9 +196,9 @@ fn the_decoders_survive_noise() {
     let mut rng = fastrand::Rng::with_seed(1);
     let mut decoded = 0;
     for _ in 0..200_000 {
-        let mut payload = [&b""[..], b"mrct\0\x01", &[0], &[2, 0], &[2, 1]][rng.usize(..5)].to_vec();
+        let mut payload = [&b""[..], b"mrct\0\x01", &[0], &[2, 0, 1, 0, 0, 0, 0], &[2, 1]][rng.usize(..5)].to_vec();
         payload.extend((0..rng.usize(..16)).map(|_| if rng.u8(..8) == 0 { rng.u8(250..) } else { rng.u8(..3) }));
-        decoded += mrct_node::exercise_decoders(&framed(&payload)).len();
+        decoded += mrct_node::exercise_decoders(&[framed(&payload), packet(&payload)].concat()).len();
     }
     assert!(decoded > 1000, "only {decoded} inputs were frames");
 }

@@ -94,7 +94,7 @@ def compare(file: str, flags: list[str], cuts: int, seed: int, beside: str | Non
         command = [sys.executable, sys.argv[0], "measure", file, *options, *flags]
         environment = {**os.environ, "MRCT": binary or os.environ["MRCT"]}
         if binary:
-            # The other build may be of a release that has no port states.
+            # The other build may have no port states.
             environment[port_control.VARIABLE] = "nftables"
         done = subprocess.run(command, stdout=subprocess.PIPE, env=environment, check=False)
         if done.returncode != 0:

@@ -146,7 +146,7 @@ def compare(arguments: list[str], beside: str | None) -> None:
     """Runs a lab for mrct, one for the other build if there is one, and one for RSTP."""
     labs = {"mrct": (["--protocol", "mrct"], os.environ["MRCT"])}
     if beside:
-        # The other build may be of a release that has no port states.
+        # The other build may have no port states.
         labs[beside] = (["--protocol", "mrct", "--ports", "nftables"], beside)
     labs[PROTOCOLS["rstp"].title] = (["--protocol", "rstp"], os.environ["MRCT"])
     columns = {}

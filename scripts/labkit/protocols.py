@@ -131,20 +131,6 @@ class Mrct(Protocol):
         for link in json.loads(run("ip", "-json", "link", "show", "master", f"b{node}")):
             ip([f"link set dev {link['ifname']} nomaster", f"link set dev {link['ifname']} master b{node}"])
 
-    def use_release(self, node: int, program: str) -> None:
-        """Has a node that is not running start as an earlier release, which knows no port states."""
-        self.programs[node] = program
-        ip([f"link set dev b{node} type bridge stp_state 0"])
-
-    def upgrade(self, node: int) -> None:
-        """As the manual has it: first the program, and then the bridge."""
-        del self.programs[node]
-        self.stop_node(node, signal.SIGTERM)
-        self.start_node(node)
-        if uses_states():
-            wait_until(lambda: bool(self.state(node)), "the node runs")
-            give_port_states([f"b{node}"])
-
     def locator(self, node: int) -> list[str]:
         """The flags by which `mrct status` and `mrct close` find a node."""
         return ["--config", self.config(node)]

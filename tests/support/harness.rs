@@ -4,12 +4,12 @@ use std::{
     net::TcpListener,
     path::Path,
     process::{Command, ExitCode},
-    sync::{Arc, Mutex, RwLock},
+    sync::{Arc, LazyLock, Mutex, RwLock},
 };
 
 use libtest_mimic::{Arguments, Completion, Trial};
 
-use super::{RELEASES, public_topologies, repository, sample_directories};
+use super::{public_topologies, repository, sample_directories};
 
 /// What a test cannot do without.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,7 +25,6 @@ pub enum Need {
     PortStates,
     PublicNetworks,
     SampleFiles,
-    Releases,
     Guest,
 }
 
@@ -57,10 +56,6 @@ impl Need {
                 Path::new(env!("CARGO_TARGET_TMPDIR")).with_file_name("guest/disk").exists(),
                 "needs QEMU and a Debian guest; build it with scripts/guest.sh build".to_owned(),
             ),
-            Self::Releases => (
-                RELEASES.iter().all(|release| Path::new(&release.program("mrct")).exists()),
-                "needs the earlier releases; build them with scripts/releases.sh".to_owned(),
-            ),
         };
         (!is_met).then_some(remedy)
     }
@@ -68,25 +63,31 @@ impl Need {
 
 /// Whether [`Need::PortStates`] is met.
 pub fn has_port_states() -> bool {
-    succeeds(&[&repository("scripts/lab.py"), "has-port-states"])
+    static HAS: LazyLock<bool> = LazyLock::new(|| succeeds(&[&repository("scripts/lab.py"), "has-port-states"]));
+    *HAS
 }
 
 fn succeeds(line: &[&str]) -> bool {
     Command::new(line[0]).args(&line[1..]).output().is_ok_and(|output| output.status.success())
 }
 
-#[derive(Clone, Copy)]
 pub struct Test {
-    pub path: &'static str,
-    pub run: fn(),
-    pub needs: &'static [Need],
+    pub name: String,
+    pub run: Box<dyn FnOnce() + Send>,
+    pub needs: Vec<Need>,
 }
 
 /// Lists a module's tests, each with its needs. The compiler warns of a function that is left out.
 macro_rules! tests {
     ($($name:ident $([$($need:expr),*])?),* $(,)?) => {
-        pub const TESTS: &[Test] =
-            &[$(Test { path: concat!(module_path!(), "::", stringify!($name)), run: $name, needs: &[$($($need),*)?] }),*];
+        pub fn list() -> Vec<Test> {
+            let module = module_path!().split_once("::").unwrap().1;
+            vec![$(Test {
+                name: format!("{module}::{}", stringify!($name)),
+                run: Box::new($name),
+                needs: vec![$($($need),*)?],
+            }),*]
+        }
     };
 }
 pub(crate) use tests;
@@ -99,22 +100,23 @@ pub fn run_all(tests: Vec<Test>) -> ExitCode {
     arguments.test_threads.get_or_insert(3 * std::thread::available_parallelism().map_or(1, usize::from).min(4));
     let has_time = arguments.include_ignored || arguments.ignored;
     let skipped = Arc::new(Mutex::new(Vec::new()));
-    let trial = |Test { path, run, needs }| {
-        let name = path.split_once("::").unwrap().1;
+    let trial = |Test { name, run, needs }| {
         let skipped = skipped.clone();
-        Trial::ignorable_test(name, move || match needs.iter().find_map(|&need| Some((need, need.lack(has_time)?))) {
-            Some((need, reason)) if need.can_be_installed() && std::env::var_os("MRCT_NO_SKIP").is_some() => {
-                Err(reason.into())
-            }
-            Some((_, reason)) => {
-                skipped.lock().unwrap().push(format!("    {name}: {reason}\n"));
-                Ok(Completion::ignored_with(reason))
-            }
-            None => {
-                let is_alone = needs.contains(&Need::Machine);
-                let _turn = (is_alone.then(|| MACHINE.write()), (!is_alone).then(|| MACHINE.read()));
-                run();
-                Ok(Completion::Completed)
+        Trial::ignorable_test(name.clone(), move || {
+            match needs.iter().find_map(|&need| Some((need, need.lack(has_time)?))) {
+                Some((need, reason)) if need.can_be_installed() && std::env::var_os("MRCT_NO_SKIP").is_some() => {
+                    Err(reason.into())
+                }
+                Some((_, reason)) => {
+                    skipped.lock().unwrap().push(format!("    {name}: {reason}\n"));
+                    Ok(Completion::ignored_with(reason))
+                }
+                None => {
+                    let is_alone = needs.contains(&Need::Machine);
+                    let _turn = (is_alone.then(|| MACHINE.write()), (!is_alone).then(|| MACHINE.read()));
+                    run();
+                    Ok(Completion::Completed)
+                }
             }
         })
     };

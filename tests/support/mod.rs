@@ -56,6 +56,13 @@ impl Scratch {
         self.path(name)
     }
 
+    /// Git keeps no modes, so this makes the copy private, as a key file must be.
+    pub fn copy_stored(&self, sample: &str, name: &str) -> String {
+        run("cp", &["-r", &stored(sample), &self.path(name)]).ok();
+        run("chmod", &["-R", "u+w,go=", &self.path(name)]).ok();
+        self.path(name)
+    }
+
     pub fn read(&self, name: &str) -> String {
         std::fs::read_to_string(self.path(name)).unwrap_or_default()
     }
@@ -102,14 +109,7 @@ impl From<std::process::Output> for Ran {
 }
 
 pub fn run(program: &str, args: &[&str]) -> Ran {
-    Command::new(program)
-        .args(args)
-        .env("MRCT", MRCT)
-        .envs(RELEASES.map(|release| (format!("MRCT_RELEASE_{}", release.0), release.program("mrct"))))
-        .stdin(Stdio::null())
-        .output()
-        .unwrap()
-        .into()
+    Command::new(program).args(args).env("MRCT", MRCT).stdin(Stdio::null()).output().unwrap().into()
 }
 
 pub fn mrct(args: &[&str]) -> Ran {
@@ -129,27 +129,9 @@ pub fn sample_directories() -> Vec<PathBuf> {
     }
 }
 
-/// A release, by its number.
-#[derive(Clone, Copy, Debug)]
-pub struct Release(pub u32);
-
-/// All that `scripts/releases.sh` builds, the oldest first.
-pub const RELEASES: [Release; 2] = [Release(1), Release(2)];
-
-impl Release {
-    /// This release and those after it.
-    pub fn since(first: u32) -> impl Iterator<Item = Self> {
-        RELEASES.into_iter().filter(move |release| release.0 >= first)
-    }
-
-    /// The path of one of its programs.
-    pub fn program(self, name: &str) -> String {
-        text(&Path::new(env!("CARGO_TARGET_TMPDIR")).with_file_name(format!("releases/{}/bin/{name}", self.0)))
-    }
-
-    pub fn run(self, program: &str, args: &[&str]) -> Ran {
-        run(&self.program(program), args)
-    }
+/// One of the samples that earlier releases have written.
+pub fn stored(name: &str) -> String {
+    repository(&format!("tests/stored/{name}"))
 }
 
 /// One of the scripts that tests run.

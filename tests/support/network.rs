@@ -35,29 +35,21 @@ fn free_ports(count: u16) -> u16 {
 
 impl Network {
     pub fn deploy(topology: &str, flags: &[&str]) -> Self {
-        Self::deploy_by(MRCT, topology, flags)
-    }
-
-    pub fn deploy_by(program: &str, topology: &str, flags: &[&str]) -> Self {
         let scratch = Scratch::new();
         let graph = mrct_topology::load("net", topology.as_bytes(), &Options::default()).unwrap().graph;
         scratch.write("net", topology);
         let first_port = free_ports(2 * graph.nodes.len() as u16);
         let network = Self { scratch, first_port, processes: graph.nodes.iter().map(|_| None).collect(), graph };
-        network.run_deploy(program, flags);
+        network.deploy_again(flags);
         network
     }
 
-    fn run_deploy(&self, program: &str, flags: &[&str]) {
+    pub fn deploy_again(&self, flags: &[&str]) {
         let file = self.scratch.path("net");
         let out = self.scratch.path("");
         let [links, http] = [0, self.graph.nodes.len() as u16].map(|offset| (self.first_port + offset).to_string());
         let args = ["deploy", "local", &file, "--out", &out, "--listen-port", &links, "--http-port", &http];
-        run(program, &[&args, flags].concat()).ok();
-    }
-
-    pub fn deploy_again(&self, flags: &[&str]) {
-        self.run_deploy(MRCT, flags);
+        mrct(&[&args, flags].concat()).ok();
     }
 
     /// Copies a node's config to a host with other ports, and returns the place of that among the processes.

@@ -8,7 +8,6 @@ use crate::Tree;
 
 /// One VLAN's own tree beside the common one.
 #[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
 pub struct VlanGain {
     /// The VLAN's id.
     pub vlan: u16,

@@ -44,30 +44,22 @@ pub(crate) struct PortChain {
     /// A chain ends with its interface, so a new interface of the same name needs a new chain.
     index: u32,
     addresses: Vec<IpAddr>,
-    /// The chain drops the frames to this address. Our probe socket has heard them by then.
-    drops: Option<[u8; 6]>,
 }
 
-/// The chains that the bridge's ports need. `drops` gives the address that a port must drop, if any.
-pub(crate) fn chains_for(
-    table: &PortTable,
-    all_addresses: Vec<(u32, IpAddr)>,
-    drops: impl Fn(u32) -> Option<[u8; 6]>,
-) -> BTreeSet<PortChain> {
+/// The chains that the bridge's ports need.  
+pub(crate) fn chains_for(table: &PortTable, all_addresses: Vec<(u32, IpAddr)>) -> BTreeSet<PortChain> {
     let mut by_interface = BTreeMap::<u32, Vec<IpAddr>>::new();
     for (index, address) in all_addresses {
         by_interface.entry(index).or_default().push(address);
     }
     let of_bridge = table.bridge().and_then(|bridge| by_interface.remove(&bridge.index)).unwrap_or_default();
-    let listed: BTreeSet<u32> = table.listed.values().copied().collect();
     let mut chains = BTreeSet::new();
-    for port in table.interfaces.values().filter(|port| port.master.is_some()) {
+    for port in table.listed_interfaces().filter(|port| port.master.is_some()) {
         let mut addresses = by_interface.remove(&port.index).unwrap_or_default();
         // Frames for an address that the bridge has too must go on reaching the bridge.
-        addresses.retain(|address| listed.contains(&port.index) && !of_bridge.contains(address));
-        let drops = drops(port.index);
-        if drops.is_some() || !addresses.is_empty() {
-            chains.insert(PortChain { name: port.name.clone(), index: port.index, addresses, drops });
+        addresses.retain(|address| !of_bridge.contains(address));
+        if !addresses.is_empty() {
+            chains.insert(PortChain { name: port.name.clone(), index: port.index, addresses });
         }
     }
     chains
@@ -83,7 +75,7 @@ impl Contents for Bypass {
     type Item = PortChain;
     const FAMILY: Family = Family::Netdev;
     const SUFFIX: &str = "";
-    const PURPOSE: &str = "keeps the ports' own addresses reachable, and stops the probes of release 2";
+    const PURPOSE: &str = "keeps the ports' own addresses reachable";
     const NEEDS: &str = "CONFIG_NF_TABLES_NETDEV";
 
     fn new(table: Table) -> Self {
@@ -134,10 +126,9 @@ impl Bypass {
 
     fn chain(&self, port: &PortChain) -> Vec<Change> {
         let name = chain_name(port);
-        let dropping = port.drops.map(|address| Rule::default().if_equal(DESTINATION, &address).then_drop());
         let handing = port.addresses.iter().flat_map(frames_for).map(hand_to_port);
         let mut changes = vec![self.table.hooked_chain(&name, Hook::Ingress(&port.name))];
-        changes.extend(self.table.rules(&name, dropping.into_iter().chain(handing)));
+        changes.extend(self.table.rules(&name, handing));
         changes
     }
 }

@@ -16,7 +16,6 @@ use crate::{
 
 /// How a bridge's ports are closed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum PortControl {
     /// By their STP state. The bridge has `stp_state 2`.
     States,

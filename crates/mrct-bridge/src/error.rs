@@ -4,7 +4,6 @@ use std::io;
 
 /// Why a bridge cannot be driven. Trying again does not help: only an operator can mend these.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum BridgeError {
     /// No interface has the name.
     #[error("there is no bridge {0}; make it first, as with: ip link add {0} type bridge")]

@@ -127,7 +127,7 @@ impl Handover {
         };
         hand_over().map_err(self.failure())?;
         delete_tables(&plan.bridge)?;
-        routing.forget_settings(bridge.index, plan.unicast_probes(), table.ports());
+        routing.forget_settings(bridge.index, plan.next_node, table.ports());
         for &port in &paused {
             routing.set_up(port, true).map_err(self.failure())?;
         }

@@ -9,7 +9,6 @@ mod bypass;
 mod close;
 mod closed_ports;
 mod closing;
-mod compat;
 mod control;
 mod counters;
 mod error;

@@ -10,7 +10,6 @@ use serde::{Deserialize, Serialize};
 
 /// A bridge, and what its ports are for. A port goes by its name or by an altname.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Plan {
     /// The bridge, which need not exist yet.
     pub bridge: String,
@@ -20,13 +19,10 @@ pub struct Plan {
     pub unguarded: BTreeSet<String>,
     /// Whether all other ports are closed too, unless the caller opens them.
     pub guards: bool,
-    /// Whether the guard sends and hears on the unguarded ports too.
-    pub watches_unguarded: bool,
     /// Whether to send and receive probes.
     pub probes: bool,
-    /// The destination address of link probes, which the bridge must never forward. Nor does it forward frames to the
-    /// same address without its group bit.
-    pub link_probes: [u8; 6],
+    /// The destination address of the frames for the next node, which the bridge must never forward.
+    pub next_node: [u8; 6],
     /// The destination address of guard probes. The filter holds them back only while it guards and the caller is alive
     /// to hear them. Under port states they always pass.
     pub guard_probes: [u8; 6],
@@ -41,23 +37,13 @@ pub struct Plan {
     /// Whether to ask the kernel for port states whenever the bridge turns up with STP off.
     pub prefers_states: bool,
     /// Whether the caller may open ports for single VLANs. It then hears when the host gains or loses an address in one.
-    #[serde(default)]
     pub has_vlan_trees: bool,
     /// Whether to log each change and make none.
     pub dry_run: bool,
 }
 
-impl Plan {
-    pub(crate) fn unicast_probes(&self) -> [u8; 6] {
-        let mut address = self.link_probes;
-        address[0] &= !1;
-        address
-    }
-}
-
 /// The ports that carry traffic, each by its interface index.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Openings {
     /// The listed ports, each of which holds a lease.
     pub listed: BTreeSet<u32>,
@@ -69,7 +55,6 @@ pub struct Openings {
     pub to_switches: BTreeSet<u32>,
     /// For each of these VLANs, the ports that take the place of the listed ones. Where [`crate::Survey::vlan_obstacle`] rules
     /// that out, a listed port is open only if it is so for all of them.
-    #[serde(default)]
     pub vlans: BTreeMap<u16, BTreeSet<u32>>,
 }
 

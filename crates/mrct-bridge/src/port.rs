@@ -6,7 +6,6 @@ use crate::error::BridgeError;
 
 /// What a port is for.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Role {
     /// The plan lists the port, under this name.
     Listed(String),
@@ -18,7 +17,6 @@ pub enum Role {
 
 /// A port of the bridge that has carrier.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Port {
     /// Its interface index.
     pub index: u32,
@@ -35,7 +33,6 @@ pub struct Port {
 
 /// A probe that has come in.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Arrival {
     /// The port by which it came.
     pub port: u32,
@@ -53,7 +50,6 @@ pub struct Arrival {
 
 /// Why a listed port carries nothing.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Absence {
     /// The bridge of this name does not exist.
     NoBridge(String),

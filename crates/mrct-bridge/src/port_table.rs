@@ -371,7 +371,7 @@ impl PortTable {
                 managed.push((port, Role::Listed(name.clone())));
             } else if plan.guards && !self.unguarded.contains(&port.index) {
                 managed.push((port, Role::Guarded));
-            } else if plan.guards && plan.watches_unguarded {
+            } else if plan.guards {
                 managed.push((port, Role::Unguarded));
             }
         }

@@ -32,12 +32,9 @@ impl ProbeAddress {
             .retain(|&vlan, &mut port| table.filters_vlans() && table.has_port(port) && table.admits(port, vlan));
         let mut holders: BTreeMap<_, _> = self.tagged.iter().map(|(&vlan, &port)| (Some(vlan), port)).collect();
         holders.extend(wanted_holders(table));
-        // A caller that gives no address has no probes to stop.
-        let is_needed = plan.link_probes != [0; 6];
         for (&vlan, &holder) in &holders {
-            if is_needed
-                && self.holders.get(&vlan) != Some(&holder)
-                && let Err(cause) = routing.add_local_address(plan.unicast_probes(), vlan, holder)
+            if self.holders.get(&vlan) != Some(&holder)
+                && let Err(cause) = routing.add_local_address(plan.next_node, vlan, holder)
             {
                 if cause.kind() == io::ErrorKind::PermissionDenied {
                     return Err(BridgeError::Denied(plan.bridge.clone()));

@@ -84,8 +84,6 @@ impl Shortcut {
                 return Some(port);
             }
             None if is_unicast && self.just_closed.contains_key(&source) => return Some(self.just_closed[&source]),
-            // The port listens anyway, because none of this neighbour's probes is unicast. It is of release 2.
-            Some((_, Neighbour { heard_on_bridge: None, .. })) => {}
             _ if self.recent.iter().any(|&(recent, heard)| recent == source && now < heard + COPY_DELAY) => {}
             _ => self.suspend(now),
         }

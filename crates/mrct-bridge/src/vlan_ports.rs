@@ -2,7 +2,6 @@
 
 /// Why a bridge's ports cannot be opened for single VLANs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum VlanObstacle {
     /// The bridge is not there.
     #[error("the bridge is not there yet")]
@@ -26,7 +25,6 @@ pub enum VlanObstacle {
 
 /// What a bridge has in one VLAN.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct VlanPorts {
     /// The ports that have carrier, each with whether the VLAN's frames leave it with a tag.
     pub ports: Vec<(u32, bool)>,

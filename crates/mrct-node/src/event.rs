@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
-use mrct_proto::{Frame, Greeting, NodeId, Notice, Settings, VlanFrame};
+use mrct_proto::{Frame, Greeting, NodeId, Notice};
 use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
 
 use crate::{NodeStatus, link::LinkError, survey};
@@ -31,16 +31,17 @@ pub(crate) enum Event {
 pub(crate) enum LinkEvent {
     /// Asks leave to dial. The answer comes once the link may come up, and says whether it is paused for a restart.
     WouldDial(oneshot::Sender<bool>),
-    /// Asks whether to take the peer's call. A rigid peer's settings come with it.
-    Called(Option<Settings>, oneshot::Sender<Result<(), LinkError>>),
+    /// Asks whether to take the peer's call.  
+    Called(oneshot::Sender<Result<(), LinkError>>),
     /// Dropping the sender ends the connection, once all that was queued is written.
     Up {
         greeting: Greeting,
+        /// One end runs only once.
+        is_rigid: bool,
         outgoing: mpsc::Sender<Vec<u8>>,
     },
     /// With the room that its messages take until the daemon has handled them.
     Frame(Frame, OwnedSemaphorePermit),
-    VlanFrame(VlanFrame, OwnedSemaphorePermit),
     Notice(Notice),
     RoundTrip(Duration),
     Survey(survey::Step),

@@ -6,7 +6,6 @@
 
 mod address;
 mod admission;
-mod compat;
 mod config;
 mod daemon;
 mod event;
@@ -21,17 +20,16 @@ mod service;
 mod status;
 mod survey;
 
-pub use compat::{Config, LinkConfig, LinkStatus, Status, query_status, run};
 pub use config::{
     CableConfig, ConfigError, DiscoveryConfig, DiscoverySettings, FORMAT, Key, KeyRing, Keys, LinkWeight,
     NeighbourConfig, NetworkId, NetworkKey, NetworkKeyFile, NodeConfig, RunConfig, Timers,
 };
 pub use daemon::{
     BridgeHandover, NodeError, RecordedPorts, RunOptions, check_config, close_bridge, close_ports,
-    close_recorded_ports, leave_bridge, run_discovering_node, run_node, run_restartable_node,
+    close_recorded_ports, leave_bridge, run_discovering_node, run_node,
 };
 pub use link::exercise_decoders;
-pub use query::{Locator, QueryError, query_node, query_tree};
+pub use query::{Locator, QueryError, query_node};
 pub use restart::Program;
 pub use status::{
     CableStatus, Counters, LinkState, NeighbourStatus, NodeStatus, PortControl, PortStatus, State, VlanLinkStatus,

@@ -144,3 +144,31 @@ fn register_cables(registry: &mut Registry, status: &NodeStatus) {
     registry.register("cable_loss_ratio", "The share of probes lost, in the worse direction", loss);
     registry.register("cable_mtu_too_small", "Whether frames of full size do not pass", too_small);
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+
+    #[test]
+    fn every_metric_of_the_stored_samples_is_still_there() {
+        let read = |path: String| {
+            fs::read_to_string(format!("{}/../../tests/stored/{path}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+        };
+        // A series is a name with its labels.
+        let series = |text: &str| -> Vec<String> {
+            text.lines()
+                .filter(|line| !line.starts_with('#'))
+                .map(|line| line.rsplit_once(' ').unwrap().0.to_owned())
+                .collect()
+        };
+        for sample in ["configured", "joined"] {
+            let status = serde_json::from_str(&read(format!("statuses/{sample}.json"))).unwrap();
+            let now = series(&render(&status).unwrap());
+            for then in series(&read(format!("metrics/{sample}.txt"))) {
+                assert!(now.contains(&then), "{then} is gone");
+            }
+        }
+    }
+}

@@ -13,6 +13,7 @@ use std::{
     time::Duration,
 };
 
+use rustix::{net::sockopt::socket_peercred, process::getppid};
 use serde::de::DeserializeOwned;
 
 use crate::{ConfigError, NodeConfig, NodeStatus, survey};
@@ -40,7 +41,7 @@ pub(crate) fn socket_by_bridge(bridge: &str) -> io::Result<net::SocketAddr> {
     socket_named(format!("bridge {bridge}").as_bytes())
 }
 
-/// The sockets that the nodes of this network namespace have by their identity. Those of every release end in `#` and an id.
+/// The sockets that the nodes of this network namespace have by their identity. Their names end in `#` and an id.
 fn listening_nodes() -> Vec<net::SocketAddr> {
     const LISTENING: &str = "00010000";
     let table = fs::read("/proc/self/net/unix").unwrap_or_default();
@@ -68,7 +69,6 @@ pub enum QueryError {
 
 /// Which of this host's nodes is meant.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub enum Locator {
     /// The one that runs from this config.
     Config(PathBuf),
@@ -92,6 +92,12 @@ impl Locator {
     /// Has the node gather the status of each node in its tree. Those that answer in time come in order of id.
     pub fn tree(&self) -> Result<Vec<NodeStatus>, QueryError> {
         get(self.connect()?, "/tree", PATIENCE + 2 * survey::PATIENCE)
+    }
+
+    /// Whether the node is the process that has started this one.
+    pub(crate) fn is_parent(&self) -> bool {
+        let credentials = self.connect().ok().and_then(|stream| socket_peercred(stream).ok());
+        credentials.is_some_and(|node| Some(node.pid) == getppid())
     }
 
     fn connect(&self) -> Result<net::UnixStream, QueryError> {
@@ -119,22 +125,12 @@ pub fn query_node(path: &Path) -> Result<NodeStatus, QueryError> {
     Locator::Config(path.to_owned()).status()
 }
 
-/// As [`Locator::tree`], for that node.
-pub fn query_tree(path: &Path) -> Result<Vec<NodeStatus>, QueryError> {
-    Locator::Config(path.to_owned()).tree()
-}
-
 fn get<T: DeserializeOwned>(mut stream: net::UnixStream, route: &str, patience: Duration) -> Result<T, QueryError> {
     stream.set_read_timeout(Some(patience))?;
     stream.write_all(format!("GET {route} HTTP/1.0\r\n\r\n").as_bytes())?;
     let mut response = String::new();
     stream.take(MAX_RESPONSE_BYTES).read_to_string(&mut response)?;
-    let (head, body) = response.split_once("\r\n\r\n").unwrap_or_default();
-    if head.starts_with("HTTP/1.1 404") {
-        return Err(
-            io::Error::new(io::ErrorKind::Unsupported, "it is of release 1, which cannot gather the tree").into()
-        );
-    }
+    let (_, body) = response.split_once("\r\n\r\n").unwrap_or_default();
     Ok(serde_json::from_str(body).map_err(io::Error::from)?)
 }
 

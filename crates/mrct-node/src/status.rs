@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 
 /// A node's state at one moment. Nodes appear by name, except in `id` fields and within `tree`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct NodeStatus {
     /// See [`NodeStatus::FORMAT`].
     pub format: u32,
@@ -84,11 +83,25 @@ pub struct NodeStatus {
     /// The VLANs that its config gives trees of their own.
     #[serde(default)]
     pub vlan_trees: Vec<VlanStatus>,
+    /// The version of its program.
+    #[serde(default = "first_version")]
+    pub version: String,
+    /// The version of the protocol that it speaks.
+    #[serde(default = "first_protocol")]
+    pub protocol: u16,
+}
+
+/// A status that names no versions is of the first.
+fn first_version() -> String {
+    "0.1.0".to_owned()
+}
+
+fn first_protocol() -> u16 {
+    1
 }
 
 /// One VLAN that is to have a tree of its own.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct VlanStatus {
     /// Its id.
     pub vlan: u16,
@@ -118,7 +131,6 @@ pub struct VlanStatus {
 
 /// One link, as one VLAN's tree has it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct VlanLinkStatus {
     /// The peer's name.
     pub peer: String,
@@ -131,7 +143,6 @@ pub struct VlanLinkStatus {
 /// Which tree a VLAN follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum VlanState {
     /// It follows the common tree.
     Common,
@@ -152,7 +163,6 @@ impl fmt::Display for VlanState {
 /// How a node closes its bridge's ports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum PortControl {
     /// By their STP states.
     States,
@@ -244,7 +254,6 @@ impl State {
 
 /// One link.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct NeighbourStatus {
     /// The peer's name.
     pub peer: String,
@@ -266,14 +275,13 @@ pub struct NeighbourStatus {
     /// Its cables, if the node has a bridge.
     #[serde(default)]
     pub cables: Vec<CableStatus>,
-    /// It is up, and one end is of release 1 or runs once.
+    /// It is up, and one end runs once.
     #[serde(default)]
     pub rigid: bool,
 }
 
 /// One of a link's cables.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct CableStatus {
     /// Its port, as the config names it.
     pub port: String,
@@ -289,7 +297,6 @@ pub struct CableStatus {
 
 /// A port that no link lists.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct PortStatus {
     /// Its name.
     pub port: String,

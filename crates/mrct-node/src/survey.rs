@@ -63,7 +63,7 @@ pub(crate) struct Surveys {
 
 /// The neighbours that a node passes a question to.
 fn asked_by(status: &NodeStatus) -> impl Iterator<Item = NodeId> {
-    status.links.iter().filter(|link| link.state == LinkState::Forwarding && !link.rigid).map(|link| link.id)
+    status.links.iter().filter(|link| link.state == LinkState::Forwarding).map(|link| link.id)
 }
 
 impl Surveys {

@@ -11,7 +11,6 @@
 //! - A [`StateMachine`] adds the timers. Where links are bridge ports, it also probes them and guards the other ports.
 //!   It runs one more instance for each VLAN that has a tree of its own.
 
-mod compat;
 mod member;
 mod model;
 mod run;
@@ -20,22 +19,20 @@ mod synchronizer;
 pub mod wire;
 mod wiring;
 
-#[allow(deprecated, reason = "it passes the old names on")]
-pub use compat::{Agent, Member};
-pub use compat::{PatchStep, TreeId};
 pub use member::{
-    Cabling, Damping, FoundNeighbour, Greeting, HEAVIEST as HEAVIEST_MEASURED, LinkPlan, Loss, Misconduct, NetworkKeys,
-    Output, PortCost, PortRole, RoundTrip, Served, StateMachine, TcpFrame, TreeInstance, VlanMembers, VlanTree,
+    Cabling, Damping, FoundNeighbour, Generation, Greeting, HEAVIEST as HEAVIEST_MEASURED, LinkPlan, Loss, Misconduct,
+    NetworkKeys, Output, PortCost, PortRole, RoundTrip, Served, StateMachine, TcpFrame, TreeInstance, VlanMembers,
+    VlanTree,
 };
 pub use model::{
     Basis, Batch, Choice, Effort, Epoch, Fault, Frame, Link, MAX_BATCH, MAX_CABLES, MAX_MESSAGE_BYTES, MAX_ROOTS,
     MAX_VLAN_TREES, Message, NodeId, NodePort, Notice, Outcome, Phase, Port, PortId, Refined, Round, Sampling,
-    Settings, Signal, Stage, Summary, Tagging, Terms, Traffic, UplinkNews, VLAN_IDS, Vertex, Violation, VlanFrame,
-    VlanNotice,
+    Settings, Signal, Stage, Summary, Tagging, Terms, Traffic, TreeId, TreeNotice, UplinkNews, VLAN_IDS, Vertex,
+    Violation,
 };
 pub use run::{Arrival, Node, Outbox, sample_size};
 pub use synchronizer::Synchronizer;
 pub use wiring::{
-    COUNTING_INTERVAL, CableFault, CableHealth, Envelope, FrameCounts, GUARD_LEASE, GuardedPort, LINK_PROBES,
-    NEXT_NODE, OWN_ADDRESS, Origin, PortUse, Probe, Probing, guard_probes,
+    COUNTING_INTERVAL, CableFault, CableHealth, Envelope, FrameCounts, GUARD_LEASE, GuardedPort, NEXT_NODE,
+    OWN_ADDRESS, Origin, PortUse, Probe, Probing, guard_probes,
 };

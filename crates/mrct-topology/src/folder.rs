@@ -6,7 +6,7 @@ use std::{
 };
 
 use crate::{
-    Error, Request, Topology,
+    Error, Options, Topology,
     draft::Draft,
     finish,
     formats::{self, neighbours},
@@ -16,9 +16,9 @@ use crate::{
 
 /// As [`read`](crate::read), for a folder of tables of neighbours. A table that does not name its host is that of the
 /// host that its file is named after. The files are read in the order of their names.
-pub fn read_folder(folder: &Path, request: &Request) -> Result<Topology, Error> {
+pub fn read_folder(folder: &Path, options: &Options) -> Result<Topology, Error> {
     let name = folder.display().to_string();
-    let mut draft = Draft::new(request);
+    let mut draft = Draft::new(options);
     let mut empty = Vec::new();
     for path in files(folder).map_err(|cause| failure(&name, &cause))? {
         let links = draft.links.len();
@@ -61,7 +61,7 @@ fn add_file(path: &Path, draft: &mut Draft) -> Result<(), Error> {
         return Err(failure(&name, &"this is no file; the folder may hold only a file for each host"));
     }
     let file = File::open(path).map_err(|cause| failure(&name, &cause))?;
-    let (text, warning) = read_text_within(&name, file, draft.request)?;
+    let (text, warning) = read_text_within(&name, file, draft.options)?;
     draft.warnings.extend(warning.filter(|warning| !draft.warnings.contains(warning)));
     if ["", "{}", "[]"].contains(&text.trim()) {
         return Ok(());

@@ -1,6 +1,6 @@
 //! Reads a topology file into a [`Graph`].
 //!
-//! [`read`] decodes the bytes, tells the [`Format`], has its reader fill a draft of nodes, links and
+//! [`load`] decodes the bytes, tells the [`Format`], has its reader fill a draft of nodes, links and
 //! attributes, sifts out what is no node or link, and only then applies the [`Options`]: which weight, which
 //! terminals, which component.
 //! So every format follows the same rules and gives the same messages. A reader that sees more than one
@@ -21,8 +21,8 @@ pub use finish::terminals::split_names;
 pub use folder::read_folder;
 pub use input::{
     format::Format,
-    options::{DecimalMark, Options},
-    request::{Ports, Request, Shape, Syntax},
+    options::{DecimalMark, Options, Ports},
+    syntax::{Shape, Syntax},
     text::read_text,
 };
 pub use model::{
@@ -31,26 +31,21 @@ pub use model::{
     error::Error,
     graph::{Graph, Link, Node, Position},
     limits,
-    loaded::{Loaded, Topology},
     names::{NameIndex, canonical},
+    topology::Topology,
 };
 
 /// Reads a topology. `name` appears in messages, and its extension hints at the format.
-pub fn load(name: &str, source: impl Read, options: &Options) -> Result<Loaded, Error> {
-    read(name, source, &options.clone().into()).map(|topology| topology.loaded)
-}
-
-/// As [`load`], with more choices and an account of how the file was understood.
-pub fn read(name: &str, source: impl Read, request: &Request) -> Result<Topology, Error> {
-    let mut draft = draft::Draft::new(request);
+pub fn load(name: &str, source: impl Read, options: &Options) -> Result<Topology, Error> {
+    let mut draft = draft::Draft::new(options);
     let unplaced = |problem: model::error::Problem| problem.locate(name, "");
-    let bytes = input::text::read_bytes(source, request).map_err(unplaced)?;
+    let bytes = input::text::read_bytes(source, options).map_err(unplaced)?;
     let sheet = formats::workbook::as_csv(&bytes, &mut draft).map_err(unplaced)?;
     let is_a_sheet = sheet.is_some();
     let mut text = match sheet {
         Some(csv) => csv,
         None => {
-            let (text, warning) = input::text::text_of(name, &bytes, request.options.encoding.as_deref())?;
+            let (text, warning) = input::text::text_of(name, &bytes, options.encoding.as_deref())?;
             draft.warnings.extend(warning);
             text
         }

@@ -3,7 +3,6 @@
 mod appraisal;
 mod assemble;
 mod commands;
-mod compat;
 mod delays;
 mod deploy;
 mod gathered;

@@ -66,10 +66,7 @@ impl Outputs {
         let Some(path) = &self.report else { return Ok(()) };
         let page = |appraisal: &Appraisal| {
             let Appraisal { comparison, vlan_trees, .. } = appraisal;
-            write(
-                path,
-                &report::page_with_vlans(title, graph, result, tree, comparison, &appraisal.findings(), vlan_trees),
-            )
+            write(path, &report::page(title, graph, result, tree, comparison, &appraisal.findings(), vlan_trees))
         };
         appraisal.map_or_else(|| page(&Appraisal::new(graph, tree)), page)
     }

@@ -3,7 +3,7 @@
 use mrct_analysis::ShortestPaths;
 use mrct_node::{LinkWeight, NeighbourConfig, NodeConfig, RunConfig};
 use mrct_proto::{Link, MAX_ROOTS, NodeId, Vertex, sample_size};
-use mrct_topology::{Graph, Loaded};
+use mrct_topology::Graph;
 use mrct_units::Weight;
 
 use crate::{
@@ -24,11 +24,12 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(topology: &Topology) -> Result<Self> {
-        Self::of(topology.reading.load()?, topology, false)
+        let read = topology.reading.load()?;
+        Self::of(read.graph, read.weight, topology, false)
     }
 
     /// `spans_hosts` says that the links take real time to cross, as those within one machine or one cluster do not.
-    pub fn of(Loaded { graph, weight, .. }: Loaded, topology: &Topology, spans_hosts: bool) -> Result<Self> {
+    pub fn of(graph: Graph, weight: String, topology: &Topology, spans_hosts: bool) -> Result<Self> {
         let run = topology.protocol.run_config();
         let roots = roots(&graph, &run, 0);
         let delays = match topology.protocol.delay {

@@ -47,13 +47,14 @@ GROUPS: dict[str, Sequence[Scenario]] = {
 # A storm holds up the frames of every lab on the machine, because all namespaces share the kernel's queues. So these
 # scenarios, which may make one, must run alone.
 MAY_STORM = [*GROUPS["strays"], *GROUPS["upgrade"]]
-RUN_ALONE = [*MAY_STORM, *load.SHORT_TIMERS]
-FROM_ONE_KEY = [*discovery.SCENARIOS, *discovery.STORMS, *restarts.FROM_ONE_KEY, *vlans.FROM_ONE_KEY]
+# A neighbour's work would also spoil the scenarios with very short timers, and those in which no frame may be lost.
+RUN_ALONE = [*MAY_STORM, *load.SHORT_TIMERS, *restarts.SCENARIOS]
+FROM_ONE_KEY = [*discovery.SCENARIOS, *discovery.STORMS, *restarts.FROM_ONE_KEY, *upgrade.FROM_ONE_KEY, *vlans.FROM_ONE_KEY]
 TOPOLOGIES: dict[Scenario, str] = {
     **dict.fromkeys(vlans.SCENARIOS, vlans.TOPOLOGY),
     **dict.fromkeys(flight.SCENARIOS, flight.TOPOLOGY),
 }
-# These need neither another binary nor a kernel with every kind of device.
+# These need neither a program from the tests' build nor a kernel with every kind of device.
 USUAL_GROUPS = [group for group in GROUPS if group not in ("devices", "upgrade", "vlans")]
 BY_NAME = {scenario.__name__.replace("_", "-"): scenario for group in GROUPS.values() for scenario in group}
 

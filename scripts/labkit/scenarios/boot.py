@@ -34,7 +34,7 @@ def boot_all_at_once(lab: Triangle) -> None:
 
 
 def without_raw_sockets(lab: Triangle) -> None:
-    """As under release 1's unit."""
+    """As under a unit that does not grant CAP_NET_RAW."""
     lab.start()
     lab.mrct.stop_node(1, signal.SIGTERM)
     lab.mrct.start_node(1, capabilities="+net_admin")

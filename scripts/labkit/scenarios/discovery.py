@@ -21,7 +21,7 @@ from .triangle import Triangle, require
 from .uplinks import expect_unicast, unicast_gap
 
 GUARD_PROBES = 0x07
-HELLO = b"\x88\xb6mrct\x02"
+HELLO = b"\x88\xb6mrct\x00\x02\x02"
 
 
 def nodes_of(lab: Triangle) -> Discovery:

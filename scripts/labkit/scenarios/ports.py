@@ -10,7 +10,7 @@ from .triangle import Triangle, require
 
 
 def altname(lab: Triangle) -> None:
-    lab.as_release_1()
+    lab.leave_guard_out()
     for port, name in [("p0x2", "uplink"), ("p2x0", "the-cable-that-leads-to-oslo")]:
         ip([f"link property add dev {port} altname {name}"])
         lab.replace(int(port[1]), port, name)
@@ -21,7 +21,7 @@ def altname(lab: Triangle) -> None:
 
 
 def rename(lab: Triangle) -> None:
-    lab.as_release_1()
+    lab.leave_guard_out()
     lab.start()
     with lab.calm():
         for port in ("p0x2", "p2x0"):
@@ -36,7 +36,7 @@ def rename(lab: Triangle) -> None:
 
 
 def late_ports(lab: Triangle) -> None:
-    lab.as_release_1()
+    lab.leave_guard_out()
     ip(["link delete dev p0x2", "link delete dev b1"])
     with lab.calm():
         for node in lab.fabric.nodes:
@@ -85,7 +85,7 @@ def removed_link_under_the_guard(lab: Triangle) -> None:
 
 
 def removed_link(lab: Triangle) -> None:
-    lab.as_release_1()
+    lab.leave_guard_out()
     remove_link(lab)
     require(sorted(lab.blocked_ports()) == ["p0x2", "p2x0"], "both ends stay closed")
     # A reboot empties the kernel, and only the state directory remembers.

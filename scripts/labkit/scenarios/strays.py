@@ -168,9 +168,9 @@ def forged_probes(lab: Triangle) -> None:
 
 
 def guard_off(lab: Triangle) -> None:
-    """A config of release 1 leaves other ports alone, and warns. Its loops are still found from a guarded side."""
+    """A config without `guard` leaves other ports alone, and warns. Its loops are still found from a guarded side."""
     original = [lab.config(node).read_text() for node in lab.fabric.nodes]
-    lab.as_release_1()
+    lab.leave_guard_out()
     lab.start()
     require("the guard is off" in lab.mrct.status(0)["warnings"][0], "the status warns")
     require("the guard is off" in (lab.directory / "0.log").read_text(), "the log warns")

@@ -49,8 +49,8 @@ class Triangle:
     def replace(self, node: int, pattern: str, replacement: str) -> None:
         self.edit(node, lambda text: re.sub(pattern, replacement, text))
 
-    def as_release_1(self, nodes: Sequence[int] = (0, 1, 2)) -> None:
-        """Leaves only the keys that release 1 knew in the configs."""
+    def leave_guard_out(self, nodes: Sequence[int] = (0, 1, 2)) -> None:
+        """Takes the guard and the network's id out of the configs."""
         for node in nodes:
             self.replace(node, r"(guard|network) = .*\n", "")
 

@@ -1,90 +1,63 @@
-"""Bridges of earlier releases among today's. MRCT_RELEASE_1 and MRCT_RELEASE_2 name their binaries."""
+"""Hosts that are upgraded one at a time, across a change of the protocol.
+
+MRCT_OLDER names the older program. Without it, a program from the tests' build pretends to be of version 1.
+"""
 
 import os
-import signal
-import time
+from functools import partial
 
-from ..fabric import run
-from ..port_control import give_port_states, uses_states
-from ..traffic import ETH_P_ALL, listen
-from .ports import remove_link
-from .strays import probes_waiting
 from .triangle import Triangle, require
 
-
-def binary_of(release: int) -> str:
-    variable = f"MRCT_RELEASE_{release}"
-    require(variable in os.environ, f"{variable} names the binary of release {release}")
-    return os.environ[variable]
+ORDER = (1, 0, 2)
 
 
-def upgrade_from_release_1(lab: Triangle) -> None:
-    config = lab.config(1).read_text()
-    lab.as_release_1([1])
-    lab.mrct.use_release(1, binary_of(1))
+def start_older(lab: Triangle) -> None:
+    for node in lab.fabric.nodes:
+        lab.mrct.variables[node] = ["MRCT_PRETEND_VERSION=1"]
+        if older := os.environ.get("MRCT_OLDER"):
+            lab.mrct.programs[node] = older
     lab.start()
-    with listen("e1", ETH_P_ALL) as host:
-        lab.stays_whole(3)
-        require(not probes_waiting(host), "no probe is flooded by the older bridge")
-    with lab.calm():
-        lab.cable("s1", "b1", "s2", "b2")
-        time.sleep(1.5)
-    require(list(lab.blocked_ports()) == ["s2"], "a stray cable to the older bridge is closed at the newer")
-    lab.fabric.set_cut((0, 1), True)
-    lab.expect_whole()
-    lab.fabric.set_cut((0, 1), False)
-    lab.expect_usual_tree()
+    require(lab.mrct.status(0)["protocol"] == 1, "MRCT_OLDER names a program of protocol version 1")
+
+
+def upgrade(lab: Triangle, node: int) -> None:
+    del lab.mrct.variables[node]
+    lab.mrct.programs.pop(node, None)
+    lab.restart(node)
+
+
+def hears_older(lab: Triangle, node: int) -> bool:
+    return any("protocol version 1" in warning for warning in (lab.mrct.status(node) or {}).get("warnings", []))
+
+
+def upgrade_with_configs(lab: Triangle) -> None:
+    """The links between the versions are down, so two stray cables are all that joins them."""
+    start_older(lab)
     with lab.calm(limit=1):
-        lab.mrct.upgrade(1)
-        lab.expect(lambda: lab.link(0, 1)["cables"][0]["loss"] is not None, "the upgraded link is probed")
-        lab.edit(1, lambda _: config)
-        lab.expect(lambda: lab.mrct.status(1)["guard"], "the guard is on")
+        lab.cable("s1", "b1", "s2", "b2")
+        lab.cable("t1", "b1", "t0", "b0")
+        for done, node in enumerate(ORDER, 1):
+            upgrade(lab, node)
+            for newer in ORDER[:done]:
+                for older in ORDER[done:]:
+                    lab.expect_link(newer, older, "down", "here and 1 at the peer")
+            lab.expect_whole()
         lab.expect_usual_tree()
 
 
-def upgrade_from_release_2(lab: Triangle) -> None:
-    """In every mixture the cables are probed, a stray cable is closed, and a cut is mended."""
-    for node in lab.fabric.nodes:
-        lab.mrct.use_release(node, binary_of(2))
-    lab.start()
-    with lab.calm():
-        lab.cable("s1", "b1", "s2", "b2")
-        for node in (1, 0, 2):
-            lab.mrct.upgrade(node)
-            lab.expect_usual_tree()
-            with listen(f"e{node}", ETH_P_ALL) as host:
-                lab.stays_whole(0.6)
-                require(all(frame[0] != 3 for frame in probes_waiting(host)), "no link probe reaches a host")
-            lab.expect(lambda: lab.link(0, 1)["cables"][0]["loss"] is not None, "the link is probed")
-            lab.expect(lambda: len(lab.blocked_ports()) == 1, "one end of the stray cable is closed")
-            lab.fabric.set_cut((0, 1), True)
-            lab.expect_link(0, 2, "forwarding")
+def upgrade_from_one_key(lab: Triangle) -> None:
+    start_older(lab)
+    with lab.calm(limit=1):
+        for done, node in enumerate(ORDER[:-1], 1):
+            upgrade(lab, node)
+            for newer in ORDER[:done]:
+                lab.expect(partial(hears_older, lab, newer), f"node {newer} names the older version")
             lab.expect_whole()
-            lab.fabric.set_cut((0, 1), False)
-            lab.expect_usual_tree()
+            lab.stays_whole(4)
+        upgrade(lab, ORDER[-1])
+        lab.expect_usual_tree()
+    lab.expect(lambda: not any(hears_older(lab, node) for node in ORDER), "the older version is forgotten")
 
 
-def closed_ports_of_release_2(lab: Triangle) -> None:
-    """The ports that release 2 has recorded as closed stay so through a reboot into today's program."""
-    lab.as_release_1()
-    for node in lab.fabric.nodes:
-        lab.mrct.use_release(node, binary_of(2))
-    remove_link(lab)
-    for node in lab.fabric.nodes:
-        lab.mrct.stop_node(node, signal.SIGTERM)
-    lab.mrct.programs.clear()
-    lab.fabric.set_cut((0, 2), True)
-    run("nft", "flush", "ruleset")
-    if uses_states():
-        give_port_states(f"b{node}" for node in lab.fabric.nodes)
-    with lab.calm():
-        for node in lab.fabric.nodes:
-            lab.mrct.close(node)
-        lab.fabric.set_cut((0, 2), False)
-        for node in lab.fabric.nodes:
-            lab.mrct.start_node(node)
-        lab.expect_whole()
-    require(sorted(lab.blocked_ports()) == ["p0x2", "p2x0"], "both ends of the removed link stay closed")
-
-
-SCENARIOS = [upgrade_from_release_1, upgrade_from_release_2, closed_ports_of_release_2]
+SCENARIOS = [upgrade_with_configs, upgrade_from_one_key]
+FROM_ONE_KEY = [upgrade_from_one_key]

@@ -20,7 +20,6 @@ from ..streams import streaming
 from ..traffic import ETH_P_ALL, QUIET, Hosts, listen, mac, received, repeating
 from .restarts import restart_in_place
 from .triangle import Triangle, require
-from .upgrade import binary_of
 
 TOPOLOGY = "oslo paris 1\nparis rome 1\noslo rome 1.5\n"
 DIRECT: Link = (0, 2)
@@ -201,16 +200,14 @@ def vlans_take_their_own_trees(lab: Triangle) -> None:
 
 
 def vlans_beside_nodes_that_cannot(lab: Triangle) -> None:
-    """The middle node is of release 2, then has no port states, and then has all that it needs."""
+    """The middle node lists no VLAN, then has all that it needs, and then has no port states."""
     lay_vlans(lab)
     for node in (0, 2):
         set_list(lab, node, LISTED)
-    lab.mrct.use_release(1, binary_of(2))
     lab.start()
     with no_vlan_loops(lab, list(HOSTS)):
         expect_states(lab, "common", (0, 2))
         expect_once(lab, 10, 20, 40)
-        lab.mrct.upgrade(1)
         set_list(lab, 1, LISTED)
         expect_states(lab, "agreed")
         expect_once(lab, *HOSTS)

@@ -9,15 +9,14 @@ use blake2::{
 };
 use mrct_proto::{
     Envelope, Epoch, Greeting, NetworkKeys, NodeId, Output, PortCost, PortId, PortRole, Probing, Settings,
-    StateMachine, TcpFrame, TreeInstance,
-};
+    StateMachine, TcpFrame, };
 
 const KEY: [u8; 32] = [1; 32];
 const NODES: usize = 3;
 
 fn machine(id: usize) -> StateMachine {
     let now = Duration::ZERO;
-    let mut machine = StateMachine::new(TreeInstance::new(NodeId(id as u32), 1, Settings::default()), id as u64, now);
+    let mut machine = StateMachine::new(NodeId(id as u32), id as u64, 1, Settings::default(), now);
     let mut probing = Probing::new(id.to_string(), id as u64);
     probing.guards = true;
     machine.set_probing(probing);
@@ -53,7 +52,7 @@ fn connect(machine: &mut StateMachine, now: Duration) {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut machines: [StateMachine; NODES] = std::array::from_fn(machine);
     let mut now = Duration::ZERO;
-    machines[0].handle_probe(now, PortId(0), bytes);
+    machines[0].handle_probe(now, PortId(0), Envelope::to(NEXT_NODE), bytes);
     TcpFrame::parse(bytes).map(|frame| frame.packet(&[KEY]));
     for (turn, step) in bytes.chunks(6).take(120).enumerate() {
         let from = turn % NODES;
@@ -63,14 +62,14 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         connect(&mut machines[from], now);
         for mut probe in output.probes {
             if let [_, at, new @ ..] = step
-                && probe.payload.starts_with(b"mrct\x02")
+                && probe.payload.starts_with(b"mrct\0\x02\x02")
                 && usize::from(*at) + new.len() <= probe.payload.len()
             {
                 probe.payload[usize::from(*at)..][..new.len()].copy_from_slice(new);
                 sign(&mut probe.payload);
             }
             for to in (0..NODES).filter(|&to| to != from) {
-                machines[to].handle_probe_in(now, probe.port, Envelope::to(probe.destination), &probe.payload);
+                machines[to].handle_probe(now, probe.port, Envelope::to(probe.destination), &probe.payload);
             }
         }
         for (peer, notice) in output.notices {

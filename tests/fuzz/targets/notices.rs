@@ -5,7 +5,7 @@ use std::{num::NonZeroU32, time::Duration};
 
 use mrct_proto::{
     Cabling, Epoch, Greeting, LinkPlan, Loss, NodeId, Output, PortId, PortRole, Settings, StateMachine, Tagging, Terms,
-    TreeInstance, VlanMembers, wire,
+    VlanMembers, wire,
 };
 use mrct_units::Weight;
 
@@ -13,9 +13,7 @@ const CEILING: Epoch = Epoch(1 << 40);
 
 fn connect(machines: &mut [StateMachine; 3], now: Duration, a: usize, b: usize) {
     let terms = Terms::new(Some(Weight::ONE), NonZeroU32::MIN);
-    let mut greeting = Greeting::new(terms, terms);
-    greeting.takes_backups = true;
-    greeting.takes_vlan_trees = true;
+    let greeting = Greeting::new(terms, terms);
     for (near, far) in [(a, b), (b, a)] {
         let machine = &mut machines[near];
         let peer = NodeId(far as u32);
@@ -29,7 +27,7 @@ fn connect(machines: &mut [StateMachine; 3], now: Duration, a: usize, b: usize) 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut now = Duration::ZERO;
     let mut machines = [0, 1, 2].map(|id| {
-        let mut machine = StateMachine::new(TreeInstance::new(NodeId(id), 1, Settings::default()), id.into(), now);
+        let mut machine = StateMachine::new(NodeId(id), id.into(), 1, Settings::default(), now);
         let mut members = VlanMembers::default();
         members.has_address = id > 0;
         for peer in [(id + 1) % 3, (id + 2) % 3] {
@@ -68,12 +66,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             let notice = wire::decode(&encoded).unwrap_or(notice);
             let _ = machines[to.0 as usize].handle_notice(now, NodeId(from as u32), notice, CEILING);
         }
-        for (to, frame) in output.frames {
+        output.frames.extend(wire::decode(step).map(|forged| (NodeId((from as u32 + 1) % 3), forged)));
+for (to, frame) in output.frames {
             let _ = machines[to.0 as usize].handle_frame(now, NodeId(from as u32), frame, CEILING);
-        }
-        output.vlan_frames.extend(wire::decode(step).map(|forged| (NodeId((from as u32 + 1) % 3), forged)));
-        for (to, frame) in output.vlan_frames {
-            let _ = machines[to.0 as usize].handle_vlan_frame(now, NodeId(from as u32), frame, CEILING);
         }
     }
 });

@@ -5,12 +5,11 @@ use std::{num::NonZeroU32, time::Duration};
 
 use mrct_proto::{
     Cabling, Envelope, Greeting, LinkPlan, NodeId, Output, PortId, PortRole, Settings, StateMachine, Terms,
-    TreeInstance,
-};
+    };
 
 fn machine(id: u32, peer: u32) -> StateMachine {
     let mut machine =
-        StateMachine::new(TreeInstance::new(NodeId(id), 1, Settings::default()), id.into(), Duration::ZERO);
+        StateMachine::new(NodeId(id), id.into(), 1, Settings::default(), Duration::ZERO);
     let mut cabling = Cabling::default();
     cabling.probes = true;
     cabling.keys = vec![[0; 32]];
@@ -21,7 +20,6 @@ fn machine(id: u32, peer: u32) -> StateMachine {
     machine.handle_port_up(Duration::ZERO, PortId(1), PortRole::Unlisted, "guarded", 1500);
     let mut greeting = Greeting::new(Terms::new(None, NonZeroU32::MIN), Terms::new(None, NonZeroU32::MIN));
     greeting.is_probed = true;
-    greeting.takes_uplink_news = true;
     assert!(machine.handle_connection(Duration::ZERO, NodeId(peer), greeting));
     machine
 }
@@ -40,7 +38,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut machines = [machine(0, 1), machine(1, 0)];
     let mut now = Duration::ZERO;
     for port in 0..2 {
-        machines[0].handle_probe(now, PortId(port), bytes);
+        machines[0].handle_probe(now, PortId(port), Envelope::to(NEXT_NODE), bytes);
         machines[0].handle_bpdu(now, PortId(port), bytes);
     }
     for (turn, step) in bytes.chunks(12).take(40).enumerate() {
@@ -62,7 +60,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             envelope.vlan = step.last().filter(|&&last| last % 4 == 0).map(|&last| 257 * u16::from(last));
             // Some come back to their sender.
             let hearer = if step[0] % 8 == 1 { from } else { to };
-            machines[hearer].handle_probe_in(now, probe.port, envelope, &payload);
+            machines[hearer].handle_probe(now, probe.port, envelope, &payload);
         }
         for (_, notice) in output.notices {
             let _ = machines[to].handle_notice(now, NodeId(from as u32), notice, mrct_proto::Epoch(99));

@@ -24,7 +24,6 @@ pub const DEFAULT_MEMORY: usize = 1 << 30;
 
 /// What a search has shown so far.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
 pub struct Proof {
     /// That of the given tree.
     pub routing_cost: Cost,

@@ -19,25 +19,8 @@ pub fn picture(title: &str, graph: &Graph, tree: &Tree, prune: bool) -> String {
     drawing.svg(title, &drawing.tree_layer("mrct", tree, OURS, prune), false)
 }
 
-/// One HTML page that needs no network.
-pub fn page(title: &str, graph: &Graph, result: &RunResult, tree: &Tree, comparison: &Comparison) -> String {
-    page_with_findings(title, graph, result, tree, comparison, &comparison.findings())
-}
-
-/// As [`page`], with other sentences below the table than the comparison's own.
-pub fn page_with_findings(
-    title: &str,
-    graph: &Graph,
-    result: &RunResult,
-    tree: &Tree,
-    comparison: &Comparison,
-    findings: &[String],
-) -> String {
-    page_with_vlans(title, graph, result, tree, comparison, findings, &[])
-}
-
-/// As [`page_with_findings`], with a table and a picture of each VLAN's own tree.
-pub fn page_with_vlans(
+/// One HTML page that needs no network. It has `findings` below the comparison's table, and a picture of each VLAN's own tree.
+pub fn page(
     title: &str,
     graph: &Graph,
     result: &RunResult,

@@ -17,14 +17,11 @@ const BPDUS: [u8; 6] = [0x01, 0x80, 0xc2, 0, 0, 0];
 
 /// What has happened since the last call of [`Bridge::read`].
 #[derive(Debug, Default)]
-#[non_exhaustive]
 pub struct Activity {
     /// [`Bridge::live_ports`] may have changed.
     pub ports_changed: bool,
     /// The probes that have arrived.
     pub arrivals: Vec<Arrival>,
-    /// The port and the payload of each of those.
-    pub probes: Vec<(u32, Vec<u8>)>,
     /// The BPDUs that have come in by unlisted ports, each with its port and its payload.
     pub bpdus: Vec<(u32, Vec<u8>)>,
     /// The port and the VLAN of some of the tagged broadcasts and multicasts that have come in by unlisted ports.
@@ -39,7 +36,7 @@ impl Bridge {
     /// Takes the kernel's news and the probes that are waiting, without blocking.
     pub fn read(&mut self) -> Result<Activity, BridgeError> {
         let mut heard = Vec::new();
-        let Some(has_events) = self.sockets.read(self.plan.unicast_probes(), &mut heard) else {
+        let Some(has_events) = self.sockets.read(self.plan.next_node, &mut heard) else {
             return Ok(Activity { is_drained: true, ..Activity::default() });
         };
         let mut activity = Activity { ports_changed: has_events && self.follow_events()?, ..Activity::default() };
@@ -54,7 +51,6 @@ impl Bridge {
             if ethertype == ETHERTYPE {
                 let arrival = Arrival { port, is_port_presumed, destination, vlan, received, payload };
                 self.stop_the_like_of(&arrival)?;
-                activity.probes.push((port, arrival.payload.clone()));
                 activity.arrivals.push(arrival);
             } else if destination == BPDUS {
                 activity.bpdus.push((port, payload));
@@ -67,10 +63,6 @@ impl Bridge {
 
     /// Keeps the bridge from forwarding further probes of a kind that it would have.
     fn stop_the_like_of(&mut self, probe: &Arrival) -> Result<(), BridgeError> {
-        let needs_rule = probe.destination == self.plan.link_probes && self.table.has_port_states();
-        if needs_rule && self.multicast_probes.record(probe.port) {
-            self.follow_addresses()?;
-        }
         if self.table.filters_vlans()
             && probe.vlan.is_some_and(|vlan| self.probe_address.record_tagged(probe.port, vlan))
         {
@@ -124,7 +116,7 @@ impl Bridge {
                     }
                     is_state_forced |= self.follow_settings(index, settings);
                 }
-                InterfaceEvent::LocalAddressGone(address) if address == self.plan.unicast_probes() => {
+                InterfaceEvent::LocalAddressGone(address) if address == self.plan.next_node => {
                     self.probe_address.forget();
                 }
                 InterfaceEvent::LocalAddressGone(_) => {}
@@ -170,7 +162,7 @@ impl Bridge {
         let mut events: Vec<InterfaceEvent> = gone.map(|&index| InterfaceEvent::Gone(index)).collect();
         events.extend(present.into_iter().map(InterfaceEvent::Changed));
         events.extend(self.routing.port_settings()?.into_iter().map(|(port, now)| InterfaceEvent::Settings(port, now)));
-        events.push(InterfaceEvent::LocalAddressGone(self.plan.unicast_probes()));
+        events.push(InterfaceEvent::LocalAddressGone(self.plan.next_node));
         Ok(events)
     }
 }

@@ -13,7 +13,6 @@ use crate::{
     announcements::announcements,
     bypass::{self, Bypass},
     closed_ports,
-    compat::MulticastProbes,
     control::{Control, Orders, PortControl},
     error::BridgeError,
     firewall::FirewallWatch,
@@ -53,7 +52,6 @@ pub struct Bridge {
     pub(super) bypass: Option<KeptTable<Bypass>>,
     pub(super) vlan_gate: Option<KeptTable<VlanGate>>,
     pub(super) probe_address: ProbeAddress,
-    pub(super) multicast_probes: MulticastProbes,
     pub(super) firewall: FirewallWatch,
     pub(super) sockets: ProbeSockets,
     /// Why there are no probes, though the plan asked for them.
@@ -219,22 +217,16 @@ impl Bridge {
         }
     }
 
-    /// Tells the bypass which addresses the listed ports have, and which ports must drop probes.
+    /// Tells the bypass which addresses the listed ports have.
     pub(super) fn follow_addresses(&mut self) -> Result<(), BridgeError> {
         if let Some(bypass) = &mut self.bypass {
-            let drops = |port| self.multicast_probes.arrive_on(port).then_some(self.plan.link_probes);
-            bypass.follow(bypass::chains_for(&self.table, self.routing.addresses()?, drops));
+            bypass.follow(bypass::chains_for(&self.table, self.routing.addresses()?));
         }
         Ok(())
     }
 
     /// Sends a probe through a port, whether that is open or closed. One that cannot be sent is lost like any other.
-    pub fn send(&self, port: u32, destination: [u8; 6], payload: &[u8]) {
-        self.send_in(port, None, destination, payload);
-    }
-
-    /// As [`Self::send`], but perhaps with a VLAN tag.
-    pub fn send_in(&self, port: u32, vlan: Option<u16>, destination: [u8; 6], payload: &[u8]) {
+    pub fn send(&self, port: u32, vlan: Option<u16>, destination: [u8; 6], payload: &[u8]) {
         if let Some(interface) = self.table.interfaces.get(&port) {
             self.sockets.send(port, &Frame { vlan, ..Frame::new(destination, source_for(interface.address), payload) });
         }
@@ -319,9 +311,6 @@ impl Bridge {
         // What a port taught the bridge before we closed it would now lead nowhere.
         for port in newly_closed {
             self.flush(port);
-        }
-        if self.multicast_probes.expire() {
-            self.follow_addresses()?;
         }
         if let Some(bypass) = &mut self.bypass {
             bypass.maintain();

@@ -12,7 +12,6 @@ use super::{driver::Bridge, flushing::LONGEST_FLIGHT};
 use crate::{
     close::{read_interfaces, read_ports},
     closing::Closing,
-    compat::MulticastProbes,
     control::{Control, check_mstpd},
     error::BridgeError,
     firewall::FirewallWatch,
@@ -35,7 +34,6 @@ pub struct BridgeRecord {
     sets: PortSets,
     open: Openings,
     flushed_at: u64,
-    #[serde(default)]
     owes_second_flush: bool,
 }
 
@@ -100,7 +98,6 @@ impl Bridge {
             monitor,
             control: Control::None,
             probe_address: ProbeAddress::default(),
-            multicast_probes: MulticastProbes::default(),
             probe_error,
             sets: PortSets::default(),
             are_sets_stale: true,

@@ -7,7 +7,6 @@
 //!     iifname @ports drop                                     # listed and retired ports, even before they exist
 //! chain forward
 //!     meta protocol != 0x88b6 oif @open iif @open accept      # ... and this one
-//!     oif @known ether daddr 03:6d:72:63:74:00 drop           # the link probes of release 2
 //!     oif @known ether daddr @probes drop                     # guard probes, under a lease
 //!     oif @open iif @open accept
 //!     oif @known drop
@@ -111,9 +110,6 @@ impl Layout {
             if self.plan.guards { rule.if_interface(Way::In, OPEN, true) } else { rule }.then_accept()
         };
         let mut rules = vec![between_open_ports(Rule::default().unless_protocol(ETHERTYPE))];
-        for way in [Way::In, Way::Out] {
-            rules.push(within(way, KNOWN).if_equal(DESTINATION, &self.plan.link_probes).then_drop());
-        }
         rules.push(within(Way::Out, KNOWN).if_among(DESTINATION, PROBES).then_drop());
         rules.push(between_open_ports(Rule::default()));
         rules.extend(dropping(Way::Out));

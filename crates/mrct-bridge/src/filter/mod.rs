@@ -24,6 +24,8 @@ use crate::{
 
 /// The bridge copies each command to every port before a rule drops it. Beyond so many copies, a commit is cheaper.
 const MOST_COPIES: usize = 50_000;
+/// The bridge floods a multicast to every port, so each command passes its output hook.
+const COMMANDS: [u8; 6] = *b"\x03mrct\0";
 const BUSY_RENEWAL_PERIOD: Duration = Duration::from_millis(10);
 
 /// The way by which commands reach the filter.
@@ -48,8 +50,7 @@ pub(crate) struct Filter {
     did_commands_arrive: bool,
 }
 
-/// Reads what an earlier node has left in the kernel, if it has left a table. A set that its release did not have
-/// counts as empty.
+/// Reads what an earlier node has left in the kernel, if it has left a table.  
 pub(crate) fn read_sets(bridge: &str) -> io::Result<Option<PortSets>> {
     let Some(table) = Table::open(Family::Bridge, bridge).ok().filter(Table::exists) else { return Ok(None) };
     let indexes = |set| io::Result::Ok(table.elements(set)?.iter().filter_map(|key| u32_at(key, 0)).collect());
@@ -199,9 +200,8 @@ impl Filter {
         self.last_receipt = self.last_receipt.wrapping_add(1);
         let receipt = self.last_receipt.to_ne_bytes();
         payloads.push(Command::Receipt.payload(&receipt));
-        // The kernel runs each frame through the bridge before `send` returns. Should one escape, the next node
-        // stops it for its address.
-        payloads.iter().all(|payload| socket.send(&Frame::new(plan.link_probes, commander, payload)).is_ok())
+        // The kernel runs each frame through the bridge before `send` returns.
+        payloads.iter().all(|payload| socket.send(&Frame::new(COMMANDS, commander, payload)).is_ok())
             && self.reader.contains(RECEIPTS, &receipt)
             && elements.are_in(&self.reader, &self.elements)
     }

@@ -22,7 +22,6 @@ const LONGEST_NODE_NAME: usize = 48;
 /// What an operator may set at a discovering node. Port names may be patterns, with `*` and `?`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-#[non_exhaustive]
 pub struct DiscoverySettings {
     format: u32,
     /// What people call the node; by default the host's name.
@@ -98,7 +97,6 @@ impl DiscoverySettings {
 
 /// How to run a discovering node. A reload reads both files again.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct DiscoveryConfig {
     /// The bridge on whose ports it finds its neighbours.
     pub bridge: String,

@@ -34,9 +34,8 @@ impl fmt::Debug for Key {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Keys(pub BTreeMap<NodeId, Key>);
 
-/// A whole key file. Release 1 reads it too, and sees only the newest keys.
+/// A whole key file.  
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct KeyRing {
     /// What each link tries first.
     pub newest: Keys,
@@ -91,16 +90,11 @@ impl KeyRing {
     /// The text of the key file.
     pub fn to_toml(&self) -> String {
         let previous = (!self.previous.0.is_empty()).then(|| format!("\n[previous]\n{}", self.previous.entries()));
-        self.newest.to_toml() + &previous.unwrap_or_default()
+        format!("format = {FORMAT}\n\n[peers]\n{}{}", self.newest.entries(), previous.unwrap_or_default())
     }
 }
 
 impl Keys {
-    /// The newest keys of [`KeyRing::load`].
-    pub fn load(path: &Path) -> Result<Self, ConfigError> {
-        KeyRing::load(path).map(|ring| ring.newest)
-    }
-
     fn from_table(name: &str, table: &toml::Value) -> Result<Self, String> {
         let entry = |(peer, digits): (&String, &toml::Value)| {
             let peer = NodeId(peer.parse().map_err(|_| format!("an entry of [{name}] is not named by a node's id"))?);
@@ -114,10 +108,5 @@ impl Keys {
 
     fn entries(&self) -> String {
         self.0.iter().map(|(peer, key)| format!("{peer} = \"{}\"\n", hex::encode(key.0))).collect()
-    }
-
-    /// The text of a key file with these keys alone.
-    pub fn to_toml(&self) -> String {
-        format!("format = {FORMAT}\n\n[peers]\n{}", self.entries())
     }
 }

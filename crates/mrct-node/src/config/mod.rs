@@ -20,7 +20,6 @@ pub use keys::{Key, KeyRing, Keys};
 pub use network::NetworkId;
 pub use network_key::{NetworkKey, NetworkKeyFile};
 pub use schema::{CableConfig, NeighbourConfig, NodeConfig, RunConfig, Timers};
-pub(crate) use schema::{is_default, yes};
 pub use weight::LinkWeight;
 
 impl NodeConfig {

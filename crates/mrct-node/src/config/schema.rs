@@ -11,14 +11,13 @@ pub(crate) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
-pub(crate) fn yes() -> bool {
+fn yes() -> bool {
     true
 }
 
 /// Everything that a node is told.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-#[non_exhaustive]
 pub struct NodeConfig {
     /// See [`FORMAT`].
     pub format: u32,
@@ -76,7 +75,6 @@ pub struct NodeConfig {
 /// One link.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-#[non_exhaustive]
 pub struct NeighbourConfig {
     /// The id at the far end.
     pub peer: NodeId,
@@ -102,7 +100,6 @@ pub struct NeighbourConfig {
 /// A further cable of a link.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-#[non_exhaustive]
 pub struct CableConfig {
     /// Its bridge port.
     pub port: String,

@@ -98,10 +98,10 @@ fn a_bad_config_names_the_place_and_the_cause() {
 #[test]
 fn keys_are_private_and_never_quoted() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    let keys = Keys([(NodeId(3), Key([0xab; 32]))].into());
+    let keys = KeyRing { newest: Keys([(NodeId(3), Key([0xab; 32]))].into()), ..KeyRing::default() };
     assert_eq!(keys.to_toml(), format!("format = 1\n\n[peers]\n3 = \"{}\"\n", "ab".repeat(32)));
     fs::write(&file, keys.to_toml()).unwrap();
-    assert_eq!(Keys::load(file.path()), Ok(keys.clone()));
+    assert_eq!(KeyRing::load(file.path()), Ok(keys.clone()));
 
     for broken in [
         keys.to_toml().replace("b\"", "\""),
@@ -109,9 +109,9 @@ fn keys_are_private_and_never_quoted() {
         keys.to_toml().replace("[peers]\n3", "peers"),
     ] {
         fs::write(&file, broken).unwrap();
-        assert!(!Keys::load(file.path()).unwrap_err().to_string().contains("abab"));
+        assert!(!KeyRing::load(file.path()).unwrap_err().to_string().contains("abab"));
     }
     fs::write(&file, keys.to_toml()).unwrap();
     fs::set_permissions(&file, fs::Permissions::from_mode(0o644)).unwrap();
-    assert!(Keys::load(file.path()).unwrap_err().to_string().contains("chmod 600"));
+    assert!(KeyRing::load(file.path()).unwrap_err().to_string().contains("chmod 600"));
 }

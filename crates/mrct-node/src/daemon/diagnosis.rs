@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use mrct_bridge::Bridge;
-use mrct_proto::{CableFault, CableHealth, PortUse, StateMachine};
+use mrct_proto::{CableFault, CableHealth, PortUse, StateMachine, wire};
 
 use super::{neighbour::Neighbour, protocol::Protocol};
 use crate::{CableStatus, LinkState, NeighbourStatus, NodeConfig, PortStatus, link::LinkError};
@@ -52,11 +52,10 @@ impl LinkDiagnosis<'_> {
         }
         match self.cable_faults() {
             Some(faults) => faults,
-            None if self.protocol.machine.is_restarting() => "the peer cannot keep it through a restart".to_owned(),
-            None if self.neighbour.is_paused => "it was paused for a restart, and did not resume in time".to_owned(),
-            None if self.neighbour.is_rigid => {
-                "its port is gone, or the run needs other settings than it has".to_owned()
+            None if self.protocol.machine.is_restarting() => {
+                "the peer did not confirm its pause for a restart".to_owned()
             }
+            None if self.neighbour.is_paused => "it was paused for a restart, and did not resume in time".to_owned(),
             None => "its cable stopped carrying frames".to_owned(),
         }
     }
@@ -94,7 +93,7 @@ impl LinkDiagnosis<'_> {
         let choice = machine.choice(config.peer);
         let state = match choice {
             None => LinkState::Down,
-            Some(_) if machine.instance().open_links().contains(&config.peer) => LinkState::Forwarding,
+            Some(_) if machine.instance().has_open(config.peer) => LinkState::Forwarding,
             Some(_) => LinkState::Blocked,
         };
         let chosen = match choice {
@@ -195,6 +194,11 @@ pub(super) fn bridge_warnings(config: &NodeConfig, machine: &StateMachine, bridg
     for (port, vlans) in bridge.survey().missing_vlans(machine.link_ports().map(|port| port.0), &with_own_trees) {
         warnings
             .push(format!("port {port} lacks VLAN {vlans}, which another listed port has; the tree may cut that off"));
+    }
+    for (port, theirs) in machine.other_versions() {
+        let port = bridge.survey().name(port.0).unwrap_or_default().to_owned();
+        let ours = wire::version();
+        warnings.push(format!("port {port} hears a node of protocol version {theirs}, which counts as an outside switch to this one of version {ours}"));
     }
     warnings.extend(bridge_faults(bridge));
     warnings

@@ -19,6 +19,9 @@ pub enum NodeError {
     /// A single run lost a link.
     #[error("link to node {0} failed: {1}")]
     Link(String, String),
+    /// A single run was drawn into the settings of a node further away.
+    #[error("mismatch: {0}")]
+    Settings(String),
     /// A single run was told to stop.
     #[error("stopped by a signal before agreement")]
     Interrupted,

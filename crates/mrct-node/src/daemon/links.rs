@@ -11,7 +11,7 @@ use std::{
 };
 
 use mrct_bridge::Bridge;
-use mrct_proto::{Cabling, LinkPlan, NodeId, RoundTrip, Terms};
+use mrct_proto::{Cabling, Generation, LinkPlan, NodeId, RoundTrip, Terms};
 use serde::{Deserialize, Serialize};
 use tokio::{
     sync::{mpsc, watch},
@@ -21,7 +21,6 @@ use tokio::{
 use super::{error::NodeError, neighbour::Neighbour, protocol::Protocol};
 use crate::{
     Key, KeyRing, LinkWeight, NeighbourConfig, NodeConfig, Timers,
-    compat::Ability,
     event::{Event, LinkEvent},
     link::{self, Directory, Farewell, Hello, Intake, LinkError, LinkTask, Listener, Path, Setup},
     port_tcp::Endpoint,
@@ -58,6 +57,8 @@ pub(super) struct Links {
     rejected: Arc<AtomicU64>,
     tasks_spawned: u64,
     runs_once: bool,
+    /// Of the peers that have finished a single run and left, the one that did so in the least generation.
+    pub first_finished: Option<(Generation, NodeId)>,
 }
 
 impl Links {
@@ -71,6 +72,7 @@ impl Links {
             rejected: Arc::default(),
             tasks_spawned: 0,
             runs_once,
+            first_finished: None,
         }
     }
 
@@ -133,10 +135,9 @@ impl Links {
                 ports: Vec::new(),
                 probes: true,
             };
-            let abilities =
-                [Ability::Adapts, Ability::UplinkNews, Ability::BackupsAndPauses, Ability::VlanTrees, Ability::Probes];
             let timers = Timers { dead_after: FOUND_DEAD_AFTER, ..config.timers };
-            let setup = Setup { path, keys, hello: Hello::new(terms, timers.dead_after, abilities), timers };
+            let hello = Hello { terms, dead_after: timers.dead_after, probes: true, runs_once: false };
+            let setup = Setup { path, keys, hello, timers };
             self.keep_or_spawn(protocol, former.remove(&link.peer), link, setup, Some(endpoint));
         }
         self.finish_change(config, former);
@@ -208,16 +209,24 @@ impl Links {
                     self.dialers.push(peer);
                 }
             }
-            LinkEvent::Called(rigid, answer) => {
-                let _ = answer.send(neighbour.admit(protocol, rigid));
+            LinkEvent::Called(answer) => {
+                let _ = answer.send(neighbour.admit(protocol));
             }
-            LinkEvent::Up { greeting, outgoing } => neighbour.handle_connection(protocol, greeting, outgoing)?,
+            LinkEvent::Up { greeting, is_rigid, outgoing } => {
+                neighbour.is_rigid = is_rigid;
+                neighbour.handle_connection(protocol, greeting, outgoing)?;
+            }
             LinkEvent::Down(cause @ LinkError::IsDuplicate(_)) if !is_connected && !self.runs_once => {
                 let warning = format!("duplicate id: {cause}");
                 neighbour.detail.clone_from(&warning);
                 let now = protocol.now();
                 protocol.machine.handle_duplicate_id(now, peer);
                 self.warn_of_duplicate(now, peer, warning);
+            }
+            // The peer has left nothing undone, so the link still counts for our own single run.
+            LinkEvent::Down(LinkError::Left(Farewell::Finished(generation))) if self.runs_once => {
+                neighbour.task.finished.abort();
+                self.first_finished = self.first_finished.into_iter().chain([(generation, peer)]).min();
             }
             LinkEvent::Down(cause) => neighbour.handle_down(protocol, cause)?,
             LinkEvent::HasDuplicate(other) => {
@@ -233,21 +242,13 @@ impl Links {
             }
             LinkEvent::Notice(notice) if is_connected => neighbour.handle_notice(protocol, notice)?,
             LinkEvent::Frame(frame, _room) if is_connected => neighbour.handle_frame(protocol, frame)?,
-            LinkEvent::VlanFrame(frame, _room) if is_connected => neighbour.handle_vlan_frame(protocol, frame)?,
             LinkEvent::RoundTrip(time) if is_connected => {
-                let mut ping = RoundTrip::default();
-                ping.time = time;
-                if let (Some(bridge), Some(port)) = (bridge, protocol.machine.open_port(peer)) {
-                    ping.carried = bridge.carried(port.0);
-                }
-                neighbour.handle_round_trip(protocol, ping);
+                let carried =
+                    bridge.zip(protocol.machine.open_port(peer)).and_then(|(bridge, port)| bridge.carried(port.0));
+                neighbour.handle_round_trip(protocol, RoundTrip { time, carried });
             }
             // These were under way when this end gave the connection up.
-            LinkEvent::Notice(_)
-            | LinkEvent::Frame(..)
-            | LinkEvent::VlanFrame(..)
-            | LinkEvent::RoundTrip(_)
-            | LinkEvent::Survey(_) => {}
+            LinkEvent::Notice(_) | LinkEvent::Frame(..) | LinkEvent::RoundTrip(_) | LinkEvent::Survey(_) => {}
         }
         Ok(())
     }
@@ -258,7 +259,7 @@ impl Links {
             let Some(neighbour) = self.neighbours.get_mut(&peer) else { continue };
             // Until a discovered cable has carried probes both ways, the far end may not expect our call.
             let is_expected = !neighbour.is_found || protocol.machine.cables(peer).any(|cable| cable.fault.is_none());
-            match if is_expected { neighbour.admit(protocol, None) } else { Err(LinkError::NoPort) } {
+            match if is_expected { neighbour.admit(protocol) } else { Err(LinkError::NoPort) } {
                 Ok(()) => {
                     if let Some(leave) = neighbour.would_dial.take() {
                         let _ = leave.send(protocol.machine.is_paused(peer));
@@ -325,32 +326,23 @@ fn setup_of(config: &NodeConfig, link: &NeighbourConfig, keys: &KeyRing, can_pro
         ports: link.ports().cloned().collect(),
         probes: link.probe && can_probe,
     };
-    let mut terms = Terms::new(link.weight.fixed(), link.delay);
-    terms.settings = config.run.settings();
-    terms.round_time = config.run.round_time;
-    let mut abilities = vec![
-        if runs_once { Ability::Insists } else { Ability::Adapts },
-        Ability::UplinkNews,
-        Ability::BackupsAndPauses,
-        Ability::VlanTrees,
-    ];
-    if path.probes {
-        abilities.push(Ability::Probes);
-    }
-    let hello = Hello::new(terms, config.timers.dead_after, abilities);
+    let terms = Terms {
+        weight: link.weight.fixed(),
+        delay: link.delay,
+        settings: config.run.settings(),
+        round_time: config.run.round_time,
+    };
+    let hello = Hello { terms, dead_after: config.timers.dead_after, probes: path.probes, runs_once };
     Setup { path, keys: keys.for_peer(link.peer), hello, timers: config.timers }
 }
 
 /// What the state machine must know of it.
 fn plan_of(link: &NeighbourConfig, setup: &Setup) -> LinkPlan {
-    let mut plan = LinkPlan::new(link.weight.fixed(), link.delay);
-    if setup.path.bridge.is_some() {
-        let mut cabling = Cabling::default();
+    let cabling = setup.path.bridge.is_some().then(|| Cabling {
         // Probes are always signed, so links without keys use one that everybody knows.
-        cabling.keys = if setup.path.is_keyed { setup.keys.iter().map(|key| key.0).collect() } else { vec![[0; 32]] };
-        cabling.standby = link.standby.iter().map(|cable| cable.weight.and_then(LinkWeight::fixed)).collect();
-        cabling.probes = setup.path.probes;
-        plan.cabling = Some(cabling);
-    }
-    plan
+        keys: if setup.path.is_keyed { setup.keys.iter().map(|key| key.0).collect() } else { vec![[0; 32]] },
+        standby: link.standby.iter().map(|cable| cable.weight.and_then(LinkWeight::fixed)).collect(),
+        probes: setup.path.probes,
+    });
+    LinkPlan { weight: link.weight.fixed(), delay: link.delay, cabling }
 }

@@ -26,4 +26,4 @@ pub use error::NodeError;
 pub use handover::{BridgeHandover, close_bridge, leave_bridge};
 pub use ports::{RecordedPorts, close_ports, close_recorded_ports};
 pub use serve::RunOptions;
-pub use startup::{run_discovering_node, run_node, run_restartable_node};
+pub use startup::{run_discovering_node, run_node};

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mrct_proto::{Choice, Frame, Greeting, Loss, Misconduct, NodeId, Notice, RoundTrip, Settings, VlanFrame};
+use mrct_proto::{Choice, Frame, Greeting, Loss, Misconduct, NodeId, Notice, RoundTrip};
 use tokio::{
     sync::{
         mpsc::{self, error::TrySendError},
@@ -20,7 +20,7 @@ use crate::{
 pub(super) struct Neighbour {
     pub config: NeighbourConfig,
     pub task: LinkTask,
-    /// Whether the peer was rigid on its last connection.
+    /// Whether one end of the last connection ran only once.
     pub is_rigid: bool,
     /// Discovery has found the link, and no config names it.
     pub is_found: bool,
@@ -40,7 +40,7 @@ pub(super) struct Neighbour {
     logged_choice: Option<Choice>,
     /// The node runs only once, so any failure of the link ends it.
     runs_once: bool,
-    /// A single run starts at once, and its frames wait here for the connection.
+    /// A single run starts at once, and its packets wait here for the connection.
     early: Vec<Vec<u8>>,
 }
 
@@ -89,8 +89,8 @@ impl Neighbour {
         self.is_parting |= self.connection.take().is_some();
     }
 
-    /// Whether the link may connect now. `rigid` holds the settings of a peer that is known to be rigid.
-    pub fn admit(&self, protocol: &Protocol, rigid: Option<Settings>) -> Result<(), LinkError> {
+    /// Whether the link may connect now.  
+    pub fn admit(&self, protocol: &Protocol) -> Result<(), LinkError> {
         let machine = &protocol.machine;
         if !machine.has_port(self.peer()) {
             return Err(LinkError::NoPort);
@@ -99,7 +99,7 @@ impl Neighbour {
             Some(_) if machine.is_restarting() => Err(LinkError::Restarting),
             Some(hold) if machine.is_duplicate() => Err(LinkError::KeepingOut(hold)),
             Some(hold) => Err(LinkError::Damped(hold)),
-            None => check_pin(protocol, rigid),
+            None => Ok(()),
         }
     }
 
@@ -112,22 +112,18 @@ impl Neighbour {
         let now = protocol.now();
         if !protocol.machine.handle_connection(now, self.peer(), greeting) {
             if self.is_paused && !protocol.machine.is_paused(self.peer()) {
-                return self.lose(protocol, "the peer came back from a restart with other abilities".to_owned());
+                return self
+                    .lose(protocol, "the peer came back from a restart with probes turned on or off".to_owned());
             }
-            // Dropping `outgoing` ends the connection. Only a clash of settings is worth a report of its own.
-            return match check_pin(protocol, greeting.is_rigid.then_some(greeting.theirs.settings)) {
-                Ok(()) => Ok(()),
-                Err(cause) => self.handle_down(protocol, cause),
-            };
+            // Dropping `outgoing` ends the connection.
+            return Ok(());
         }
         for packet in self.early.drain(..) {
             let _ = outgoing.try_send(packet);
         }
         self.connection = Some(outgoing);
-        self.is_rigid = greeting.is_rigid;
         self.log_choice(protocol);
-        self.log_disagreements(protocol);
-        Ok(())
+        self.report_disagreements(protocol)
     }
 
     /// A connection has ended, or an attempt at one has failed.
@@ -145,17 +141,9 @@ impl Neighbour {
                 return Ok(());
             }
         }
-        match cause {
-            // A peer finishes its run only when every node knows the tree, so we need nothing more from it.
-            LinkError::Left(Farewell::Finished) if self.runs_once => {
-                self.task.finished.abort();
-                return Ok(());
-            }
-            LinkError::Left(Farewell::Reconfigured) | LinkError::Outdated(_) => {
-                let now = protocol.now();
-                protocol.machine.handle_link_down(now, self.peer(), Loss::Planned);
-            }
-            _ => {}
+        if let LinkError::Left(Farewell::Reconfigured) | LinkError::Outdated(_) = cause {
+            let now = protocol.now();
+            protocol.machine.handle_link_down(now, self.peer(), Loss::Planned);
         }
         self.lose(protocol, cause.to_string())
     }
@@ -186,13 +174,13 @@ impl Neighbour {
         if let Notice::Pause(_) | Notice::Resume(Some(_)) = notice {
             self.is_paused = protocol.machine.is_paused(self.peer());
         }
-        if let Notice::Move(_) | Notice::Vlan(..) = notice {
+        if let Notice::Tree(..) = notice {
             self.explain_change_elsewhere(protocol);
             return Ok(());
         }
         self.log_choice(protocol);
         if let Notice::Terms(_) = notice {
-            self.log_disagreements(protocol);
+            self.report_disagreements(protocol)?;
             protocol.explain_epoch(|| format!("{} has a new config", self.name()));
         }
         self.log_new_weight(protocol);
@@ -205,13 +193,6 @@ impl Neighbour {
         }
         self.explain_change_elsewhere(protocol);
         Ok(())
-    }
-
-    pub fn handle_vlan_frame(&mut self, protocol: &mut Protocol, frame: VlanFrame) -> Result<(), NodeError> {
-        match protocol.handle_vlan_frame(self.peer(), frame) {
-            Ok(()) => Ok(()),
-            Err(misconduct) => self.handle_misconduct(protocol, misconduct),
-        }
     }
 
     pub fn handle_round_trip(&mut self, protocol: &mut Protocol, ping: RoundTrip) {
@@ -260,11 +241,10 @@ impl Neighbour {
         Ok(true)
     }
 
-    /// Sends a packet that may be lost, and that a rigid peer would not understand.
+    /// Sends a packet that may be lost.
     pub fn send_if_idle(&self, packet: &Packet) {
         // The protocol needs half the queue, and a full one would cost the link.
         if let Some(outgoing) = &self.connection
-            && !self.is_rigid
             && outgoing.capacity() > outgoing.max_capacity() * 2 / 3
         {
             let _ = outgoing.try_send(packet.encode());
@@ -286,10 +266,15 @@ impl Neighbour {
         }
     }
 
-    fn log_disagreements(&self, protocol: &Protocol) {
+    /// A single run cannot follow other terms than its own.
+    fn report_disagreements(&self, protocol: &Protocol) -> Result<(), NodeError> {
         for difference in self.disagreements(protocol) {
+            if self.runs_once {
+                return Err(NodeError::Link(self.name(), format!("mismatch: {difference}")));
+            }
             tracing::warn!(peer = self.name(), difference, "the configs disagree");
         }
+        Ok(())
     }
 
     /// Logs the link if it has come up, or has changed its cable or its health.
@@ -319,16 +304,5 @@ impl Neighbour {
 
     fn explain_change_elsewhere(&self, protocol: &mut Protocol) {
         protocol.explain_epoch(|| format!("a change elsewhere, heard from {}", self.name()));
-    }
-}
-
-/// Two nodes that can each run only their own settings cannot be in one network.
-fn check_pin(protocol: &Protocol, rigid: Option<Settings>) -> Result<(), LinkError> {
-    match (protocol.machine.pinned_settings(), rigid) {
-        (Some(pinned), Some(theirs)) if pinned != theirs => Err(LinkError::Mismatch(format!(
-            "mismatch: {}; neither it nor another node of release 1 can adapt",
-            disagreement::between_runs(&pinned, &theirs).join(", ")
-        ))),
-        _ => Ok(()),
     }
 }

@@ -8,10 +8,10 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use mrct_bridge::{Activity, Bridge, BridgeRecord, Openings, Plan, Role};
+use mrct_bridge::{Activity, Arrival, Bridge, BridgeRecord, Openings, Plan, Role};
 use mrct_proto::{
-    COUNTING_INTERVAL, Envelope, FrameCounts, GUARD_LEASE, LINK_PROBES, NodeId, OWN_ADDRESS, PortCost, PortId,
-    PortRole, PortUse, Probe, Probing, StateMachine, TcpFrame, guard_probes,
+    COUNTING_INTERVAL, Envelope, FrameCounts, GUARD_LEASE, NEXT_NODE, NodeId, OWN_ADDRESS, PortCost, PortId, PortRole,
+    PortUse, Probe, Probing, StateMachine, TcpFrame, guard_probes,
 };
 use serde::{Deserialize, Serialize};
 use tokio::io::{Interest, unix::AsyncFd};
@@ -25,22 +25,23 @@ use crate::{ConfigError, NodeConfig, port_tcp::PortNetwork, service};
 
 /// What the config asks of the bridge, or `None` if it names no bridge.
 pub(super) fn plan_of(config: &NodeConfig) -> Option<Plan> {
-    let mut plan = Plan::default();
-    plan.bridge = config.bridge.clone()?;
-    plan.listed = config.links.iter().flat_map(|link| link.ports()).cloned().collect();
-    plan.unguarded = config.unguarded_ports.iter().cloned().collect();
-    plan.probes = true;
-    plan.watches_unguarded = true;
-    plan.guards = config.guard == Some(true);
-    plan.link_probes = LINK_PROBES;
-    plan.guard_probes = guard_probes(config.network.unwrap_or_default().0);
-    // A frozen node's ports must close before its neighbours give it up and open others.
-    plan.lease = config.timers.dead_after * 2 / 3;
-    plan.shared_lease = GUARD_LEASE;
-    plan.allows_switchdev = config.allow_switchdev_ports;
-    plan.has_vlan_trees = !config.vlan_trees.is_empty();
-    plan.ledger = service::closed_ports_file(&plan.bridge);
-    Some(plan)
+    let bridge = config.bridge.clone()?;
+    Some(Plan {
+        ledger: service::closed_ports_file(&bridge),
+        bridge,
+        listed: config.links.iter().flat_map(|link| link.ports()).cloned().collect(),
+        unguarded: config.unguarded_ports.iter().cloned().collect(),
+        probes: true,
+        guards: config.guard == Some(true),
+        next_node: NEXT_NODE,
+        guard_probes: guard_probes(config.network.unwrap_or_default().0),
+        // A frozen node's ports must close before its neighbours give it up and open others.
+        lease: config.timers.dead_after * 2 / 3,
+        shared_lease: GUARD_LEASE,
+        allows_switchdev: config.allow_switchdev_ports,
+        has_vlan_trees: !config.vlan_trees.is_empty(),
+        ..Plan::default()
+    })
 }
 
 /// Closes the ports of the config at `path`, and those that have left it, whether or not they exist
@@ -53,7 +54,6 @@ pub fn close_ports(path: &Path) -> Result<Vec<String>, NodeError> {
 
 /// What [`close_recorded_ports`] has done on one bridge.
 #[derive(Debug)]
-#[non_exhaustive]
 pub struct RecordedPorts {
     /// The bridge's name.
     pub bridge: String,
@@ -178,12 +178,14 @@ impl Ports {
     }
 
     fn probing(&self, config: &NodeConfig) -> Probing {
-        let mut probing = Probing::new(config.own_name(), self.incarnation);
-        probing.network = config.network.unwrap_or_default().0;
-        probing.guards = self.bridge.plan().guards;
-        probing.dead_after = config.timers.dead_after;
-        probing.mtu = config.mtu.map_or_else(|| self.bridge.needed_mtu(), u32::from);
-        probing
+        Probing {
+            name: config.own_name(),
+            network: config.network.unwrap_or_default().0,
+            dead_after: config.timers.dead_after,
+            mtu: config.mtu.map_or_else(|| self.bridge.needed_mtu(), u32::from),
+            session: self.incarnation,
+            guards: self.bridge.plan().guards,
+        }
     }
 
     /// Tells the state machine how the ports differ from what it knows. Returns the links that had lost all their
@@ -264,12 +266,9 @@ impl Ports {
         let now = protocol.now();
         let wall_clock = SystemTime::now();
         let machine = &mut protocol.machine;
-        for probe in activity.arrivals {
-            let mut envelope = Envelope::to(probe.destination);
-            envelope.is_port_presumed = probe.is_port_presumed;
-            envelope.vlan = probe.vlan;
-            envelope.age = probe.received.and_then(|then| wall_clock.duration_since(then).ok()).unwrap_or_default();
-            machine.handle_probe_in(now, PortId(probe.port), envelope, &probe.payload);
+        for Arrival { port, is_port_presumed, destination, vlan, received, payload } in activity.arrivals {
+            let age = received.and_then(|then| wall_clock.duration_since(then).ok()).unwrap_or_default();
+            machine.handle_probe(now, PortId(port), Envelope { destination, is_port_presumed, vlan, age }, &payload);
         }
         for port in activity.flooded {
             machine.handle_flood(now, PortId(port));
@@ -296,10 +295,7 @@ impl Ports {
         let intervals = (now.as_millis() / COUNTING_INTERVAL.as_millis()) as u64;
         self.counting_due = Duration::from_millis((intervals + 1) * COUNTING_INTERVAL.as_millis() as u64);
         for (port, [received, sent]) in self.bridge.survey().frame_counts() {
-            let mut counts = FrameCounts::default();
-            counts.received = received;
-            counts.sent = sent;
-            machine.handle_frame_counts(now, PortId(port), counts);
+            machine.handle_frame_counts(now, PortId(port), FrameCounts { received, sent });
         }
     }
 
@@ -316,8 +312,7 @@ impl Ports {
     /// Opens and closes ports as the state machine has decided, and only then sends its probes and announcements.
     /// [`Self::flush`] must follow.
     pub fn set(&mut self, machine: &StateMachine, probes: &[Probe]) -> Result<(), NodeError> {
-        let mut open = Openings::default();
-        open.listed = machine.open_ports().map(|port| port.0).collect();
+        let mut open = Openings { listed: machine.open_ports().map(|port| port.0).collect(), ..Openings::default() };
         for (vlan, ports) in machine.vlan_ports() {
             open.vlans.insert(vlan, ports.iter().map(|port| port.0).collect());
         }
@@ -335,7 +330,7 @@ impl Ports {
         self.bridge.follow(open, self.bridge.flushed_at())?;
         for probe in probes {
             let own_address = self.bridge.source_of(probe.port.0).filter(|_| probe.destination == OWN_ADDRESS);
-            self.bridge.send_in(probe.port.0, probe.vlan, own_address.unwrap_or(probe.destination), &probe.payload);
+            self.bridge.send(probe.port.0, probe.vlan, own_address.unwrap_or(probe.destination), &probe.payload);
         }
         if mem::replace(&mut self.announced_at, machine.announcements()) != machine.announcements() {
             self.bridge.announce_hosts();

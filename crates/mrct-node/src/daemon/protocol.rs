@@ -2,9 +2,7 @@
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use mrct_proto::{
-    COUNTING_INTERVAL, Epoch, Frame, Misconduct, NodeId, Notice, Stage, StateMachine, TreeInstance, VlanFrame,
-};
+use mrct_proto::{COUNTING_INTERVAL, Epoch, Frame, Misconduct, NodeId, Notice, Stage, StateMachine};
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
@@ -51,11 +49,12 @@ fn epoch_ceiling() -> Epoch {
 
 impl Protocol {
     pub fn new(config: &NodeConfig, incarnation: u64) -> Self {
-        let instance = TreeInstance::new(config.id, config.effective_demand(), config.run.settings());
+        let machine =
+            StateMachine::new(config.id, incarnation, config.effective_demand(), config.run.settings(), Duration::ZERO);
         Self {
-            explained: instance.epoch(),
+            explained: machine.instance().epoch(),
             reason: "the node started".to_owned(),
-            machine: StateMachine::new(instance, incarnation, Duration::ZERO),
+            machine,
             counters: Counters::default(),
             restarts: 0,
             started: Instant::now(),
@@ -108,11 +107,6 @@ impl Protocol {
     pub fn handle_frame(&mut self, peer: NodeId, frame: Frame) -> Result<(), Misconduct> {
         self.counters.frames_received += 1;
         self.machine.handle_frame(self.now(), peer, frame, epoch_ceiling())
-    }
-
-    pub fn handle_vlan_frame(&mut self, peer: NodeId, frame: VlanFrame) -> Result<(), Misconduct> {
-        self.counters.frames_received += 1;
-        self.machine.handle_vlan_frame(self.now(), peer, frame, epoch_ceiling())
     }
 
     /// Whether an epoch has begun for which no reason has been recorded.

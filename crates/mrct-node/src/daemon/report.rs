@@ -1,6 +1,6 @@
 //! Tells the operator, and their program, what the node holds.
 
-use mrct_proto::{Phase, TreeInstance};
+use mrct_proto::{Phase, TreeInstance, wire};
 
 use super::{
     diagnosis::{LinkDiagnosis, bridge_faults, port_statuses},
@@ -82,6 +82,8 @@ pub(super) fn status_of(node: &NodeState) -> NodeStatus {
         restart_error: node.restart_error.clone(),
         port_control: bridge.map(|bridge| bridge.port_control().into()),
         vlan_trees: node.vlans.statuses(&config.vlan_trees, &protocol.machine, links),
+        version: env!("CARGO_PKG_VERSION").to_owned(),
+        protocol: wire::version(),
     }
 }
 

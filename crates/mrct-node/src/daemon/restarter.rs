@@ -27,7 +27,7 @@ enum Step {
 }
 
 pub(super) struct Restarter {
-    /// A node that runs once has none, and nor has one that is part of another program.
+    /// A node that runs once has none.
     program: Option<Program>,
     events: mpsc::Sender<Event>,
     step: Step,

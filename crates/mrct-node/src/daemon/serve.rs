@@ -18,10 +18,10 @@ use super::{
     surveyor::Surveyor,
 };
 use crate::{
-    NodeStatus, Status,
+    NodeStatus,
     event::{Event, LinkEvent},
     hook::Hook,
-    link::Farewell,
+    link::{Farewell, disagreement},
     service,
 };
 
@@ -38,7 +38,7 @@ pub struct RunOptions {
     /// A socket to use in place of the config's `listen`.
     pub listener: Option<std::net::TcpListener>,
     /// Called every second.
-    pub heartbeat: Option<fn(&Status)>,
+    pub heartbeat: Option<fn(&NodeStatus)>,
 }
 
 pub(super) struct Daemon {
@@ -78,8 +78,10 @@ impl Daemon {
             if self.restarter.execute(&mut self.node) {
                 continue;
             }
-            if self.options.once && self.node.protocol.machine.has_agreed() {
-                return Ok(Farewell::Finished);
+            if self.options.once
+                && let Some(farewell) = self.end_of_single_run()?
+            {
+                return Ok(farewell);
             }
             // All that is waiting is taken before the protocol runs again, which makes for fewer and fuller frames.
             if let Some(activity) = self.wait(events, &mut batch).await {
@@ -90,6 +92,28 @@ impl Daemon {
                     return Ok(farewell);
                 }
             }
+        }
+    }
+
+    /// Returns a farewell if the one run is over, and an error if it never will be.
+    fn end_of_single_run(&self) -> Result<Option<Farewell>, NodeError> {
+        let instance = self.node.protocol.machine.instance();
+        let configured = self.node.config.in_force.run.settings();
+        if instance.basis().settings != configured {
+            return Err(NodeError::Settings(
+                disagreement::with_the_run(&configured, &instance.basis().settings).join(", "),
+            ));
+        }
+        if instance.is_finished() {
+            return Ok(Some(Farewell::Finished(instance.generation())));
+        }
+        match self.node.links.first_finished {
+            // Only nodes that run on can have caused this.
+            Some((theirs, peer)) if theirs < instance.generation() => Err(NodeError::Link(
+                self.node.links.name_of(peer),
+                "the network changed after the peer had finished its one run".to_owned(),
+            )),
+            _ => Ok(None),
         }
     }
 
@@ -137,7 +161,7 @@ impl Daemon {
             Event::Watchdog => service::alive(),
             Event::Heartbeat => {
                 if let Some(report) = self.options.heartbeat {
-                    report(&status_of(&self.node).into());
+                    report(&status_of(&self.node));
                 }
             }
             Event::Reload => self.node.reload(),
@@ -190,7 +214,7 @@ impl Daemon {
             self.hook.finish().await;
         };
         // After a single run the neighbours still need our last frames, and both waits have timers of their own.
-        let _ = timeout(if farewell == Farewell::Finished { Duration::MAX } else { PARTING }, parted).await;
+        let _ = timeout(if matches!(farewell, Farewell::Finished(_)) { Duration::MAX } else { PARTING }, parted).await;
         closing.wait();
         tracing::info!("stopped");
         status

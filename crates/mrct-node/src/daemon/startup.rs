@@ -54,31 +54,26 @@ struct Beginning {
     finder: Option<Finder>,
 }
 
-/// Runs the node whose config is at `path`, until a signal ends it or, with `once`, it has agreed.
-/// Returns its last status.
-pub fn run_node(path: &Path, options: RunOptions) -> Result<NodeStatus, NodeError> {
-    run(Origin::File { path, vlan_trees: None }, options, None)
-}
-
-/// As [`run_node`], and on SIGUSR2 the node restarts in place by executing `program`. This must be called before the
-/// process opens any file. If `vlan_trees` is given, it counts in place of the config's list, after each reload too.
-pub fn run_restartable_node(
+/// Runs the node whose config is at `path`, until a signal ends it or, with `once`, it has agreed. Returns its last status.
+///
+/// On SIGUSR2 the node restarts in place by executing `program`, so this must be called before the process opens any file. If
+/// `vlan_trees` is given, it counts in place of the config's list, after each reload too.
+pub fn run_node(
     path: &Path,
     vlan_trees: Option<Vec<u16>>,
     options: RunOptions,
     program: Program,
 ) -> Result<NodeStatus, NodeError> {
-    run(Origin::File { path, vlan_trees: vlan_trees.as_deref() }, options, Some(program))
+    run(Origin::File { path, vlan_trees: vlan_trees.as_deref() }, options, program)
 }
 
-/// Runs a node that finds its neighbours on its bridge's ports, until a signal ends it. Returns its last status.
-/// With a `program`, it restarts in place as in [`run_restartable_node`].
-pub fn run_discovering_node(discovery: &DiscoveryConfig, program: Option<Program>) -> Result<NodeStatus, NodeError> {
+/// As [`run_node`], for a node that finds its neighbours on its bridge's ports.
+pub fn run_discovering_node(discovery: &DiscoveryConfig, program: Program) -> Result<NodeStatus, NodeError> {
     run(Origin::Discovery(discovery), RunOptions::default(), program)
 }
 
-fn run(origin: Origin, options: RunOptions, program: Option<Program>) -> Result<NodeStatus, NodeError> {
-    let program = program.filter(|_| !options.once);
+fn run(origin: Origin, options: RunOptions, program: Program) -> Result<NodeStatus, NodeError> {
+    let program = (!options.once).then_some(program);
     let inheritance = program.as_ref().and_then(|_| Inheritance::take());
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
@@ -173,7 +168,7 @@ fn assemble(
         None => Ports::open(plan, incarnation),
     })?;
     let links = Links::new(events, options.once, links);
-    Ok(NodeState { config, protocol, links, ports, finder, vlans: Vlans::default(), restart_error: None })
+    Ok(NodeState { config, protocol, links, ports, finder, vlans: Vlans::new(options.once), restart_error: None })
 }
 
 /// Answers the operator's programs, and says that the node has started.
@@ -232,7 +227,7 @@ async fn live(
     node.apply_config(secrets);
     node.links.listen(listener);
     if options.once {
-        node.protocol.machine.presume_links();
+        node.protocol.machine.run_once();
     }
     service::ready();
     let mut daemon = Daemon::new(node, options, Restarter::new(program, sender));

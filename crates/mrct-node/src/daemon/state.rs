@@ -131,15 +131,13 @@ impl NodeState {
         for (peer, notice) in output.notices.drain(..) {
             if let Some(neighbour) = self.links.get_mut(peer) {
                 neighbour.log_choice(&mut self.protocol);
-                has_lost_a_link |= !neighbour.send(&mut self.protocol, &notice.into())?;
+                has_lost_a_link |= !neighbour.send(&mut self.protocol, &Packet::Notice(notice))?;
             }
         }
-        let frames = output.frames.drain(..).map(|(peer, frame)| (peer, Packet::Frame(frame)));
-        for (peer, packet) in frames.chain(output.vlan_frames.drain(..).map(|(peer, it)| (peer, Packet::VlanFrame(it))))
-        {
+        for (peer, frame) in output.frames.drain(..) {
             self.protocol.counters.frames_sent += 1;
             if let Some(neighbour) = self.links.get_mut(peer) {
-                has_lost_a_link |= !neighbour.send(&mut self.protocol, &packet)?;
+                has_lost_a_link |= !neighbour.send(&mut self.protocol, &Packet::Frame(frame))?;
             }
         }
         for peer in output.drained.drain(..) {

@@ -9,10 +9,10 @@ use mrct_proto::{Epoch, PortId, Stage, StateMachine, Tagging, TreeInstance, Vlan
 use super::{links::Links, protocol::Protocol};
 use crate::{LinkState, State, VlanLinkStatus, VlanState, VlanStatus};
 
-const NOT_UNANIMOUS: &str = "another node does not list it, cannot give it a tree, or is of an earlier release";
+const NOT_UNANIMOUS: &str = "another node does not list it, or cannot give it a tree";
 
-#[derive(Default)]
 pub(super) struct Vlans {
+    runs_once: bool,
     /// Why this node cannot give the listed VLANs trees of their own.
     obstacle: Option<String>,
     /// The epoch of the last tree that we have logged, for each VLAN that follows its own.
@@ -20,12 +20,8 @@ pub(super) struct Vlans {
 }
 
 fn members_of(found: VlanPorts) -> VlanMembers {
-    let mut members = VlanMembers::default();
-    members.has_address = found.has_address;
-    for (port, is_tagged) in found.ports {
-        members.ports.insert(PortId(port), if is_tagged { Tagging::Tagged } else { Tagging::Untagged });
-    }
-    members
+    let tagging = |(port, is_tagged)| (PortId(port), if is_tagged { Tagging::Tagged } else { Tagging::Untagged });
+    VlanMembers { ports: found.ports.into_iter().map(tagging).collect(), has_address: found.has_address }
 }
 
 /// A VLAN's own tree, if its frames follow that.
@@ -34,10 +30,15 @@ fn followed_tree(machine: &StateMachine, vlan: u16) -> Option<&TreeInstance> {
 }
 
 impl Vlans {
+    pub fn new(runs_once: bool) -> Self {
+        Self { runs_once, obstacle: None, logged: BTreeMap::new() }
+    }
+
     /// This must follow each change to the config's list, and to the bridge's ports or addresses.
     pub fn follow(&mut self, listed: &[u16], bridge: Option<&Bridge>, protocol: &mut Protocol) {
         let obstacle = match bridge {
             _ if listed.is_empty() => None,
+            _ if self.runs_once => Some("the node runs only once".to_owned()),
             Some(bridge) => bridge.survey().vlan_obstacle().map(|obstacle| obstacle.to_string()),
             None => Some("the node drives no bridge".to_owned()),
         };
@@ -101,8 +102,7 @@ impl Vlans {
         let mut carrying = Vec::new();
         if let (Some(own), Some(instance)) = (machine.vlan_tree(vlan), instance) {
             for id in own.neighbours() {
-                let state =
-                    if instance.open_links().contains(&id) { LinkState::Forwarding } else { LinkState::Blocked };
+                let state = if instance.has_open(id) { LinkState::Forwarding } else { LinkState::Blocked };
                 carrying.push(VlanLinkStatus { peer: links.name_of(id), id, state });
             }
         }

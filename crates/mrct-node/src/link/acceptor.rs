@@ -9,7 +9,7 @@ use std::{
     time::Duration,
 };
 
-use mrct_proto::NodeId;
+use mrct_proto::{NodeId, wire};
 use tokio::{
     net::TcpListener,
     sync::{mpsc, watch},
@@ -116,7 +116,9 @@ async fn admit<'a>(
         // Even a refusal gets a preamble, so that the other end can name both values.
         let to = theirs.as_ref().map_or(NodeId(0), |theirs| theirs.from);
         let keyed = claimed.is_some_and(|entry| entry.setup.path.is_keyed);
-        channel.writer.queue(Preamble { from: directory.id, to, keyed, known: claimed.is_some() }.encode())?;
+        channel.writer.queue(
+            Preamble { version: wire::version(), from: directory.id, to, keyed, known: claimed.is_some() }.encode(),
+        )?;
     }
     let (Ok(theirs), Some(entry)) = (&theirs, *claimed) else {
         channel.writer.flush().await?;

@@ -108,12 +108,22 @@ impl Reader {
         Ok(self.frames.next().await.ok_or(LinkError::Closed)??)
     }
 
+    /// The next packet that this release knows.
     pub async fn packet(&mut self) -> Result<Packet, LinkError> {
+        loop {
+            if let Some(packet) = wire::decode_message(&self.message().await?)? {
+                return Ok(packet);
+            }
+        }
+    }
+
+    async fn message(&mut self) -> Result<BytesMut, LinkError> {
         let frame = self.frame().await?;
-        let Some((keys, nonce)) = self.cipher.as_mut().map(Cipher::next) else { return Ok(wire::decode(&frame)?) };
-        let mut plain = vec![0; frame.len()];
+        let Some((keys, nonce)) = self.cipher.as_mut().map(Cipher::next) else { return Ok(frame) };
+        let mut plain = BytesMut::zeroed(frame.len());
         let length = keys.read_message(nonce, &frame, &mut plain).map_err(|_| LinkError::Forged)?;
-        Ok(wire::decode(&plain[..length])?)
+        plain.truncate(length);
+        Ok(plain)
     }
 }
 

@@ -36,7 +36,3 @@ pub(crate) fn between_ends(ours: &Terms, theirs: &Terms) -> Vec<String> {
 pub(crate) fn with_the_run(ours: &Settings, in_force: &Settings) -> Vec<String> {
     differences(of_settings(ours), of_settings(in_force), "in the run, which follows another node's config")
 }
-
-pub(crate) fn between_runs(in_force: &Settings, theirs: &Settings) -> Vec<String> {
-    differences(of_settings(in_force), of_settings(theirs), "at the peer")
-}

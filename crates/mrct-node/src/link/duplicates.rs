@@ -13,7 +13,6 @@ use crate::event::LinkEvent;
 /// Ages that differ by less may be the same, and then the first to connect stays.
 const CLOCK_SLACK: Duration = Duration::from_secs(1);
 const PATIENCE: Duration = Duration::from_secs(2);
-const RETRY_MILLISECONDS: u32 = 1000;
 
 /// Refuses newer duplicates of the peer at `incumbent`, and returns when an older one calls. A caller is
 /// kept in `waiting` while its fate is open, for the case that the session ends first.
@@ -38,18 +37,13 @@ pub(super) async fn hear_callers(
             *waiting = Some(Box::new(Ok(call)));
             return Some(());
         }
-        if !session.is_rigid() {
-            session.say(Packet::Duplicate(newcomer));
-        }
+        session.say(Packet::Duplicate(newcomer));
         reporter.report(LinkEvent::RefusedDuplicate { kept: incumbent, refused: newcomer }).await;
     }
 }
 
 /// Returns whether the caller is the older, and otherwise refuses it.
 async fn judge(call: &mut Call, session: &Session, incumbent: IpAddr) -> Result<bool, LinkError> {
-    if !call.theirs.adapts() {
-        return call.channel.send(&Packet::Refusal(RETRY_MILLISECONDS)).await.map(|()| false);
-    }
     call.channel.send(&Packet::Contest).await?;
     let Packet::Update(update) = call.channel.reader.packet().await? else { return Err(LinkError::OutOfPlace) };
     if session.peer_age().is_some_and(|age| update.age > age.saturating_add(CLOCK_SLACK)) {

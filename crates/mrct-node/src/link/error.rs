@@ -2,14 +2,14 @@
 
 use std::{io, net::IpAddr, time::Duration};
 
-use mrct_proto::wire::DecodeError;
+use mrct_proto::{Generation, wire::DecodeError};
 use serde::{Deserialize, Serialize};
 
 /// Why a connection is closed on purpose. The order of variants is the wire format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 pub(crate) enum Farewell {
     #[error("the peer finished its one run")]
-    Finished,
+    Finished(Generation),
     #[error("the peer shut down")]
     Leaving,
     #[error("the peer reloaded its config")]

@@ -10,7 +10,6 @@ use super::{
     codec,
     packet::{Hello, Packet, Preamble},
 };
-use crate::compat::Ability;
 
 /// Runs `bytes` through every decoder that a stranger or a peer can reach, and returns the protocol
 /// frames found. It is here for fuzzing.
@@ -22,11 +21,12 @@ pub fn exercise_decoders(bytes: &[u8]) -> Vec<Frame> {
         if let Ok(preamble) = Preamble::decode(&frame) {
             assert_eq!(Preamble::decode(&preamble.encode()).ok(), Some(preamble));
         }
-        match wire::decode(&frame) {
-            Ok(Packet::Frame(frame)) => frames.push(frame),
-            Ok(Packet::Hello(hello)) => {
-                let ours = Hello::new(Terms::new(None, NonZeroU32::MIN), Duration::ZERO, [Ability::Insists]);
-                assert_eq!(ours.towards(&hello).is_ok(), ours.terms == hello.terms);
+        match wire::decode_message(&frame) {
+            Ok(Some(Packet::Frame(frame))) => frames.push(frame),
+            Ok(Some(Packet::Hello(hello))) => {
+                let terms = Terms::new(None, NonZeroU32::MIN);
+                let ours = Hello { terms, dead_after: Duration::ZERO, probes: false, runs_once: true };
+                assert_eq!(ours.check(&hello).is_ok(), ours.terms == hello.terms);
             }
             _ => {}
         }

@@ -5,7 +5,7 @@
 
 use std::{net::SocketAddr, time::Duration};
 
-use mrct_proto::{HEAVIEST_MEASURED, RoundTrip};
+use mrct_proto::{HEAVIEST_MEASURED, Notice, RoundTrip, wire};
 use mrct_units::Weight;
 use snow::HandshakeState;
 use tokio::{
@@ -134,41 +134,35 @@ async fn connect_to_any(path: &Path, addresses: &[SocketAddr]) -> Result<TcpStre
     Ok(futures_util::future::select_ok(attempts).await?.0)
 }
 
-/// Tries the newest key and then the one before, and calls a node of release 1 again on its own terms.
-/// Returns the link's weight too.
+/// Tries the newest key and then the one before.  Returns the link's weight too.
 pub(super) async fn dial(setup: &Setup, destination: Destination<'_>) -> Result<(Call, Weight), LinkError> {
     let mut keys = &setup.keys[..];
-    let mut hello = setup.hello;
     loop {
         let attempt = async {
-            let mut call = call(&setup.path, &destination, keys.first(), hello).await?;
-            let fitting = call.ours.towards(&call.theirs)?;
-            if fitting != call.ours {
-                return Ok(Err(fitting));
-            }
+            let mut call = call(&setup.path, &destination, keys.first(), setup.hello).await?;
+            call.ours.check(&call.theirs)?;
             let weight =
                 if let Some(weight) = call.fixed_weight() { weight } else { measure(&mut call.channel).await? };
-            Ok(Ok((call, weight)))
+            Ok((call, weight))
         };
         match timeout(setup.timers.handshake, attempt).await.unwrap_or(Err(LinkError::SlowHandshake)) {
-            Ok(Ok(established)) => return Ok(established),
-            Ok(Err(fitting)) if hello == setup.hello => hello = fitting,
-            Ok(Err(_)) => return Err(LinkError::Closed),
             Err(LinkError::WrongKey) if keys.len() > 1 => keys = &keys[1..],
-            Err(cause) => return Err(cause),
+            outcome => return outcome,
         }
     }
 }
 
 async fn call(path: &Path, destination: &Destination<'_>, key: Option<&Key>, ours: Hello) -> Result<Call, LinkError> {
     let mut channel = connect(path, destination).await?;
-    let preamble = Preamble { from: path.id, to: path.peer, keyed: path.is_keyed, known: true }.encode();
+    let preamble =
+        Preamble { version: wire::version(), from: path.id, to: path.peer, keyed: path.is_keyed, known: true }.encode();
     let mut exchange = key.map(|key| Exchange::new(key, &preamble, true)).transpose()?;
     channel.writer.queue(preamble)?;
     exchange.as_mut().map_or(Ok(()), |exchange| exchange.write(&mut channel))?;
     channel.writer.flush().await?;
 
     let answer = Preamble::decode(&channel.reader.frame().await?)?;
+    answer.check_version()?;
     agree(&format!("the id of the node at {}", path.address.as_deref().unwrap_or_default()), path.peer, answer.from)?;
     if !answer.known {
         return Err(LinkError::Mismatch(format!("mismatch: node {} has no link to node {}", path.peer, path.id)));
@@ -205,7 +199,7 @@ async fn measure(channel: &mut Channel) -> Result<Weight, LinkError> {
         least = least.min(sent.elapsed());
     }
     let weight = RoundTrip::weight_of(least);
-    channel.send(&Packet::Reweigh(weight)).await?;
+    channel.send(&Packet::Notice(Notice::Measured(weight))).await?;
     Ok(weight)
 }
 
@@ -216,7 +210,7 @@ pub(super) async fn answer(
     theirs: Preamble,
     setup: &Setup,
 ) -> Result<Call, LinkError> {
-    let mut proof = agree_on_keys(setup.path.is_keyed, theirs.keyed).map(|()| None);
+    let mut proof = theirs.check_version().and(agree_on_keys(setup.path.is_keyed, theirs.keyed)).map(|()| None);
     if proof.is_ok() && setup.path.is_keyed {
         let message = channel.reader.frame().await?;
         let mut exchanges = setup.keys.iter().filter_map(|key| Exchange::new(key, prologue, false).ok());
@@ -229,9 +223,10 @@ pub(super) async fn answer(
     channel.writer.flush().await?;
     let credentials = proof?;
     let Packet::Hello(theirs) = channel.reader.packet().await? else { return Err(LinkError::OutOfPlace) };
-    match setup.hello.towards(&theirs) {
-        Ok(ours) => check_path(&setup.path, channel.far_socket).map(|()| Call { channel, credentials, ours, theirs }),
-        Err(mismatch) => channel.send(&Packet::Hello(setup.hello)).await.and(Err(mismatch)),
+    let ours = setup.hello;
+    match ours.check(&theirs) {
+        Ok(()) => check_path(&setup.path, channel.far_socket).map(|()| Call { channel, credentials, ours, theirs }),
+        Err(mismatch) => channel.send(&Packet::Hello(ours)).await.and(Err(mismatch)),
     }
 }
 
@@ -244,7 +239,7 @@ pub(super) async fn welcome(call: &mut Call) -> Result<Weight, LinkError> {
     loop {
         match call.channel.reader.packet().await? {
             Packet::Ping => call.channel.send(&Packet::Pong).await?,
-            Packet::Reweigh(measured) if measured <= HEAVIEST_MEASURED => return Ok(measured),
+            Packet::Notice(Notice::Measured(measured)) if measured <= HEAVIEST_MEASURED => return Ok(measured),
             _ => return Err(LinkError::OutOfPlace),
         }
     }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use mrct_proto::{Frame, NodeId, VlanFrame};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
+use mrct_proto::{Frame, NodeId};
+use tokio::sync::{Semaphore, mpsc, oneshot};
 
 use super::LinkError;
 use crate::event::{Event, LinkEvent};
@@ -44,38 +44,26 @@ impl Reporter {
         answer.await.map_err(|_| LinkError::Dropped)
     }
 
+    /// Waits until there is room for the frame's messages.
     pub async fn report_frame(&self, frame: Frame) {
-        if let Some(room) = self.room_for(&frame).await {
+        let messages = frame.batch.messages.len().min(WAITING_MESSAGES);
+        if let Ok(room) = self.intake.room.clone().acquire_many_owned(messages as u32).await {
             self.report(LinkEvent::Frame(frame, room)).await;
         }
-    }
-
-    pub async fn report_vlan_frame(&self, frame: VlanFrame) {
-        if let Some(room) = self.room_for(frame.frame()).await {
-            self.report(LinkEvent::VlanFrame(frame, room)).await;
-        }
-    }
-
-    /// Waits until there is room for the frame's messages.
-    async fn room_for(&self, frame: &Frame) -> Option<OwnedSemaphorePermit> {
-        let messages = match frame {
-            Frame::Rounds(_, batch) => batch.messages.len().min(WAITING_MESSAGES),
-            Frame::Ready(..) | Frame::Patch(..) => 0,
-        };
-        self.intake.room.clone().acquire_many_owned(messages as u32).await.ok()
     }
 }
 
 #[cfg(test)]
 mod tests {
     use futures_util::FutureExt;
-    use mrct_proto::{Batch, Epoch, MAX_BATCH, Message, Round, Signal};
+    use mrct_proto::{Basis, Batch, Epoch, MAX_BATCH, Message, Round, Signal, TreeId};
 
     use super::*;
 
     fn frame_of(messages: usize) -> Frame {
         let message = (Round(0), Message::Signal(Signal::KeysEnd));
-        Frame::Rounds(Epoch(1), Batch { until: Round(0), messages: vec![message; messages] })
+        let batch = Batch { until: Round(0), messages: vec![message; messages] };
+        Frame { tree: TreeId::COMMON, epoch: Epoch(1), basis: Basis::default(), batch }
     }
 
     #[test]

@@ -8,7 +8,6 @@ use std::{
     time::Duration,
 };
 
-use mrct_proto::Notice;
 use tokio::{
     sync::{Notify, mpsc, watch},
     time::{Instant, MissedTickBehavior, interval_at, timeout},
@@ -18,7 +17,7 @@ use super::{
     LinkError, Packet, Setup, age,
     codec::{Channel, Reader, Writer},
     credentials::{Credentials, Proofs},
-    packet::{Hello, Update},
+    packet::Update,
     reporter::Reporter,
 };
 use crate::{Timers, event::LinkEvent};
@@ -30,7 +29,6 @@ const TICKS: u32 = 3;
 
 pub(super) struct Session {
     setups: watch::Receiver<Arc<Setup>>,
-    hellos: [Hello; 2],
     credentials: Option<Credentials>,
     peer: watch::Sender<Peer>,
     heard: AtomicBool,
@@ -52,9 +50,7 @@ struct Peer {
 
 /// Ticks on a grid that all links share, so that an idle node wakes once for them all.
 fn ticker(dead_after: Duration) -> tokio::time::Interval {
-    // Whole microseconds leave the abilities out.
-    let whole = Duration::from_micros(dead_after.as_micros().try_into().unwrap_or(u64::MAX));
-    let period = whole.clamp(*Timers::RANGE.start(), *Timers::RANGE.end()) / TICKS;
+    let period = dead_after.clamp(*Timers::RANGE.start(), *Timers::RANGE.end()) / TICKS;
     let into_period = Duration::from_nanos((age().as_nanos() % period.as_nanos()) as u64);
     let mut ticker = interval_at(Instant::now() + (period - into_period), period);
     ticker.set_missed_tick_behavior(MissedTickBehavior::Skip);
@@ -66,13 +62,12 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Session {
-    /// `hellos` are ours and theirs.
-    pub fn new(setups: watch::Receiver<Arc<Setup>>, hellos: [Hello; 2], credentials: Option<Credentials>) -> Self {
+    /// `dead_after` is the peer's.
+    pub fn new(setups: watch::Receiver<Arc<Setup>>, dead_after: Duration, credentials: Option<Credentials>) -> Self {
         Self {
             setups,
-            hellos,
             credentials,
-            peer: watch::Sender::new(Peer { dead_after: hellos[1].dead_after, proofs: [None; 2], age: None }),
+            peer: watch::Sender::new(Peer { dead_after, proofs: [None; 2], age: None }),
             heard: AtomicBool::new(true),
             asides: Mutex::default(),
             has_asides: Notify::new(),
@@ -104,10 +99,6 @@ impl Session {
         ended
     }
 
-    pub fn is_rigid(&self) -> bool {
-        !self.hellos.iter().all(Hello::adapts)
-    }
-
     fn dead_after(&self) -> Duration {
         self.setups.borrow().timers.dead_after
     }
@@ -137,7 +128,6 @@ impl Session {
             self.heard.store(true, Ordering::Relaxed);
             match packet {
                 Packet::Frame(frame) => reporter.report_frame(frame).await,
-                Packet::Reweigh(weight) => reporter.report(LinkEvent::Notice(Notice::Measured(weight))).await,
                 Packet::Keepalive => {}
                 Packet::Ping => self.say(Packet::Pong),
                 Packet::Pong => {
@@ -148,9 +138,7 @@ impl Session {
                     }
                 }
                 Packet::Goodbye(farewell) => return Err(LinkError::Left(farewell)),
-                _ if self.is_rigid() => return Err(LinkError::OutOfPlace),
                 Packet::Notice(notice) => reporter.report(LinkEvent::Notice(notice)).await,
-                Packet::VlanFrame(frame) => reporter.report_vlan_frame(frame).await,
                 Packet::Update(Update { dead_after, age, proofs }) => {
                     self.peer.send_replace(Peer { dead_after, proofs, age: Some((age, Instant::now())) });
                 }
@@ -174,10 +162,7 @@ impl Session {
             if self.credentials.as_ref().is_some_and(|credentials| !credentials.hold(&setup.keys, &theirs)) {
                 return LinkError::Outdated("the peer has shown no key that is still in the key file");
             }
-            if self.is_rigid() && dead_after != self.hellos[0].dead_after {
-                return LinkError::Outdated("the peer learns of new timers only by connecting anew");
-            }
-            if !self.is_rigid() && told.replace((dead_after, proofs)) != Some((dead_after, proofs)) {
+            if told.replace((dead_after, proofs)) != Some((dead_after, proofs)) {
                 self.say(Packet::Update(Update { dead_after, age: age(), proofs }));
             }
             tokio::select! {
@@ -215,8 +200,7 @@ impl Session {
 
     fn measures(&self) -> bool {
         let setup = self.setups.borrow();
-        let ours = if self.is_rigid() { &self.hellos[0] } else { &setup.hello };
-        setup.path.address.is_some() && ours.terms.weight.is_none()
+        setup.path.address.is_some() && setup.hello.terms.weight.is_none()
     }
 
     /// On a measured link the dialler's keepalive is a ping, unless one is still unanswered.

@@ -18,7 +18,7 @@ use super::{
     resolver::Resolver,
     session::Session,
 };
-use crate::{compat::Ability, event::LinkEvent, port_tcp::Endpoint};
+use crate::{event::LinkEvent, port_tcp::Endpoint};
 
 const FIRST_RETRY: Duration = Duration::from_millis(10);
 const LAST_RETRY: Duration = Duration::from_secs(1);
@@ -148,8 +148,7 @@ impl Connector {
             None => self.callers.recv().await.ok_or(LinkError::Dropped)?,
         };
         let mut call = (*caller)?;
-        let rigid = (!call.theirs.adapts()).then_some(call.theirs.terms.settings);
-        let leave = self.reporter.ask(|answer| LinkEvent::Called(rigid, answer)).await?;
+        let leave = self.reporter.ask(LinkEvent::Called).await?;
         let answer = async {
             let Err(cause) = leave else { return handshake::welcome(&mut call).await.map(|weight| (call, weight)) };
             let hold = match cause {
@@ -164,18 +163,17 @@ impl Connector {
 
     async fn serve(&mut self, call: Call, weight: Weight, mut restarts: watch::Receiver<()>) -> LinkError {
         let Call { channel, credentials, ours, theirs } = call;
-        let session = Session::new(self.setups.clone(), [ours, theirs], credentials);
+        let session = Session::new(self.setups.clone(), theirs.dead_after, credentials);
         let address = channel.peer;
-        let mut greeting = Greeting::new(ours.terms, theirs.terms);
-        greeting.measured = weight;
-        greeting.is_rigid = session.is_rigid();
-        greeting.is_probed = !greeting.is_rigid && ours.has(Ability::Probes) && theirs.has(Ability::Probes);
-        greeting.takes_uplink_news = !greeting.is_rigid && theirs.has(Ability::UplinkNews);
-        greeting.takes_backups = !greeting.is_rigid && theirs.has(Ability::BackupsAndPauses);
-        greeting.takes_pauses = greeting.takes_backups;
-        greeting.takes_vlan_trees = !greeting.is_rigid && theirs.has(Ability::VlanTrees);
+        let greeting = Greeting {
+            ours: ours.terms,
+            theirs: theirs.terms,
+            measured: weight,
+            is_probed: ours.probes && theirs.probes,
+        };
+        let is_rigid = ours.runs_once || theirs.runs_once;
         let (sender, outgoing) = mpsc::channel(QUEUE);
-        self.reporter.report(LinkEvent::Up { greeting, outgoing: sender }).await;
+        self.reporter.report(LinkEvent::Up { greeting, is_rigid, outgoing: sender }).await;
         let Self { callers, waiting, reporter, .. } = self;
         tokio::select! {
             biased;

@@ -13,10 +13,11 @@ use std::{
     time::Duration,
 };
 
+use mrct_proto::wire;
 use tokio::{io::AsyncReadExt, time::timeout};
 
 use super::inheritance;
-use crate::service;
+use crate::{Locator, service};
 
 /// A host that is busy with an upgrade can be slow to load a program.
 const TRIAL_TIME: Duration = Duration::from_secs(10);
@@ -41,6 +42,18 @@ impl Program {
         let given = OsStr::from_bytes(rustix::param::linux_execfn().to_bytes());
         let path = path::absolute(given).unwrap_or_else(|_| given.into());
         Self { path, arguments: env::args_os().collect(), check_flag }
+    }
+
+    /// Refuses a restart in place to a node that is trying this program out, if its neighbours could not speak to it afterwards.
+    pub fn check_protocol(node: &Locator) -> Result<(), String> {
+        let ours = wire::version();
+        match node.is_parent().then(|| node.status()) {
+            Some(Ok(status)) if status.protocol != ours => Err(format!(
+                "it speaks version {ours} of the protocol, and the running node speaks version {}; stop and start each node",
+                status.protocol
+            )),
+            _ => Ok(()),
+        }
     }
 
     fn command(&self) -> Command {

@@ -7,17 +7,18 @@
 //! and begins it again on any lesser [`Basis`] that it hears of. Only the run on the least basis can finish, because
 //! the node that has it joins no other.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{collections::BTreeMap, mem};
 
 use serde::{Deserialize, Serialize};
 
+use super::flushes::Flushes;
 use crate::{
-    compat::Handover,
     model::{
-        Basis, Epoch, Fault, Frame, Link, NodeId, Outcome, Port, Round, Settings, Stage, Vertex, Violation,
+        Basis, Epoch, Fault, Frame, Link, NodeId, Notice, Outcome, Port, Round, Settings, Stage, TreeId, TreeNotice,
+        Vertex, Violation,
         moves::{FragmentId, Move, RootRequest},
     },
-    service::{Effects, Forwarding, Target},
+    service::{Pointers, Target},
     synchronizer::Synchronizer,
 };
 
@@ -42,44 +43,38 @@ pub struct Served {
     pub outcome: Outcome,
 }
 
+/// The epoch and the fragment in which a node is. A tree comes in only among nodes that have the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Generation(Epoch, FragmentId);
+
 /// One node's part in one spanning tree of a changing network. It knows nothing of time or of ports.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct TreeInstance {
+    tree: TreeId,
     id: NodeId,
     demand: u32,
-    settings: Settings,
-    /// The settings of the rigid neighbours, which can run no others.
-    pinned: Option<Settings>,
-    /// See [`Basis::id_mask`].
-    #[serde(default)]
-    id_mask: u32,
+    /// What this node would run on, if it heard of nothing less.
+    own_basis: Basis,
     links: BTreeMap<NodeId, Link>,
     epoch: Epoch,
     /// The run starts only when it is first needed, so that changes which come together cost one epoch.
     #[serde(skip)]
     run: Option<Run>,
-    /// The basis of this epoch's run, if that is over and has been set aside for a restart.
+    /// The basis of this epoch's run, if that is over and has been set aside.
     finished_on: Option<Basis>,
-    /// That basis's mask, which a record would lose otherwise.
-    #[serde(default)]
-    finished_mask: u32,
-    forwarding: Forwarding,
-    /// Whether the caller carries the moves of mends and switches. If it does not, every tree is handed over.
-    carries_moves: bool,
+    pointers: Pointers,
+    flushes: Flushes,
     served: Option<Served>,
     /// Our fragment id when the served tree came into service. Any loss of a tree link since would have changed that id, or
     /// have cleared this.
     served_under: Option<FragmentId>,
-    path_changes: u64,
 }
 
 #[derive(Debug)]
 struct Run {
     basis: Basis,
     synchronizer: Synchronizer,
-    /// There is one handover for each [`Stage`].
-    handovers: [Handover; 2],
-    /// The paper's tree is known, but it is passed over because the tree in service is still whole.
+    /// The paper's tree is known, but it is passed over.
     skips_interim: bool,
 }
 
@@ -91,120 +86,78 @@ impl Run {
 }
 
 impl TreeInstance {
-    /// An instance with no link up. It needs nothing from before the node started.
-    pub fn new(id: NodeId, demand: u32, settings: Settings) -> Self {
+    /// An instance with no link up. It needs nothing from before the node started, but `incarnation` must differ each time.
+    pub fn new(tree: TreeId, id: NodeId, incarnation: u64, demand: u32, settings: Settings) -> Self {
         Self {
+            tree,
             id,
             demand,
-            settings,
-            pinned: None,
-            id_mask: 0,
+            own_basis: Basis { settings, id_mask: 0 },
             links: BTreeMap::new(),
             epoch: Epoch(1),
             run: None,
             finished_on: None,
-            finished_mask: 0,
-            forwarding: Forwarding::new(id, 0),
-            carries_moves: false,
+            pointers: Pointers::new(id, incarnation),
+            flushes: Flushes::default(),
             served: None,
             served_under: None,
-            path_changes: 0,
         }
     }
 
-    /// From now on trees are mended and switched by moves, unless a rigid node takes part.
-    pub(super) fn carry_moves(&mut self, incarnation: u64) {
-        self.forwarding = Forwarding::new(self.id, incarnation);
-        self.carries_moves = true;
+    /// The node will leave after its first final tree. This must come before any link.
+    pub(super) fn run_once(&mut self) {
+        self.pointers.share_first_fragment();
     }
 
-    /// A link came up, or both ends are changing its weight.
-    pub fn handle_link_up(&mut self, link: Link) {
+    /// A link came up, or both ends are changing its weight. A mend takes a degraded link only if the agreed tree does.
+    pub fn handle_link_up(&mut self, link: Link, is_degraded: bool) {
         self.links.insert(link.peer, link);
         self.abandon_run();
-    }
-
-    /// The neighbour on a link that is up understands moves, so mends and switches may use the link.
-    pub(super) fn exchange_moves_with(&mut self, peer: NodeId, is_degraded: bool) {
-        self.forwarding.handle_link_up(peer, is_degraded);
-    }
-
-    /// That neighbour knows of backups too.
-    pub(super) fn share_backups_with(&mut self, peer: NodeId) {
-        self.forwarding.share_backups_with(peer);
-    }
-
-    /// A backup has taken the place of one of the served tree's links, somewhere in the network.
-    pub(super) fn handle_mend(&mut self) {
-        self.served_under = None;
+        self.pointers.handle_link_up(link.peer, is_degraded);
     }
 
     /// A link's connection ended. This must come before a new connection to the same peer is used.
     pub fn handle_link_down(&mut self, peer: NodeId) {
         if self.links.remove(&peer).is_some() {
             self.abandon_run();
-            self.forwarding.handle_link_down(peer, self.epoch);
+            self.pointers.handle_link_down(peer, self.epoch);
             self.catch_up_with_rank();
         }
     }
 
     /// Takes a new demand and new settings.
     pub fn reconfigure(&mut self, demand: u32, settings: Settings) {
-        if demand != self.demand || settings != self.settings {
+        if demand != self.demand || settings != self.own_basis.settings {
             self.demand = demand;
-            self.settings = settings;
-            self.abandon_run();
-        }
-    }
-
-    /// Holds the runs to the settings of the rigid neighbours. The pin changes only when their links do.
-    pub(super) fn pin(&mut self, settings: Option<Settings>) {
-        if settings != self.pinned {
-            self.pinned = settings;
+            self.own_basis.settings = settings;
             self.abandon_run();
         }
     }
 
     /// Has the runs break their ties as if these bits of every id were flipped.
     pub(super) fn mask_ids(&mut self, mask: u32) {
-        if mask != self.id_mask {
-            self.id_mask = mask;
+        if mask != self.own_basis.id_mask {
+            self.own_basis.id_mask = mask;
             self.abandon_run();
-        }
-    }
-
-    fn own_basis(&self) -> Basis {
-        Basis {
-            is_pinned: self.pinned.is_some(),
-            settings: self.pinned.unwrap_or(self.settings),
-            id_mask: self.id_mask,
         }
     }
 
     /// The settings of the current run.
     pub fn basis(&self) -> Basis {
-        let finished_on = self.finished_on.map(|basis| Basis { id_mask: self.finished_mask, ..basis });
-        self.run.as_ref().map(|run| run.basis).or(finished_on).unwrap_or_else(|| self.own_basis())
-    }
-
-    /// Whether a neighbour's run takes precedence over the one that our rigid neighbours hold us to. We must then drop
-    /// them, in order to follow it.
-    pub(super) fn is_pin_overruled(&self, epoch: Epoch, basis: Basis) -> bool {
-        self.pinned.is_some() && epoch >= self.epoch && basis.precedes(&self.own_basis())
+        self.run.as_ref().map(|run| run.basis).or(self.finished_on).unwrap_or(self.own_basis)
     }
 
     /// Moves to the next epoch, unless no run has started in this one.
     pub(super) fn abandon_run(&mut self) {
         if self.run.take().is_some() || self.finished_on.take().is_some() {
             self.epoch.0 = self.epoch.0.saturating_add(1);
-            self.forwarding.forget_target();
+            self.pointers.forget_target();
         }
     }
 
     /// No run outlasts a restart. One that is over is not needed any more, and any other gives way to the next epoch's.
     pub(super) fn set_run_aside(&mut self) {
         if self.stage() == Some(Stage::Final) {
-            self.finished_mask = self.basis().id_mask;
             self.finished_on = Some(self.basis());
             self.run = None;
         } else {
@@ -222,7 +175,7 @@ impl TreeInstance {
     /// A rank tells of the epoch that a failure has begun elsewhere. Any tree of an earlier epoch may use the link that
     /// failed, so we must not switch to it.
     fn catch_up_with_rank(&mut self) {
-        self.catch_up(self.forwarding.rank().epoch());
+        self.catch_up(self.pointers.rank().epoch());
     }
 
     /// Takes a neighbour's move. Returns whether it is part of a mend for which no new tree is known yet.
@@ -230,28 +183,55 @@ impl TreeInstance {
         if message.epoch() > ceiling {
             return Err(self.expel(peer, Violation::OutOfRange("an epoch")));
         }
-        let former_fragment = self.forwarding.rank().fragment;
-        self.forwarding.handle_move(peer, message);
+        let former_fragment = self.pointers.rank().fragment;
+        self.pointers.handle_move(peer, message);
         // The rank can rise in either step, and the second must not act on a target that the first has outdated.
         self.catch_up_with_rank();
-        self.forwarding.advance();
+        self.pointers.advance();
         self.catch_up_with_rank();
 
         let moves_the_root = matches!(
             message,
             Move::RequestRoot(RootRequest { switch: None, .. }) | Move::GrantRoot { .. } | Move::UseBackup { .. }
         );
-        let is_mending = moves_the_root || self.forwarding.rank().fragment != former_fragment;
-        Ok(is_mending && self.forwarding.target().is_none())
+        let is_mending = moves_the_root || self.pointers.rank().fragment != former_fragment;
+        Ok(is_mending && self.pointers.target().is_none())
     }
 
-    /// What the mends and switches have led to since the last call.
-    pub(super) fn take_effects(&mut self) -> Effects {
-        let effects = self.forwarding.take_effects();
-        if effects.must_flush {
-            self.path_changes += 1;
+    /// A neighbour says that hosts have moved behind it.
+    pub(super) fn handle_flush(&mut self, peer: NodeId, is_for_mend: bool) {
+        if self.has_open(peer) {
+            self.flushes.handle_notice(peer, is_for_mend);
         }
-        effects
+    }
+
+    /// Hosts have moved to or from a port that is no link's, so every bridge of the tree must flush.
+    pub(super) fn hosts_moved_here(&mut self) {
+        self.flushes.hosts_moved_here();
+    }
+
+    /// Adds the flushes that are due to `out`, and the moves too unless they must wait. Returns whether this bridge must flush.
+    pub(super) fn send_notices(&mut self, may_send_moves: bool, out: &mut Vec<(NodeId, Notice)>) -> bool {
+        let mut must_flush = false;
+        if may_send_moves {
+            let effects = self.pointers.take_effects();
+            self.flushes.handle_effects(&effects);
+            must_flush = effects.must_flush;
+            for (peer, message) in effects.moves {
+                out.push((peer, Notice::Tree(self.tree, TreeNotice::Move(message))));
+            }
+        }
+        let flushes = mem::take(&mut self.flushes);
+        if flushes.is_empty() {
+            return must_flush;
+        }
+        if flushes.is_for_mend {
+            self.served_under = None;
+        }
+        for peer in self.open_links().filter(|&peer| flushes.is_news_to(peer)) {
+            out.push((peer, Notice::Tree(self.tree, TreeNotice::Flush { is_for_mend: flushes.is_for_mend })));
+        }
+        true
     }
 
     /// Returns the current run, and first starts one on `basis` if there is none.
@@ -259,41 +239,23 @@ impl TreeInstance {
         self.run.get_or_insert_with(|| {
             let links = self.links.values().map(|&link| Link { peer: link.peer.masked(basis.id_mask), ..link });
             let vertex = Vertex::new(self.id.masked(basis.id_mask), self.demand, basis.settings, links.collect());
-            Run { basis, synchronizer: Synchronizer::new(vertex), handovers: Default::default(), skips_interim: false }
+            Run { basis, synchronizer: Synchronizer::new(vertex), skips_interim: false }
         })
     }
 
-    /// Takes a frame from a peer that has the same settings.
+    /// Takes a frame of this tree.
     ///
     /// An epoch above `ceiling` is refused, so that a neighbour that lies cannot use the epochs up. The caller lets the
     /// ceiling rise with time.
     pub fn handle_frame(&mut self, peer: NodeId, frame: Frame, ceiling: Epoch) -> Result<(), Misconduct> {
-        self.handle_frame_on(self.own_basis(), peer, frame, ceiling)
-    }
-
-    /// Takes a frame from a peer whose run is on `basis`.
-    pub(super) fn handle_frame_on(
-        &mut self,
-        basis: Basis,
-        peer: NodeId,
-        frame: Frame,
-        ceiling: Epoch,
-    ) -> Result<(), Misconduct> {
         if !self.links.contains_key(&peer) {
             return Ok(());
         }
-        let handled = match frame {
-            Frame::Rounds(epoch, batch) => {
-                let Some((run, port)) = self.join_run(epoch, basis, peer, ceiling)? else { return Ok(()) };
-                run.synchronizer.handle_batch(port, batch)
-            }
-            Frame::Ready(epoch, stage) => {
-                let Some((run, port)) = self.join_run(epoch, basis, peer, ceiling)? else { return Ok(()) };
-                let is_first = run.handovers[stage as usize].handle_ready(peer);
-                Violation::Unexpected("ready").unless(is_first, port)
-            }
-            Frame::Patch(..) => Ok(()),
-        };
+        if !frame.basis.is_in_range() {
+            return Err(self.expel(peer, Violation::OutOfRange("a setting")));
+        }
+        let Some((run, port)) = self.join_run(frame.epoch, frame.basis, peer, ceiling)? else { return Ok(()) };
+        let handled = run.synchronizer.handle_batch(port, frame.batch);
         handled.map_err(|fault| self.blame(fault))
     }
 
@@ -341,26 +303,18 @@ impl TreeInstance {
         if self.finished_on.is_some() {
             return Ok(());
         }
-        let epoch = self.epoch;
-        let run = self.current_run(self.own_basis());
+        let Self { tree, epoch, .. } = *self;
+        let run = self.current_run(self.own_basis);
+        let basis = run.basis;
         let peers: Vec<NodeId> = run.peers().collect();
-        let transmit = |port: Port, batch| out.push((peers[port.index()], Frame::Rounds(epoch, batch)));
+        let transmit = |port: Port, batch| out.push((peers[port.index()], Frame { tree, epoch, basis, batch }));
         let polled = run.synchronizer.poll(pace, transmit);
         polled.map_err(|fault| self.blame(fault))?;
 
-        if self.stage() == Some(Stage::Final) {
-            return Ok(());
-        }
-        if self.uses_handover() {
-            self.hand_over(out);
-        } else {
+        if self.stage() != Some(Stage::Final) {
             self.switch();
         }
         Ok(())
-    }
-
-    fn uses_handover(&self) -> bool {
-        !self.carries_moves || self.basis().is_pinned
     }
 
     /// The latest tree of the current run. It counts only once we have sent all that the neighbours need to learn it.
@@ -376,65 +330,42 @@ impl TreeInstance {
         Some((stage, tree.masked(self.basis().id_mask)))
     }
 
-    fn serve_newest_tree(&mut self) {
-        self.served = self.newest_tree().map(|(stage, outcome)| Served { epoch: self.epoch, stage, outcome });
-        // After a handover the pointers say nothing about the tree that carries traffic.
-        self.served_under = if self.uses_handover() { None } else { Some(self.forwarding.rank().fragment) };
-    }
-
-    fn hand_over(&mut self, out: &mut Vec<(NodeId, Frame)>) {
-        let Some((stage, tree)) = self.newest_tree() else { return };
-        let tree_neighbours = tree.neighbours().collect();
-        let Some(run) = &mut self.run else { return };
-        let handover = &mut run.handovers[stage as usize];
-        if handover.is_complete() {
-            return;
-        }
-        for peer in self.forwarding.hand_over(handover, tree_neighbours) {
-            out.push((peer, Frame::Ready(self.epoch, stage)));
-        }
-        if handover.is_complete() {
-            self.serve_newest_tree();
-            self.path_changes += 1;
-        }
-    }
-
     /// Gives the pointers the newest tree as their target, and serves that tree once they have reached it.
     fn switch(&mut self) {
-        let Some((stage, tree)) = self.newest_tree() else { return };
+        let Some((stage, outcome)) = self.newest_tree() else { return };
         let version = (self.epoch, stage);
-        if self.forwarding.target().is_none_or(|target| target.tree != version) {
+        if self.pointers.target().is_none_or(|target| target.tree != version) {
             // Moving traffic to the paper's tree is not worth it while the last tree still serves everyone.
-            let is_due = stage == Stage::Final || !self.is_served_tree_whole(tree.summary.nodes);
-            let target = Target { tree: version, parent: tree.parent, children: tree.children, is_due };
-            if !is_due && let Some(run) = &mut self.run {
-                run.skips_interim = true;
+            let is_due = stage == Stage::Final || !self.is_served_tree_whole(outcome.summary.nodes);
+            if let Some(run) = &mut self.run {
+                run.skips_interim |= !is_due;
             }
-            self.forwarding.switch_to(target);
+            self.pointers.switch_to(Target {
+                tree: version,
+                parent: outcome.parent,
+                children: outcome.children.clone(),
+                is_due,
+            });
             self.catch_up_with_rank();
         }
         let is_served = self.served.as_ref().is_some_and(|served| (served.epoch, served.stage) == version);
-        if !is_served && self.forwarding.is_on_target() {
-            self.serve_newest_tree();
+        if !is_served && self.pointers.is_on_target() {
+            self.served = Some(Served { epoch: self.epoch, stage, outcome });
+            self.served_under = Some(self.pointers.rank().fragment);
         }
     }
 
     /// Whether the served tree has lost no link, and spans as many nodes as there are now.
     fn is_served_tree_whole(&self, nodes: u32) -> bool {
         let Some(served) = &self.served else { return false };
-        self.served_under == Some(self.forwarding.rank().fragment) && served.outcome.summary.nodes == nodes
-    }
-
-    /// How often traffic has been put on new paths, by a new tree or a mend.
-    pub fn path_changes(&self) -> u64 {
-        self.path_changes
+        self.served_under == Some(self.pointers.rank().fragment) && served.outcome.summary.nodes == nodes
     }
 
     /// Starts refinement if the run is waiting to, and returns whether it did. The caller must then poll again.
     ///
     /// Refinement takes much processor time. It is a separate call so that the caller can restore traffic first.
     pub fn refine(&mut self) -> bool {
-        let has_tree = self.stage().is_some() || self.forwarding.target().is_some();
+        let has_tree = self.stage().is_some() || self.pointers.target().is_some();
         has_tree && self.run.as_mut().is_some_and(|run| run.synchronizer.refine())
     }
 
@@ -453,7 +384,7 @@ impl TreeInstance {
     }
 
     pub(super) fn settings(&self) -> Settings {
-        self.settings
+        self.own_basis.settings
     }
 
     /// The node's id.
@@ -472,13 +403,28 @@ impl TreeInstance {
     }
 
     /// The peers to which this end lets traffic pass. The links that are open at both ends always form a forest.
-    pub fn open_links(&self) -> &BTreeSet<NodeId> {
-        self.forwarding.open()
+    pub fn open_links(&self) -> impl Iterator<Item = NodeId> {
+        self.pointers.open()
+    }
+
+    /// Whether the link to this peer is among [`Self::open_links`].
+    pub fn has_open(&self, peer: NodeId) -> bool {
+        self.pointers.has_open(peer)
+    }
+
+    /// The node's epoch and fragment.
+    pub fn generation(&self) -> Generation {
+        Generation(self.epoch, self.pointers.rank().fragment)
+    }
+
+    /// Whether the final tree is in service, and no neighbour of the same [`Generation`] needs more of this node to serve it too.
+    pub fn is_finished(&self) -> bool {
+        self.stage() == Some(Stage::Final) && self.pointers.has_passed_switch_on()
     }
 
     /// The peer that this node's pointer leads to. The pointers alone always form a forest too.
     pub(super) fn parent(&self) -> Option<NodeId> {
-        self.forwarding.parent()
+        self.pointers.parent()
     }
 
     /// The last tree that came into service, which may be of an earlier epoch.

@@ -17,7 +17,7 @@ mod weigher;
 
 pub use damping::Damping;
 pub use discovery::{FoundNeighbour, NetworkKeys, TcpFrame};
-pub use instance::{Misconduct, Served, TreeInstance};
+pub use instance::{Generation, Misconduct, Served, TreeInstance};
 pub use machine::{Loss, Output, PortRole, StateMachine};
 pub use peer_terms::Greeting;
 pub use plan::{Cabling, LinkPlan};

@@ -46,10 +46,8 @@ pub(super) struct Neighbour {
     pub delay: NonZeroU32,
     pub cables: Cables,
     connection: Option<Connection>,
-    /// The peer's last handshake offered no probes. We then send none, because a bridge of release 1 would flood them.
+    /// The peer's last handshake offered no probes. We then send none, because nothing would answer them.
     declines_probes: bool,
-    /// The run counted the link before it connected, as it does at a node that runs only once.
-    pub is_presumed: bool,
     pub damping: Damping,
     pub floor: FloorEstimator,
 }
@@ -63,7 +61,6 @@ impl Neighbour {
             cables: Cables::new(plan.cabling),
             connection: None,
             declines_probes: false,
-            is_presumed: false,
             damping: Damping::default(),
             floor: FloorEstimator::default(),
         }
@@ -87,10 +84,6 @@ impl Neighbour {
 
     fn is_probed(&self) -> bool {
         self.terms().is_some_and(|terms| terms.greeting.is_probed)
-    }
-
-    pub fn takes_uplink_news(&self) -> bool {
-        self.terms().is_some_and(|terms| terms.greeting.takes_uplink_news)
     }
 
     /// Whether the link is connected and has a cable that works, which is all that it needs to come up.

@@ -7,13 +7,12 @@ use mrct_units::Weight;
 use serde::{Deserialize, Serialize};
 
 use super::round_trip::HEAVIEST;
-use crate::model::{Basis, Link, NodeId, Notice, Terms, Violation};
+use crate::model::{Link, NodeId, Notice, Terms, Violation};
 
 /// What the handshake of a connection has settled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Greeting {
-    /// What this end said. To a rigid peer, it must have said the same as the peer.
+    /// What this end said.  
     pub ours: Terms,
     /// What the peer said.
     pub theirs: Terms,
@@ -21,34 +20,13 @@ pub struct Greeting {
     pub measured: Weight,
     /// Both ends offer probes, so the link comes up only once they pass.
     pub is_probed: bool,
-    /// The peer understands [`Notice::Uplink`], which releases 1 and 2 do not.
-    pub takes_uplink_news: bool,
-    /// The peer understands the moves for backups and [`Notice::Mended`], which releases 1 and 2 do not.
-    pub takes_backups: bool,
-    /// The peer understands [`Notice::Pause`], which releases 1 and 2 do not.
-    pub takes_pauses: bool,
-    /// The peer understands [`Notice::Vlan`] and [`crate::VlanFrame`], which releases 1 and 2 do not.
-    #[serde(default)]
-    pub takes_vlan_trees: bool,
-    /// The peer keeps to its own terms and understands no others, because it is of release 1 or runs only once.
-    pub is_rigid: bool,
 }
 
 impl Greeting {
-    /// The greeting between two ends that do not probe, and of which neither is rigid.
+    /// The greeting between two ends that do not probe.
     pub fn new(ours: Terms, theirs: Terms) -> Self {
         let measured = ours.weight.max(theirs.weight).unwrap_or_default();
-        Self {
-            ours,
-            theirs,
-            measured,
-            is_probed: false,
-            takes_uplink_news: false,
-            takes_backups: false,
-            takes_pauses: false,
-            takes_vlan_trees: false,
-            is_rigid: false,
-        }
+        Self { ours, theirs, measured, is_probed: false }
     }
 }
 
@@ -58,23 +36,17 @@ pub(super) struct PeerTerms {
     pub greeting: Greeting,
     /// How many of our changes the peer has yet to acknowledge. Until it has, its rounds may rest on the old terms.
     unacknowledged: u32,
-    /// The settings of the rounds that we send.
-    our_basis: Basis,
-    /// The settings of the rounds that we receive.
-    pub their_basis: Basis,
 }
 
 impl PeerTerms {
     pub fn new(greeting: Greeting) -> Self {
-        let basis = |terms: Terms| Basis { is_pinned: greeting.is_rigid, settings: terms.settings, id_mask: 0 };
-        Self { greeting, unacknowledged: 0, our_basis: basis(greeting.ours), their_basis: basis(greeting.theirs) }
+        Self { greeting, unacknowledged: 0 }
     }
 
     /// Whether a paused link can go on as it was, over a connection with this greeting. The terms
     /// stay, because any change to them is among the notices that the two ends have held back.
     pub fn can_resume(&self, greeting: Greeting) -> bool {
-        let abilities = |greeting: Greeting| (greeting.is_probed, greeting.takes_vlan_trees);
-        greeting.takes_pauses && abilities(greeting) == abilities(self.greeting)
+        greeting.is_probed == self.greeting.is_probed
     }
 
     /// The link as both ends count it: with the greater of their weights, and the greater of their delays.
@@ -91,23 +63,14 @@ impl PeerTerms {
         self.unacknowledged > 0
     }
 
-    /// Returns the notice that announces our terms, if they have changed and the peer can understand that.
+    /// Returns the notice that announces our terms, if they have changed .
     pub fn announce_terms(&mut self, terms: Terms) -> Option<Notice> {
-        if self.greeting.is_rigid || self.greeting.ours == terms {
+        if self.greeting.ours == terms {
             return None;
         }
         self.greeting.ours = terms;
         self.unacknowledged += 1;
         Some(Notice::Terms(terms))
-    }
-
-    /// Returns the notice that must go ahead of rounds on this basis, if the last rounds had another.
-    pub fn announce_basis(&mut self, basis: Basis) -> Option<Notice> {
-        if self.greeting.is_rigid || self.our_basis == basis {
-            return None;
-        }
-        self.our_basis = basis;
-        Some(Notice::Basis(basis))
     }
 
     /// Takes a notice about terms. Returns whether the terms are new, so that the run on the old ones must end.
@@ -116,12 +79,11 @@ impl PeerTerms {
         const UNEXPECTED: Violation = Violation::Unexpected("notice");
         match notice {
             Notice::Measured(weight) if weight > HEAVIEST => Err(OUT_OF_RANGE),
-            // A measurement may cross our notice of a fixed weight. With a rigid peer no such notice is ever sent.
-            Notice::Measured(weight) if is_from_higher_id && (self.is_measured() || !self.greeting.is_rigid) => {
+            // A measurement may cross our notice of a fixed weight.
+            Notice::Measured(weight) if is_from_higher_id => {
                 self.greeting.measured = weight;
                 Ok(true)
             }
-            _ if self.greeting.is_rigid => Err(UNEXPECTED),
             Notice::Terms(terms) if !terms.are_in_range() => Err(OUT_OF_RANGE),
             Notice::Terms(terms) => {
                 self.greeting.theirs = terms;
@@ -129,11 +91,6 @@ impl PeerTerms {
             }
             Notice::Seen if self.awaits_acknowledgement() => {
                 self.unacknowledged -= 1;
-                Ok(false)
-            }
-            Notice::Basis(basis) if !basis.is_in_range() => Err(OUT_OF_RANGE),
-            Notice::Basis(basis) => {
-                self.their_basis = basis;
                 Ok(false)
             }
             _ => Err(UNEXPECTED),

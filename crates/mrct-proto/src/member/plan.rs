@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 
 /// What this node's config says of a link.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct LinkPlan {
     /// The link's weight, or `None` if that is measured.
     pub weight: Option<Weight>,
@@ -26,7 +25,6 @@ impl LinkPlan {
 
 /// The cables of a link between two bridges.
 #[derive(Clone, Default, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Cabling {
     /// The keys that authenticate the probes, the newest first. The two ends must share one of them.
     pub keys: Vec<[u8; 32]>,

@@ -28,7 +28,6 @@ const LEAST_QUEUE_BYTES: f64 = 3000.0;
 
 /// One ping.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct RoundTrip {
     /// How long it took.
     pub time: Duration,

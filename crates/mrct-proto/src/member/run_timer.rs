@@ -9,11 +9,9 @@ use crate::model::{Epoch, Round};
 /// At start a node waits this long for its links, so that it does not first agree on a tree with itself alone.
 const START_UP_WAIT: Duration = Duration::from_millis(1200);
 
-/// A node that takes part in a mend holds its run back for this long. The barrier then holds all other nodes back
-/// too, so nodes that share processors leave them to the mend.
-const HEAD_START: Duration = Duration::from_millis(10);
-/// A mend by a backup is not over until its flush has crossed the network, which on a continent takes about this long.
-const HEAD_START_WITH_BACKUPS: Duration = Duration::from_millis(30);
+/// A node that takes part in a mend holds its run back for this long. The barrier then holds all other nodes back too, so
+/// nodes that share processors leave them to the mend. A mend's flush takes about this long to cross a continent.
+const HEAD_START: Duration = Duration::from_millis(30);
 
 /// What the run waits for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -47,9 +45,9 @@ impl RunTimer {
     }
 
     /// Holds the run back for a mend, unless it is still waiting for its links.
-    pub fn give_head_start(&mut self, now: Duration, uses_backups: bool) {
+    pub fn give_head_start(&mut self, now: Duration) {
         if matches!(self.wait, Wait::Nothing | Wait::MendUntil(_)) {
-            self.wait = Wait::MendUntil(now + if uses_backups { HEAD_START_WITH_BACKUPS } else { HEAD_START });
+            self.wait = Wait::MendUntil(now + HEAD_START);
         }
     }
 

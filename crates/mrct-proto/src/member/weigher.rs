@@ -19,7 +19,6 @@ const SAMPLING_INTERVAL: Duration = Duration::from_secs(1);
 
 /// What one port adds to the weight of its cable. The order of variants is the wire format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum PortCost {
     /// The port's speed, in megabits a second. The slower end counts, and the cable's latency is added.
     Speed(u32),

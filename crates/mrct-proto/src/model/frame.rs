@@ -3,20 +3,22 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    ids::{Epoch, Round, Stage},
+    ids::{Epoch, Round, TreeId},
     message::Message,
+    terms::Basis,
 };
-use crate::compat::{PatchStep, TreeId};
 
-/// What the runs and the handovers send.
+/// Some rounds of one tree's run.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Frame {
-    /// Rounds of this epoch's run.
-    Rounds(Epoch, Batch),
-    /// Every node on the sender's side of this tree link has closed its links outside the tree.
-    Ready(Epoch, Stage),
-    /// A step of release 1's patch. It goes unanswered, which is safe.
-    Patch(TreeId, PatchStep),
+pub struct Frame {
+    /// The tree.
+    pub tree: TreeId,
+    /// The epoch of the run.
+    pub epoch: Epoch,
+    /// The settings of the run.
+    pub basis: Basis,
+    /// The rounds themselves.
+    pub batch: Batch,
 }
 
 /// The most messages in one batch. So many of the longest still fit a frame.

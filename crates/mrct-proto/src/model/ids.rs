@@ -40,6 +40,16 @@ number! {
     Epoch(u64)
 }
 
+number! {
+    /// One of a network's trees: the common one, or that of the VLAN with this id.
+    TreeId(u16)
+}
+
+impl TreeId {
+    /// The tree of all traffic that has none of its own. No VLAN has this id.
+    pub const COMMON: Self = Self(0);
+}
+
 impl NodeId {
     /// The id with these bits flipped. To do so twice gives the id back.
     pub(crate) fn masked(self, mask: u32) -> Self {

@@ -13,13 +13,13 @@ mod violation;
 mod vlan;
 
 pub use frame::{Batch, Frame, MAX_BATCH};
-pub use ids::{Epoch, NodeId, Port, PortId, Round, Stage};
+pub use ids::{Epoch, NodeId, Port, PortId, Round, Stage, TreeId};
 pub use message::{MAX_MESSAGE_BYTES, Message, Signal};
-pub use notice::{Choice, MAX_CABLES, NodePort, Notice, UplinkNews};
+pub use notice::{Choice, MAX_CABLES, NodePort, Notice, TreeNotice, UplinkNews};
 pub use outcome::{Outcome, Phase, Refined, Summary, Traffic};
 pub use step::Step;
 pub use terms::{Basis, Terms};
 pub(crate) use vertex::Family;
 pub use vertex::{Effort, Link, MAX_ROOTS, Sampling, Settings, Vertex};
 pub use violation::{Fault, Violation};
-pub use vlan::{MAX_VLAN_TREES, Tagging, VLAN_IDS, VlanFrame, VlanNotice};
+pub use vlan::{MAX_VLAN_TREES, Tagging, VLAN_IDS};

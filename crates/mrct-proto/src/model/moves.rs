@@ -63,8 +63,6 @@ pub struct RootRequest {
 pub enum Move {
     /// To every neighbour: this is my fragment's id.
     Fragment(FragmentId),
-    /// To every neighbour: whether my ports follow my pointers. They do not while I use release 1's handover.
-    FollowsPointers(bool),
     /// To the parent: I or a node below me needs the root role.
     RequestRoot(RootRequest),
     /// To a child: you are the root now, and my parent.
@@ -82,7 +80,6 @@ pub enum Move {
     /// To the parent: hosts below me have moved, so flush the learned addresses and pass this on towards the root.
     FlushToRoot,
     /// To a child, after an offer: this is your standing, and your subtree shares the precedences from `floor` up to it.
-    /// This move and those below go only to a neighbour whose greeting allows them.
     Place { standing: Standing, floor: u64 },
     /// Across a spare link: this is my standing.
     Standing(Standing),

@@ -1,62 +1,68 @@
-//! What neighbours say beside frames. Of all this, release 1 knows only a measured weight.
-//! The order of variants and fields is the wire format.
+//! What neighbours say beside frames.  The order of variants and fields is the wire format.
 
 use mrct_units::Weight;
 use serde::{Deserialize, Serialize};
 
-use super::{
-    NodeId, PortId,
-    moves::Move,
-    terms::{Basis, Terms},
-    vlan::VlanNotice,
-};
+use super::{NodeId, PortId, TreeId, moves::Move, terms::Terms, vlan::Tagging};
 
 /// The most cables that one link may have.
 pub const MAX_CABLES: usize = 32;
 
-/// What a neighbour says apart from the run. It travels on the link's connection, in order with the frames.
+/// What a neighbour says apart from the runs. It travels on the link's connection, in order with the frames.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum Notice {
     /// The end with the lower id reports a bit for each cable that works, as far as it can tell.
     Usable(u32),
     /// The end with the higher id says that the link is up on this cable. It numbers the cable as the lower id does.
     Use(Choice),
-    /// Hosts have moved, so the receiver flushes its learned addresses and passes this on along its open links.
-    Flush,
     /// The sender's config has changed. Both ends begin a new epoch.
     Terms(Terms),
     /// The sender has seen our new terms. The rounds that it sent before this rested on the old ones.
     Seen,
-    /// The settings of the rounds that follow.
-    Basis(Basis),
     /// The end with the higher id has measured a new round-trip time for the link.
     Measured(Weight),
-    /// A step in mending or switching the tree in service.
-    Move(Move),
-    /// News of an unlisted port, which the receiver passes on along its open links. It goes only to a neighbour whose
-    /// greeting allows it.
+    /// A notice that concerns one tree.
+    Tree(TreeId, TreeNotice),
+    /// News of an unlisted port, which the receiver passes on along its open links.
     Uplink(NodePort, UplinkNews),
-    /// On a discovered link: the receiver may open its port towards this designated one of the sender, and no other.
-    Permit(Option<PortId>),
-    /// The sender has closed the port whose permit was withdrawn.
-    Closed,
-    /// As [`Self::Flush`], but the cause is a mend by a backup, so the tree that was agreed has lost a link. It goes only to
-    /// a neighbour whose greeting allows it.
-    Mended,
-    /// This is the sender's last word on the connection, but the link stays up. The number names the pause. It goes only to a
-    /// neighbour whose greeting allows it.
+    /// This is the sender's last word on the connection, but the link stays up. The number names the pause.
     Pause(u64),
     /// As the first word on a new connection: the link goes on from the receiver's pause of this number. `None` answers that
     /// the sender knows of no such pause.
     Resume(Option<u64>),
-    /// A notice that concerns the tree of this VLAN. It goes only to a neighbour whose greeting allows it.
-    Vlan(u16, VlanNotice),
+}
+
+/// What neighbours say of one tree. The last three have no use in the common tree, which every link carries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum TreeNotice {
+    /// A step in mending or switching the tree.
+    Move(Move),
+    /// Hosts have moved, so the receiver flushes its learned addresses and passes this on along the tree's open links.
+    Flush {
+        /// The cause is a mend by a backup, so the tree that was agreed has lost a link.
+        is_for_mend: bool,
+    },
+    /// The receiver may open its port towards this one of the sender's, and no other. `None` withdraws that. In a VLAN's
+    /// tree, a permit also says that the sender's bridge follows that tree.
+    Permit(Option<PortId>),
+    /// The sender no longer acts on the permit that was withdrawn.
+    Closed,
+    /// How the sender's end carries the VLAN, if it does and the sender has a tree for it. To that tree, the link goes down. It
+    /// comes up again if both ends now say the same.
+    Carries(Option<Tagging>),
+    /// The sender has seen our `Carries`. All that it said of the tree before this was meant for the link that went down.
+    Seen,
+    /// Whether every node that has had a say in the common tree's rounds that follow lists the VLAN.
+    Unanimous(bool),
+}
+
+impl TreeNotice {
+    /// A permit names this in place of a port to say only that its sender follows the VLAN's tree. No member opens by it.
+    pub(crate) const NO_PORT: PortId = PortId(u32::MAX);
 }
 
 /// A port anywhere in the network. Where two must be told apart, the lesser wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct NodePort {
     /// Its node.
     pub node: NodeId,
@@ -66,7 +72,6 @@ pub struct NodePort {
 
 /// What the nodes of a tree tell each other of an unlisted port that leads to a switch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum UplinkNews {
     /// The port is open. Its node repeats this.
     Forwarding {
@@ -93,7 +98,6 @@ pub enum UplinkNews {
 
 /// The cable that carries a link.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Choice {
     /// Its place among the link's cables.
     pub cable: u8,

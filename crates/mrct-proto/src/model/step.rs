@@ -32,7 +32,7 @@ pub enum Step {
     Rank(bool),
 }
 
-/// How a descent that shakes goes on. Only a root that knows every node to understand it sends one.
+/// How a descent that shakes goes on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Turn {
     pub fate: Fate,
@@ -100,7 +100,7 @@ pub struct Measure {
     pub cost: Cost,
     /// What the last batch was predicted to save.
     pub gain: Cost,
-    /// Swaps made in the last batch. Before the first, the nodes that are ready to shake: release 1 adds these up too, and is not.
+    /// Swaps made in the last batch.
     pub swaps: u32,
     /// Messages that the descent has sent.
     pub messages: u64,

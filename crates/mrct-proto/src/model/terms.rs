@@ -10,7 +10,6 @@ use super::vertex::Settings;
 
 /// One end's view of a link. The link has the greater of the two weights, and of the two delays.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Terms {
     /// `None` if it is measured, which counts only if both ends say so.
     pub weight: Option<Weight>,
@@ -39,15 +38,11 @@ fn is_in_range(settings: &Settings) -> bool {
 }
 
 /// The settings of one run. In an epoch the least basis that any node has wins, as the least id wins the election.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Basis {
-    /// They are those of a node that can run no others.
-    pub is_pinned: bool,
     /// The settings.
     pub settings: Settings,
     /// The run knows each node by its id with these bits flipped, so that ties fall another way. It is 0 in the common tree.
-    #[serde(skip)]
     pub id_mask: u32,
 }
 
@@ -56,11 +51,11 @@ impl Basis {
         is_in_range(&self.settings)
     }
 
-    /// Pinned ones come first, and then those that ask for less work.
+    /// Those that ask for less work come first.
     pub(crate) fn precedes(&self, other: &Self) -> bool {
-        let rank = |&Self { is_pinned, settings: Settings { sampling, effort }, id_mask }: &Self| {
+        let rank = |&Self { settings: Settings { sampling, effort }, id_mask }: &Self| {
             let sample = sampling.map(|sampling| (Reverse(sampling.epsilon), sampling.delay_is_weight, sampling.seed));
-            (!is_pinned, effort.starts, effort.batches, sample.is_none(), sample, id_mask)
+            (effort.starts, effort.batches, sample.is_none(), sample, id_mask)
         };
         rank(self) < rank(other)
     }

@@ -5,10 +5,7 @@ use std::cmp::Ordering;
 use serde::{Deserialize, Serialize};
 
 use super::backups::BackupLink;
-use crate::model::{
-    Epoch, Stage,
-    moves::{FragmentId, Rank, RootRequest, Standing, TreeVersion},
-};
+use crate::model::moves::{FragmentId, Rank, RootRequest, Standing, TreeVersion};
 
 /// What the neighbour is to this node. This end of the link is open in every role but `Spare`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -19,6 +16,13 @@ pub(super) enum Role {
     Child,
     /// We have sent the neighbour an offer. It may join at any moment, so our end is open already.
     Invited,
+}
+
+impl Role {
+    /// Whether the neighbour is our child, or may be by now.
+    pub fn is_below(self) -> bool {
+        matches!(self, Self::Child | Self::Invited)
+    }
 }
 
 /// One end of a link that is up.
@@ -47,16 +51,6 @@ pub(super) struct Adjacency {
 }
 
 impl Adjacency {
-    /// Whether news that hosts have left this neighbour's subtree may be lost, if its link goes down and begins `epoch`.
-    ///
-    /// Any child may hold such news. A child of release 2 counts only if it may itself have moved to another parent, so
-    /// that a plain cut sends what that release sends. A child has not moved if it chose us in the last agreed tree.
-    pub fn may_owe_a_flush(&self, epoch: Epoch) -> bool {
-        let last_tree = (Epoch(epoch.0.saturating_sub(1)), Stage::Final);
-        let has_stayed = self.their_ask.is_some_and(|(_, tree)| tree == last_tree);
-        matches!(self.role, Role::Child | Role::Invited) && (self.backups.is_understood || !has_stayed)
-    }
-
     /// We take the neighbour as our parent, or leave it. All that it has asked of us rested on the old role, so we
     /// forget that. It asks again when it hears of the change.
     pub fn change_role(&mut self, role: Role) {

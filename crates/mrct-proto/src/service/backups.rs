@@ -30,8 +30,6 @@ impl Span {
 /// What has passed over one link about backups.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) struct BackupLink {
-    /// Releases 1 and 2 know nothing of backups.
-    pub is_understood: bool,
     /// The neighbour's own standing.
     pub standing: Option<Standing>,
     /// The greatest standing that a spare link leads to from below this child.

@@ -4,12 +4,10 @@
 
 mod adjacency;
 mod backups;
-mod forwarding;
 mod pointers;
 mod target;
 
-pub(crate) use forwarding::Forwarding;
-pub(crate) use pointers::Effects;
+pub(crate) use pointers::{Effects, Pointers};
 pub(crate) use target::Target;
 
 #[cfg(test)]

@@ -40,7 +40,7 @@ pub(crate) struct Effects {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(super) struct Pointers {
+pub(crate) struct Pointers {
     /// This node and its incarnation, which go into every fragment id that it makes.
     origin: (NodeId, u64),
     rank: Rank,
@@ -60,10 +60,10 @@ pub(super) struct Pointers {
     has_switched: bool,
     /// Hosts below this node have moved, and the parent has not been told yet.
     must_flush_to_root: bool,
-    pub effects: Effects,
+    effects: Effects,
     #[cfg(test)]
     #[serde(skip)]
-    pub waived: Option<Rule>,
+    pub(super) waived: Option<Rule>,
 }
 
 /// A rule that the model check can waive, to show that there is a loop without it.
@@ -112,6 +112,12 @@ impl Pointers {
         }
     }
 
+    /// Starts the node with the id that every node has which runs only once. No mend joins fragments of one id, so the only
+    /// pointers among such nodes are those of their switches.
+    pub fn share_first_fragment(&mut self) {
+        self.rank.fragment.origin = (NodeId(0), 0);
+    }
+
     pub fn rank(&self) -> Rank {
         self.rank
     }
@@ -137,14 +143,30 @@ impl Pointers {
         self.neighbours.iter().filter(|(_, neighbour)| neighbour.role != Role::Spare).map(|(&peer, _)| peer)
     }
 
+    pub fn has_open(&self, peer: NodeId) -> bool {
+        self.neighbours.get(&peer).is_some_and(|neighbour| neighbour.role != Role::Spare)
+    }
+
+    /// What has come of the calls so far. The ports must match [`Self::open`] before the moves are sent.
+    pub fn take_effects(&mut self) -> Effects {
+        mem::take(&mut self.effects)
+    }
+
     pub fn target(&self) -> Option<&Target> {
         self.target.as_ref()
     }
 
-    /// Each target must have a greater version than the last.
-    pub fn set_target(&mut self, target: Option<Target>) {
-        self.target = target;
+    /// A new epoch has begun, so the tree that was agreed last is no longer the one to switch to.
+    pub fn forget_target(&mut self) {
+        self.target = None;
         self.has_switched = false;
+    }
+
+    /// Each target must have a greater version than the last.
+    pub fn switch_to(&mut self, target: Target) {
+        self.target = Some(target);
+        self.has_switched = false;
+        self.advance();
     }
 
     /// Whether the switch is over at this node: it has exactly the target's links, and no offer is unanswered.
@@ -158,28 +180,31 @@ impl Pointers {
         self.has_switched && self.neighbours.iter().all(fits)
     }
 
+    /// Whether the switch is over here, and every child has had its offer, so that no neighbour needs more of this node.
+    pub fn has_passed_switch_on(&self) -> bool {
+        let has_offer = |neighbour: &Adjacency| neighbour.role != Role::Child || neighbour.our_offer == Some(self.rank);
+        self.is_on_target() && self.neighbours.values().all(has_offer)
+    }
+
     /// A link has come up, or its weight or its health has changed.
     pub fn handle_link_up(&mut self, peer: NodeId, is_degraded: bool) {
         self.neighbours.entry(peer).or_default().is_degraded = is_degraded;
-    }
-
-    /// The neighbour on a link that is up knows of backups.
-    pub fn share_backups_with(&mut self, peer: NodeId) {
-        if let Some(neighbour) = self.neighbours.get_mut(&peer) {
-            neighbour.backups.is_understood = true;
-        }
+        self.announce_fragment();
     }
 
     /// A link has gone down, and that has begun `epoch`.
     pub fn handle_link_down(&mut self, peer: NodeId, epoch: Epoch) {
         let Some(neighbour) = self.neighbours.remove(&peer) else { return };
+        // These moves were meant for the connection that has ended, and must not go out on the next one.
+        self.effects.moves.retain(|&(to, _)| to != peer);
         if self.parent == Some(peer) {
             self.set_parent(None);
             self.mend(epoch);
-        } else if neighbour.may_owe_a_flush(epoch) {
-            // We cannot count on a mend to flush us. The child may be dead, or have another parent already.
+        } else if neighbour.role.is_below() {
+            // News that hosts have left its subtree may be lost with the link, and we cannot count on a mend to flush us.
             self.flush_to_root();
         }
+        self.advance();
     }
 
     /// We are the root of a fragment that has been cut off, and that has the same id as the rest. Two fragments of one id
@@ -359,8 +384,6 @@ impl Pointers {
                     self.mend(self.rank.epoch());
                 }
             }
-            // That concerns the ports, and not the pointers.
-            Move::FollowsPointers(_) => {}
         }
     }
 
@@ -389,12 +412,10 @@ impl Pointers {
     }
 
     /// A broadcast that has left our subtree by the old link may come back from the new parent, and any bridge below us
-    /// would then look for its sender above. Children of release 2 alone are not worth a notice, because only a bridge's
-    /// second flush comes after such a frame, and they have none.
+    /// would then look for its sender above.  
     fn flush_subtree(&mut self, new_parent: NodeId) {
         self.effects.must_flush = true;
-        if self.neighbours.values().any(|it| matches!(it.role, Role::Child | Role::Invited) && it.backups.is_understood)
-        {
+        if self.neighbours.values().any(|it| it.role.is_below()) {
             self.effects.hosts_moved_behind.push(new_parent);
         }
     }
@@ -521,7 +542,7 @@ impl Pointers {
         if let Some((request, child)) = self.request_from_below()
             && Some(request) > own
         {
-            // The child may be of a release that knows no precedences. A greater rank stands above all of ours.
+            // A grant carries no precedence. A greater rank stands above all of ours.
             if let Some(Switch { tree, .. }) = self.rank.switch.filter(|_| self.span != Span::default()) {
                 self.begin_attempt(tree);
             }
@@ -530,7 +551,7 @@ impl Pointers {
         } else if let Some(RootRequest { switch: Some(tree), .. }) = own {
             self.begin_attempt(tree);
             // The interim tree is soon replaced, so backups for it are not worth their messages.
-            if tree.1 == Stage::Final && self.neighbours.values().any(|neighbour| neighbour.backups.is_understood) {
+            if tree.1 == Stage::Final {
                 self.span = Span::WHOLE;
             }
             self.has_switched = true;
@@ -572,7 +593,7 @@ impl Pointers {
         let Some(Target { tree, parent: Some(parent), .. }) = self.target else { return };
         let Some(neighbour) = self.neighbours.get_mut(&parent) else { return };
         // Where the new tree reverses a link, the former child must leave us before we can become its child.
-        let is_below_us = matches!(neighbour.role, Role::Child | Role::Invited);
+        let is_below_us = neighbour.role.is_below();
         let fragment = self.rank.fragment;
         if !is_below_us && neighbour.our_ask != Some((fragment, tree)) {
             neighbour.our_ask = Some((fragment, tree));
@@ -609,7 +630,7 @@ impl Pointers {
         };
         let own = self.standing();
         let mut best = None;
-        for (&peer, neighbour) in self.neighbours.iter_mut().filter(|(_, it)| it.backups.is_understood) {
+        for (&peer, neighbour) in &mut self.neighbours {
             best = best.max(neighbour.backup().filter(|backup| backup.rank == own.rank && *backup > own));
             if neighbour.backups.told_under == Some(own.rank) {
                 continue;

@@ -2,7 +2,8 @@ use mrct_units::{Cost, Weight};
 
 use super::*;
 use crate::model::{
-    Batch, Epoch, Frame, MAX_BATCH, MAX_MESSAGE_BYTES, Message, NodeId, Round, Signal,
+    Basis, Batch, Effort, Epoch, Frame, MAX_BATCH, MAX_MESSAGE_BYTES, Message, NodeId, Notice, Round, Sampling,
+    Settings, Signal, TreeId,
     message::{Candidate, Census, Key, Lull, Offer, Tally, Verdict},
     step::sample_steps,
 };
@@ -37,12 +38,6 @@ fn samples(mut next: impl FnMut() -> u128) -> Vec<Message> {
     signals.map(Message::from).into_iter().chain(tallies.map(Message::from)).chain(steps).collect()
 }
 
-fn hex(value: &impl Serialize) -> String {
-    let mut bytes = Vec::new();
-    encode(value, &mut bytes);
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
 /// Fills every integer type, signed or not, to its longest encoding.
 const LONGEST: u128 = u128::MAX >> 1;
 
@@ -55,85 +50,48 @@ fn no_message_can_pass_the_bound() {
 
 #[test]
 fn the_fullest_batch_fits_a_frame_and_decodes() {
+    let sampling = Some(Sampling { epsilon: u64::MAX, seed: u64::MAX, delay_is_weight: true });
+    let basis = Basis { settings: Settings { sampling, effort: Effort::level(u8::MAX) }, id_mask: u32::MAX };
     for message in samples(|| LONGEST) {
-        let frame = Frame::Rounds(
-            Epoch(u64::MAX),
-            Batch { until: Round::NEVER, messages: vec![(Round::NEVER, message); MAX_BATCH] },
-        );
+        let batch = Batch { until: Round::NEVER, messages: vec![(Round::NEVER, message); MAX_BATCH] };
+        let frame = Frame { tree: TreeId(u16::MAX), epoch: Epoch(u64::MAX), basis, batch };
         let mut bytes = Vec::new();
-        encode(&frame, &mut bytes);
+        encode_element(&frame, false, &mut bytes);
         assert!(bytes.len() < MAX_FRAME_BYTES);
-        assert_eq!(decode(&bytes), Ok(frame));
+        assert_eq!(decode_message(&bytes), Ok(Some(frame)));
     }
 }
 
 #[test]
-fn version_1_bytes_are_fixed() {
-    let mut counter = 1..;
-    let encoded: Vec<String> = samples(|| counter.next().unwrap()).iter().map(hex).collect();
-    let expected = [
-        "000001",
-        "00010203040506",
-        "000207",
-        "00030809",
-        "0004",
-        "00050a0b",
-        "00060c0d0e0f01",
-        "000710",
-        "00081112",
-        "000913",
-        "0100161718",
-        "01011415",
-        "0102011415191a",
-        "010314151b1c1d1e",
-        "020024252627282901",
-        "02012a2b01",
-        "0202012c2d2e",
-        "0203002f3062",
-        "02041f2032666835212223",
-        "02051f2021222301",
-        "02061f20",
-        "02071f20",
-        "020806",
-        // Only for nodes that have offered to shake.
-        "0209013601",
-        "020a01",
-    ];
-    assert_eq!(encoded, expected);
-    let batch = Batch { until: Round(1000), messages: vec![(Round(70_000), Signal::KeysEnd.into())] };
-    assert_eq!(hex(&Frame::Rounds(Epoch(1 << 40), batch)), "00fd0000000000010000fbe80301fc701101000004");
-    assert_eq!(
-        hex(&Frame::Patch(crate::TreeId(Epoch(4), crate::Stage::Final, NodeId(5)), crate::PatchStep::Done)),
-        "0204010503"
-    );
-    assert_eq!(hex(&Cost(1 << 64)), "fe00000000000000000100000000000000");
+fn an_unknown_element_is_skipped_only_if_it_is_optional() {
+    let read = |elements: &[(&[u8; 2], bool)]| {
+        let mut message = Vec::new();
+        for (value, is_optional) in elements {
+            encode_element(value, *is_optional, &mut message);
+        }
+        decode_message::<Notice>(&message).ok()
+    };
+    let [known, unknown] = [&[0, 5], &[200, 5]];
+    assert_eq!(read(&[(known, false), (unknown, true)]), Some(Some(Notice::Usable(5))));
+    assert_eq!(read(&[(unknown, true), (known, true)]), Some(Some(Notice::Usable(5))));
+    assert_eq!(read(&[(unknown, true)]), Some(None));
+    assert_eq!(read(&[(known, false), (unknown, false)]), None);
+    assert_eq!(read(&[(known, false), (known, false)]), None);
+    assert!(decode_message::<Notice>(&[0x80, 3, 0, 5]).is_err() && decode_message::<Notice>(&[0]).is_err());
 }
 
 #[test]
-fn the_bytes_for_vlan_trees_are_fixed() {
-    use crate::model::{Basis, Notice, PortId, Settings, Tagging, VlanFrame, VlanNotice, moves::Move};
-
-    let notices = [
-        VlanNotice::Carries(Some(Tagging::Untagged)),
-        VlanNotice::Seen,
-        VlanNotice::Unanimous(true),
-        VlanNotice::Permit(Some(PortId(7))),
-        VlanNotice::Closed,
-        VlanNotice::Move(Move::Leave),
-        VlanNotice::Flush { is_for_mend: true },
-    ];
-    let expected = ["0e0a000101", "0e0a01", "0e0a0201", "0e0a030107", "0e0a04", "0e0a0505", "0e0a0601"];
-    assert_eq!(notices.map(|notice| hex(&Notice::Vlan(10, notice))), expected);
-    let basis = Basis { is_pinned: false, settings: Settings::default(), id_mask: 5 };
-    let rounds = Frame::Rounds(Epoch(2), Batch { until: Round(3), messages: Vec::new() });
-    assert_eq!(hex(&VlanFrame::new(10, basis, rounds)), "0a000000000500020300");
+fn a_frame_of_any_other_version_is_told_by_its_first_bytes() {
+    let ours = sign(Kind::Probe, b"message", &[]);
+    let payloads: [&[u8]; 5] = [&ours, b"mrct\x01\x00\x0a", b"mrct\x03\x01\x20", b"mrct\x00\x09", b"other frame"];
+    assert_eq!(payloads.map(other_version), [None, Some(1), Some(1), Some(9), None]);
 }
 
 #[test]
 fn a_huge_length_or_a_tail_is_an_error() {
-    assert!(decode::<Frame>(&[0, 1, 0, 0xfd, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0x7f]).is_err());
-    assert!(decode::<Frame>(&[1, 1, 0]).is_ok());
-    assert!(decode::<Frame>(&[1, 1, 0, 0]).is_err());
+    assert!(decode::<Batch>(&[0, 0xfd, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0x7f]).is_err());
+    assert!(decode::<Batch>(&[1, 0]).is_ok());
+    assert!(decode::<Batch>(&[1, 0, 0]).is_err());
 }
 
 #[test]

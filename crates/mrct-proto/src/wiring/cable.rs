@@ -13,18 +13,13 @@ use super::{
     health::{CableFault, CableHealth},
     loss::LossWindow,
     mtu::MtuCheck,
-    probe::{Body, GuardState, LinkBody, Origin, Probe, ReceivedProbe, Timestamp},
+    probe::{Body, GuardFlags, GuardState, LinkBody, Origin, Probe, ReceivedProbe, Timestamp},
     prober::{Prober, SILENCE},
     send_timer::SendTimer,
-    spell::Spell,
     traffic::Traffic,
-    trailer::Trailer,
 };
 use crate::model::{MAX_CABLES, NodeId, PortId};
 
-/// A multicast probe of another link counts only once the like have come for this long. A guest can forge one, and a
-/// bridge under port states passes that on until its node has heard it and closed the guest's port.
-const LONGEST_LEAK: Duration = Duration::from_millis(100);
 /// A full cable often loses two probes in a row. By this time we have asked for many more, and one would have come.
 const SILENCE_WHEN_FULL: Duration = Duration::from_millis(1200);
 /// A discovered cable is weighed by its first round trips, so each end answers so many probes at once.
@@ -71,8 +66,6 @@ pub(crate) struct Cable {
     peer_guards: bool,
     /// The peer has found another link on this wire, by its latest probe.
     peer_gives_way: bool,
-    /// Until this time a listed port of release 2 is within reach, and our probes must go to the address that it stops.
-    multicast_until: Duration,
 
     /// What we last heard that was not from the peer, and until when that counts. It only explains a failure.
     stranger: Option<(CableFault, Duration)>,
@@ -80,8 +73,6 @@ pub(crate) struct Cable {
     shared_with: Option<(Origin, Duration)>,
     /// Whether the cable was usable when [`Self::take_hosts_moved`] was last called.
     was_usable: bool,
-    /// The multicast probes from other links.
-    other_links_heard: Spell,
     /// An unlisted port's probe has reached us, and we have yet to tell that port that it leads into the network.
     owes_answer: bool,
     /// The VLAN of that probe.
@@ -116,11 +107,9 @@ impl Cable {
             congestion: Congestion::default(),
             peer_guards: false,
             peer_gives_way: false,
-            multicast_until: Duration::ZERO,
             stranger: None,
             shared_with: None,
             was_usable: false,
-            other_links_heard: Spell::default(),
             owes_answer: false,
             answer_vlan: None,
             answer_timer: SendTimer::default(),
@@ -161,16 +150,12 @@ impl Cable {
         let body = match &probe.message.body {
             // A tagged probe is of another link, which runs over a VLAN of this cable.
             Body::Link(body) if (!probe.is_port_presumed && probe.vlan.is_none()) || is_from_peer(body) => *body,
-            Body::Guard(_) if !probe.is_port_presumed => return self.handle_guard_probe(now, prober, probe),
+            Body::Guard(..) if !probe.is_port_presumed => return self.handle_guard_probe(now, prober, probe),
             _ => return,
         };
-        if probe.trailer.is_none() {
-            self.multicast_until = until;
-        }
         if !self.is_from_far_end(prober, origin, &body) {
             // Two links through one switch would make a loop, so the one with the greater ids gives way.
-            let is_on_our_wire = !probe.is_multicast || self.has_heard_other_links_for_long(now, prober, probe);
-            if is_on_our_wire && body.is_confirmed && link_id(origin.node, body.to) < link_id(prober.id, self.peer) {
+            if body.is_confirmed && link_id(origin.node, body.to) < link_id(prober.id, self.peer) {
                 self.shared_with = Some((origin.clone(), until));
             }
             self.stranger = Some((CableFault::Swapped(origin.clone()), until));
@@ -180,10 +165,10 @@ impl Cable {
             // A probe that is older than the last one would be a replay.
             self.far_end = Some((origin.port, body.cable));
             self.age_when_heard = probe.age;
-            self.peer_guards = probe.trailer.is_some_and(|trailer| trailer.guards);
-            self.peer_gives_way = probe.trailer.is_some_and(|trailer| trailer.gives_way);
-            if let (Some(trailer), Some(sent)) = (probe.trailer, prober.time_sent(body.echo, now)) {
-                let in_hosts = Duration::from_micros(trailer.number.into()).saturating_add(probe.age);
+            self.peer_guards = body.guards;
+            self.peer_gives_way = body.gives_way;
+            if let Some(sent) = prober.time_sent(body.echo, now) {
+                let in_hosts = Duration::from_micros(body.held_microseconds.into()).saturating_add(probe.age);
                 let round_trip = (now - sent).saturating_sub(in_hosts);
                 self.congestion.handle_round_trip(round_trip, self.traffic.is_busy(now));
                 self.round_trip = Some(round_trip);
@@ -197,13 +182,13 @@ impl Cable {
     fn handle_guard_probe(&mut self, now: Duration, prober: &Prober, probe: &ReceivedProbe) {
         let message = &probe.message;
         // A needless answer would close a borrower, and a port that is closed already can wait a little for a true one.
-        let can_wait = self.congestion.is_full() && message.body == Body::Guard(GuardState::Closed);
+        let can_wait = self.congestion.is_full() && matches!(message.body, Body::Guard(GuardState::Closed, _));
         let silence = if can_wait { SILENCE_WHEN_FULL } else { SILENCE };
         if self.peer_guards && self.heard.is_some_and(|(_, came)| now < came + silence) {
             return;
         }
         // An answer is never answered, or two listed ports would go on for ever.
-        if message.body != Body::Guard(GuardState::Listed) && message.network == prober.probing.network {
+        if !matches!(message.body, Body::Guard(GuardState::Listed, _)) && message.network == prober.probing.network {
             self.owes_answer = true;
             self.answer_vlan = probe.vlan;
         }
@@ -215,14 +200,6 @@ impl Cable {
     /// stays open, and our answers would keep a switch behind it from ever using its other cable.
     pub fn withhold_answer(&mut self) {
         self.owes_answer = false;
-    }
-
-    fn has_heard_other_links_for_long(&mut self, now: Duration, prober: &Prober, probe: &ReceivedProbe) -> bool {
-        // The guard does not close a port for another network's probes, so those could leak for any length of time.
-        if !probe.may_be_of(prober.probing.network) {
-            return false;
-        }
-        self.other_links_heard.extend(now, SILENCE) >= LONGEST_LEAK
     }
 
     /// Whether a probe claims to come from the other end of this very cable.
@@ -279,8 +256,8 @@ impl Cable {
 
         if self.owes_answer && self.answer_timer.fire(now, SendTimer::SHORTEST) {
             self.owes_answer = false;
-            let trailer = Trailer { is_through_unguarded: !self.peer_guards, ..prober.trailer() };
-            let answer = prober.guard_probe(self.port, &self.port_name, GuardState::Listed, trailer);
+            let flags = GuardFlags { is_through_unguarded: !self.peer_guards, ..GuardFlags::default() };
+            let answer = prober.guard_probe(self.port, &self.port_name, GuardState::Listed, flags);
             out.push(Probe { vlan: self.answer_vlan, ..answer });
         }
         // Each end probes as often as the more demanding of the two wants.
@@ -294,6 +271,7 @@ impl Cable {
 
     fn send_probes(&mut self, now: Duration, prober: &Prober, wanted_interval: Duration, out: &mut Vec<Probe>) {
         self.sequence = self.sequence.wrapping_add(1);
+        let held = self.heard.map_or(0, |(_, came)| (now - came).saturating_add(self.age_when_heard).as_micros());
         let body = LinkBody {
             to: self.peer,
             cable: self.index,
@@ -306,18 +284,12 @@ impl Cable {
             loss_per_mille: self.losses.per_mille(),
             is_lossy: self.losses.is_lossy(),
             drops_full_frames: self.drops_full_frames(prober),
-        };
-        let held = self.heard.map_or(0, |(_, came)| (now - came).saturating_add(self.age_when_heard).as_micros());
-        let trailer = Trailer {
-            number: held.try_into().unwrap_or(u32::MAX),
+            held_microseconds: held.try_into().unwrap_or(u32::MAX),
+            guards: prober.probing.guards,
             gives_way: self.shared_with.is_some(),
-            ..prober.trailer()
         };
-        let probe = |body, size| {
-            let message = prober.message(self.port, &self.port_name, Body::Link(body));
-            let probe = message.into_probe(&self.keys, trailer, size);
-            if now < self.multicast_until { probe } else { probe.for_next_node() }
-        };
+        let probe =
+            |body, size| prober.message(self.port, &self.port_name, Body::Link(body)).into_probe(&self.keys, size);
         if body.is_confirmed && self.mtu_check.is_due(now) {
             let full_size = prober.probing.mtu.min(self.mtu) as usize;
             out.push(probe(LinkBody { sequence: None, ..body }, full_size));

@@ -8,7 +8,6 @@ use super::probe::Origin;
 
 /// Why a cable cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum CableFault {
     /// Its port is missing, out of the bridge or without carrier.
     NoPort,
@@ -39,7 +38,6 @@ impl fmt::Display for CableFault {
 
 /// The state of one cable, in the worse of its two directions.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct CableHealth {
     /// Why the cable cannot be used, or `None` if it can.
     pub fault: Option<CableFault>,

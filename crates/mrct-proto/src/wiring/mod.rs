@@ -13,25 +13,21 @@ mod outsiders;
 mod probe;
 mod prober;
 mod send_timer;
-mod signed;
 mod spell;
 mod traffic;
-mod trailer;
 
 pub(crate) use cable::Cable;
 pub use guard::{GUARD_LEASE, GuardedPort, PortUse};
 pub(crate) use guard::{Guard, PortKind, Report, Resumption};
 pub use health::{CableFault, CableHealth};
 pub(crate) use outsiders::Outsiders;
-pub(crate) use probe::{Body, GuardState, ReceivedProbe, Timestamp};
-pub use probe::{Envelope, LINK_PROBES, NEXT_NODE, OWN_ADDRESS, Origin, Probe, guard_probes};
+pub(crate) use probe::{Body, GuardFlags, GuardState, ReceivedProbe, Timestamp};
+pub use probe::{Envelope, NEXT_NODE, OWN_ADDRESS, Origin, Probe, guard_probes};
 pub use prober::Probing;
 pub(crate) use prober::{INTERVAL, Prober, SILENCE};
 pub(crate) use send_timer::SendTimer;
-pub(crate) use signed::{FRAMING_BYTES, Kind, Signed, sign};
 pub(crate) use spell::Spell;
 pub use traffic::{COUNTING_INTERVAL, FrameCounts};
-pub(crate) use trailer::Trailer;
 
 #[cfg(test)]
 mod tests;

@@ -1,18 +1,14 @@
 //! The format of a probe.
 //!
-//! It is a signed message, which the trailer and any padding follow. The order of variants and fields is the wire format.
+//! It is a signed message, which any padding follows. The order of variants and fields is the wire format.
 
 use std::{fmt, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use super::{
-    signed::{Kind, Signed, sign},
-    trailer::Trailer,
-};
 use crate::{
     model::{NodeId, NodePort, PortId},
-    wire,
+    wire::{self, Kind, Signed, sign},
 };
 
 const MAX_NAME_BYTES: usize = 48;
@@ -25,20 +21,15 @@ pub const NEXT_NODE: [u8; 6] = *b"\x02mrct\0";
 /// A probe to this address must go to its own source address instead, which the state machine does not know.
 pub const OWN_ADDRESS: [u8; 6] = [0; 6];
 
-/// The multicast address to which a listed port sends its probes while it hears a node of release 2, whose bridge would
-/// forward frames to [`NEXT_NODE`].
-pub const LINK_PROBES: [u8; 6] = *b"\x03mrct\0";
-
 /// The multicast address of a network's guard probes. They pass through a bridge whose node is dead or does not guard,
-/// and so find a loop that runs through it. Other networks forward them like any frame.
+/// and so find a loop that runs through it. Other networks forward them like any frame, and so do other versions.
 pub fn guard_probes(network: u32) -> [u8; 6] {
     let [a, b, c, d] = network.to_be_bytes();
-    [0x07, b'm', a, b, c, d]
+    [0x07, wire::version() as u8, a, b, c, d]
 }
 
 /// A frame to send through a port, whether that port is open or closed.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Probe {
     /// The port by which it leaves.
     pub port: PortId,
@@ -51,7 +42,7 @@ pub struct Probe {
 }
 
 impl Probe {
-    /// Keeps the probe from passing through any bridge that has a node of today's release, alive or dead.
+    /// Keeps the probe from passing through any bridge that has a node, alive or dead.
     pub(crate) fn for_next_node(self) -> Self {
         Self { destination: NEXT_NODE, ..self }
     }
@@ -59,7 +50,6 @@ impl Probe {
 
 /// How a probe has come in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Envelope {
     /// Its Ethernet destination.
     pub destination: [u8; 6],
@@ -80,7 +70,6 @@ impl Envelope {
 
 /// The port that a probe claims to come from. The names are short and hold no control characters.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Origin {
     /// The node's id.
     pub node: NodeId,
@@ -159,6 +148,12 @@ pub(crate) struct LinkBody {
     pub loss_per_mille: u16,
     pub is_lossy: bool,
     pub drops_full_frames: bool,
+    /// For how long the sender has held the probe that this one echoes.
+    pub held_microseconds: u32,
+    /// The sender guards its unlisted ports, and so answers the guard probes that come in by them.
+    pub guards: bool,
+    /// The sending port gives way to another link that runs through the same switch.
+    pub gives_way: bool,
 }
 
 /// What the port that sent a guard probe is doing.
@@ -173,10 +168,29 @@ pub(crate) enum GuardState {
     Listed,
 }
 
+/// What else a guard probe says.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct GuardFlags {
+    /// The probe's number among those of its port.
+    pub serial: u32,
+    /// The sending port is one that the operator wants open whatever it hears.
+    pub is_exempt: bool,
+    /// The sender's tree is sealed, so no other tree may borrow this port's switch.
+    pub is_sealed: bool,
+    /// The sending port says that it is closed, but is open as a borrower.
+    pub is_borrowing: bool,
+    /// The sending port is open and has heard no other, so its next probe may be a minute away.
+    pub is_quiet: bool,
+    /// In an answer: the probe came through a bridge whose node does not guard.
+    pub is_through_unguarded: bool,
+    /// In an answer: the port that sent the probe was open.
+    pub shows_loop: bool,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Body {
     Link(LinkBody),
-    Guard(GuardState),
+    Guard(GuardState, GuardFlags),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -187,29 +201,29 @@ pub(crate) struct ProbeMessage {
 }
 
 impl ProbeMessage {
-    fn multicast_address(&self) -> [u8; 6] {
-        match self.body {
-            Body::Link(_) => LINK_PROBES,
-            Body::Guard(_) => guard_probes(self.network),
-        }
+    /// Only a guard probe has one.
+    fn multicast_address(&self) -> Option<[u8; 6]> {
+        matches!(self.body, Body::Guard(..)).then(|| guard_probes(self.network))
     }
 
     /// Signs the message and pads the payload to `size`. A guard probe has no keys, so its tags are zero.
-    pub fn into_probe(self, keys: &[[u8; 32]], trailer: Trailer, size: usize) -> Probe {
+    pub fn into_probe(self, keys: &[[u8; 32]], size: usize) -> Probe {
         let mut message = Vec::new();
-        wire::encode(&self, &mut message);
+        wire::encode_element(&self, false, &mut message);
         let mut payload = sign(Kind::Probe, &message, keys);
-        trailer.encode(&mut payload);
         payload.resize(size.max(payload.len()), 0);
-        Probe { port: self.origin.port, destination: self.multicast_address(), vlan: None, payload }
+        Probe {
+            port: self.origin.port,
+            destination: self.multicast_address().unwrap_or(NEXT_NODE),
+            vlan: None,
+            payload,
+        }
     }
 }
 
 /// A probe that is well formed, but whose tags have not been checked.
 pub(crate) struct ReceivedProbe<'a> {
     pub message: ProbeMessage,
-    /// A probe of release 2 has none.
-    pub trailer: Option<Trailer>,
     /// It came to a multicast address, so it may have passed through other bridges of the network.
     pub is_multicast: bool,
     pub is_port_presumed: bool,
@@ -221,10 +235,9 @@ pub(crate) struct ReceivedProbe<'a> {
 impl<'a> ReceivedProbe<'a> {
     pub fn parse(payload: &'a [u8]) -> Option<Self> {
         let signed = Signed::parse(Kind::Probe, payload)?;
-        let message: ProbeMessage = wire::decode(signed.message).ok()?;
+        let message: ProbeMessage = wire::decode_message(signed.message).ok()??;
         Some(Self {
             message: ProbeMessage { origin: message.origin.made_safe(), ..message },
-            trailer: Trailer::decode(signed.rest),
             is_multicast: false,
             age: Duration::ZERO,
             vlan: None,
@@ -237,8 +250,13 @@ impl<'a> ReceivedProbe<'a> {
     /// guest could otherwise reach every listed port of the network with a forged probe.
     pub fn within(self, envelope: Envelope) -> Option<Self> {
         let Envelope { destination, is_port_presumed, vlan, age } = envelope;
-        let is_multicast = destination == self.message.multicast_address();
+        let is_multicast = Some(destination) == self.message.multicast_address();
         (is_multicast || destination == NEXT_NODE).then_some(Self { is_multicast, is_port_presumed, vlan, age, ..self })
+    }
+
+    /// A link probe has none set.
+    pub fn flags(&self) -> GuardFlags {
+        if let Body::Guard(_, flags) = self.message.body { flags } else { GuardFlags::default() }
     }
 
     /// A node whose config names no network sends link probes for network 0, and may well belong to any.

@@ -4,10 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{
-    probe::{Body, GuardState, Origin, Probe, ProbeMessage, Timestamp, shortened},
-    trailer::Trailer,
-};
+use super::probe::{Body, GuardFlags, GuardState, Origin, Probe, ProbeMessage, Timestamp, shortened};
 use crate::model::{NodeId, PortId};
 
 /// The usual time between a port's probes. It is also about the longest that a new loop goes unnoticed.
@@ -17,7 +14,6 @@ pub(crate) const SILENCE: Duration = Duration::from_millis(600);
 
 /// How a node probes its ports.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Probing {
     /// The name by which other nodes report this one, when they hear it where they should not.
     pub name: String,
@@ -79,12 +75,8 @@ impl Prober {
         ProbeMessage { network: self.probing.network, origin: self.origin(port, port_name), body }
     }
 
-    pub fn trailer(&self) -> Trailer {
-        Trailer { guards: self.probing.guards, ..Trailer::default() }
-    }
-
-    pub fn guard_probe(&self, port: PortId, port_name: &str, state: GuardState, trailer: Trailer) -> Probe {
-        self.message(port, port_name, Body::Guard(state)).into_probe(&[], trailer, 0)
+    pub fn guard_probe(&self, port: PortId, port_name: &str, state: GuardState, flags: GuardFlags) -> Probe {
+        self.message(port, port_name, Body::Guard(state, flags)).into_probe(&[], 0)
     }
 
     pub fn timestamp(&self, now: Duration) -> Timestamp {

@@ -18,7 +18,6 @@ const BUSY_MEMORY: Duration = Duration::from_secs(1);
 
 /// The frames that have passed a port since any fixed instant.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct FrameCounts {
     /// Those that have come in.
     pub received: u64,

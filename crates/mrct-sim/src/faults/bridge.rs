@@ -37,7 +37,7 @@ impl BridgeState {
                 .filter(|(_, port)| leads_only_to_hosts(port))
                 .map(|(id, _)| id)
                 .collect(),
-            open_links: machine.instance().open_links().clone(),
+            open_links: machine.instance().open_links().collect(),
             open_ports: machine.open_ports().collect(),
             vlan_ports: machine.vlan_ports().map(|(vlan, ports)| (vlan, ports.clone())).collect(),
             guarded_ports: machine.guarded_ports().map(|(id, port)| (id, port.usage())).collect(),

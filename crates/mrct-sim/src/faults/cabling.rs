@@ -419,7 +419,7 @@ impl CablingSim {
         if self.is_listening(node) {
             let mut envelope = Envelope::to(probe.destination);
             envelope.vlan = probe.vlan;
-            self.world.machine_mut(node).handle_probe_in(now, PortId(port as u32), envelope, &probe.payload);
+            self.world.machine_mut(node).handle_probe(now, PortId(port as u32), envelope, &probe.payload);
         }
         Ok(true)
     }

@@ -19,7 +19,6 @@ pub(super) struct OpenPort {
 /// A bridge that would send a host's frames the wrong way, until the address ages out minutes later.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("bridge {bridge} may still hold the host of bridge {host} on its port {port}, which does not lead there")]
-#[non_exhaustive]
 pub struct StaleAddress {
     /// The bridge that holds the address.
     pub bridge: usize,

@@ -40,7 +40,6 @@ enum Fault {
     RestartInPlace { node: usize, takes: Duration },
     Replan { cable: usize, side: usize, weight: Option<u64>, delay: u32 },
     SetEffort { node: usize, starts: u8 },
-    SetRelease { node: usize, is_first: bool },
     SetVlans { node: usize, vlans: HostVlans },
 }
 
@@ -55,7 +54,7 @@ pub fn run_schedule(
     shake(World::new(vertices), vertices.len(), faults, failure, rng, log)
 }
 
-/// As [`run_schedule`], but most faults are changes to one node's config, or to its release.
+/// As [`run_schedule`], but most faults are changes to one node's config.
 pub fn run_rollout(
     vertices: &[Vertex],
     faults: u32,
@@ -117,8 +116,7 @@ fn vlan_change(world: &World, nodes: usize, rng: &mut Rng) -> Fault {
     let node = rng.usize(..nodes);
     let mut vlans = world.host_vlans(node).clone();
     match rng.u8(..16) {
-        0 => vlans.is_older = rng.u8(..3) == 0,
-        1..8 => vlans.change(&world.ports_of(node), rng),
+        0..8 => vlans.change(&world.ports_of(node), rng),
         8..11 => return change(world, nodes, rng),
         _ => return failure(world, nodes, rng),
     }
@@ -133,7 +131,6 @@ fn change(world: &World, nodes: usize, rng: &mut Rng) -> Fault {
             Fault::Replan { cable: rng.usize(..world.cables()), side: rng.usize(..2), weight, delay: rng.u32(1..9) }
         }
         3 | 4 => Fault::SetEffort { node, starts: rng.u8(..3) },
-        5 => Fault::SetRelease { node, is_first: rng.bool() },
         _ => failure(world, nodes, rng),
     }
 }
@@ -189,11 +186,10 @@ fn inflict(world: &mut World, nodes: usize, fault: Fault) {
             world.replan(cable, side, weight.map(|weight| Weight(weight * SCALE)), delay);
         }
         Fault::SetEffort { node, starts } => {
-            let mut settings: Settings = world.settings(node).0;
+            let mut settings: Settings = world.settings(node);
             settings.effort.starts = starts;
             world.set_settings(node, settings);
         }
-        Fault::SetRelease { node, is_first } => world.set_rigid(node, is_first),
         Fault::SetVlans { node, vlans } => world.set_vlans(node, vlans),
     }
 }

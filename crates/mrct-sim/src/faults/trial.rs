@@ -19,7 +19,6 @@ const MOST_EVENTS_AT_ONCE: u32 = 200_000;
 
 /// How a miswired network failed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum MiswiringError {
     /// An honest node was taken for a liar.
     #[error(transparent)]

@@ -10,7 +10,6 @@ pub const VLANS: [u16; 3] = [10, 20, 30];
 
 /// This outlasts the host's node.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct HostVlans {
     /// The VLANs that the node's config gives trees of their own.
     pub listed: BTreeSet<u16>,
@@ -18,8 +17,6 @@ pub struct HostVlans {
     pub addresses: BTreeSet<u16>,
     /// Each port is in every VLAN, except as given here.
     pub lacking: BTreeSet<(usize, u16)>,
-    /// The node is of a release that knows nothing of VLANs.
-    pub is_older: bool,
 }
 
 fn toggle<T: Ord>(set: &mut BTreeSet<T>, item: T) {
@@ -50,9 +47,8 @@ impl HostVlans {
     /// What the daemon would tell its state machine, of a bridge with these ports.
     pub(super) fn members(&self, ports: &[usize]) -> BTreeMap<u16, VlanMembers> {
         let mut listed = BTreeMap::new();
-        for &vlan in self.listed.iter().filter(|_| !self.is_older) {
-            let mut members = VlanMembers::default();
-            members.has_address = self.addresses.contains(&vlan);
+        for &vlan in &self.listed {
+            let mut members = VlanMembers { ports: BTreeMap::new(), has_address: self.addresses.contains(&vlan) };
             for &port in ports.iter().filter(|&&port| !self.lacking.contains(&(port, vlan))) {
                 members.ports.insert(PortId(port as u32), Tagging::Tagged);
             }

@@ -44,8 +44,6 @@ pub struct World {
 struct Host {
     demand: u32,
     settings: Settings,
-    /// Like release 1, it keeps to its own terms, and reconnects when they change.
-    is_rigid: bool,
     /// Counts its restarts.
     incarnation: u64,
     machine: StateMachine,
@@ -90,7 +88,6 @@ struct Cable {
 #[derive(Debug)]
 enum Parcel {
     Frame(Vec<u8>),
-    VlanFrame(Vec<u8>),
     Notice(Notice),
 }
 
@@ -204,14 +201,14 @@ impl World {
         self.cables.iter().filter(|cable| cable.connected).map(move |cable| (cable.ends, weight(cable)))
     }
 
-    /// The settings in a node's config, and whether it can run no others.
-    pub fn settings(&self, node: usize) -> (Settings, bool) {
-        (self.hosts[node].settings, self.hosts[node].is_rigid)
+    /// The settings in a node's config.
+    pub fn settings(&self, node: usize) -> Settings {
+        self.hosts[node].settings
     }
 
     /// The links that both ends let traffic cross, counting cut cables and dead or frozen nodes.
     pub fn open_links(&self) -> impl Iterator<Item = [usize; 2]> {
-        let passes = |from: usize, to| self.hosts[from].machine.instance().open_links().contains(&id(to));
+        let passes = |from: usize, to| self.hosts[from].machine.instance().has_open(id(to));
         self.cables.iter().map(|cable| cable.ends).filter(move |&[a, b]| passes(a, b) && passes(b, a))
     }
 
@@ -277,12 +274,9 @@ impl World {
         self.incident[node].iter().map(|&(cable, _)| cable).collect()
     }
 
-    /// Changes what a host has in its VLANs, unless its node is frozen or restarting. A change of release restarts the node.
+    /// Changes what a host has in its VLANs, unless its node is frozen or restarting.  
     pub fn set_vlans(&mut self, node: usize, vlans: HostVlans) {
-        if vlans.is_older != self.vlans[node].is_older {
-            self.vlans[node] = vlans;
-            self.restart(node);
-        } else if self.is_running(node) {
+        if self.is_running(node) {
             self.vlans[node] = vlans;
             self.tell_of_vlans(node);
         }
@@ -290,7 +284,7 @@ impl World {
     }
 
     fn tell_of_vlans(&mut self, node: usize) {
-        let Some(vlans) = self.vlans.get(node).filter(|_| !self.hosts[node].is_rigid) else { return };
+        let Some(vlans) = self.vlans.get(node) else { return };
         let members = vlans.members(&self.ports_of(node));
         self.machine_mut(node).set_vlan_trees(members);
     }
@@ -456,38 +450,27 @@ impl World {
         self.incident[node].iter().copied().find(|&(cable, side)| id(self.cables[cable].ends[1 - side]) == peer)
     }
 
-    /// What each side would say in a handshake, or `None` if two rigid ones differ.
+    /// What each side would say in a handshake, or `None` if one does not know the other yet.
     fn handshake(&self, cable: &Cable) -> Option<[Terms; 2]> {
         if self.discovers {
             let [a, b] = cable.ends;
             return Some([self.machine(a).own_terms(id(b))?, self.machine(b).own_terms(id(a))?]);
         }
-        let own = [0, 1].map(|side| {
-            let mut terms = Terms::new(cable.plans[side].0, cable.plans[side].1);
-            terms.settings = self.hosts[cable.ends[side]].settings;
-            terms
-        });
-        match cable.ends.map(|node| self.hosts[node].is_rigid) {
-            [false, false] => Some(own),
-            [true, true] => (own[0] == own[1]).then_some(own),
-            [is_first, _] => Some([own[usize::from(!is_first)]; 2]),
-        }
-    }
-
-    fn is_rigid(&self, cable: &Cable) -> bool {
-        cable.ends.iter().any(|&node| self.hosts[node].is_rigid)
+        let own = |side: usize| Terms {
+            settings: self.hosts[cable.ends[side]].settings,
+            ..Terms::new(cable.plans[side].0, cable.plans[side].1)
+        };
+        Some([0, 1].map(own))
     }
 
     /// Whether both ends would take a connection.
     fn admits(&self, cable: &Cable) -> bool {
-        (0..2).all(|side| {
-            let node = cable.ends[side];
-            let peer = id(cable.ends[1 - side]);
-            let (machine, Some(terms)) = (self.machine(node), self.handshake(cable)) else { return false };
-            let clashes =
-                self.is_rigid(cable) && machine.pinned_settings().is_some_and(|pin| pin != terms[side].settings);
-            self.is_running(node) && machine.has_port(peer) && machine.hold(self.now, peer).is_none() && !clashes
-        })
+        let admits = |node: usize, peer: usize| {
+            let machine = self.machine(node);
+            self.is_running(node) && machine.has_port(id(peer)) && machine.hold(self.now, id(peer)).is_none()
+        };
+        let [a, b] = cable.ends;
+        admits(a, b) && admits(b, a) && self.handshake(cable).is_some()
     }
 
     fn is_running(&self, node: usize) -> bool {
@@ -533,11 +516,6 @@ impl World {
             wire::encode(frame, &mut bytes);
             encoded.push((*peer, Some(Parcel::Frame(bytes))));
         }
-        for (peer, frame) in &output.vlan_frames {
-            let mut bytes = Vec::new();
-            wire::encode(frame, &mut bytes);
-            encoded.push((*peer, Some(Parcel::VlanFrame(bytes))));
-        }
         let hang_ups = output.hang_ups.iter().map(|&peer| (peer, None));
         let notices = output.notices.iter().map(|&(peer, notice)| (peer, Some(Parcel::Notice(notice))));
         for (peer, parcel) in hang_ups.chain(notices).chain(encoded) {
@@ -558,7 +536,7 @@ impl World {
 
     /// Asks a running node to restart in place. Its new program will take this long to start.
     pub fn restart_in_place(&mut self, node: usize, takes: Duration) {
-        if self.is_running(node) && !self.hosts[node].is_rigid {
+        if self.is_running(node) {
             let now = self.now;
             self.hosts[node].restart_takes = takes;
             self.machine_mut(node).begin_restart(now);
@@ -612,21 +590,17 @@ impl World {
     }
 
     fn detect(&mut self, cable: usize, side: usize) {
-        let is_rigid = self.is_rigid(&self.cables[cable]);
         let cable = &mut self.cables[cable];
         let host = &mut self.hosts[cable.ends[side]];
         host.unpolled = true;
         host.machine.handle_link_down(self.now, id(cable.ends[1 - side]), Loss::Failure);
         cable.believed[side] = cable.connected.then_some(cable.connection);
-        let mut greeting = Greeting::new(cable.greeted[side], cable.greeted[1 - side]);
-        greeting.measured = cable.weight;
-        greeting.is_probed = self.has_ports;
-        greeting.is_rigid = is_rigid;
-        greeting.takes_uplink_news = !is_rigid;
-        greeting.takes_backups = !is_rigid;
-        greeting.takes_pauses = !is_rigid;
-        greeting.takes_vlan_trees =
-            !is_rigid && cable.ends.iter().all(|&end| self.vlans.get(end).is_none_or(|vlans| !vlans.is_older));
+        let greeting = Greeting {
+            ours: cable.greeted[side],
+            theirs: cable.greeted[1 - side],
+            measured: cable.weight,
+            is_probed: self.has_ports,
+        };
         if cable.connected && !host.machine.handle_connection(self.now, id(cable.ends[1 - side]), greeting) {
             cable.disconnect();
         }
@@ -640,10 +614,6 @@ impl World {
             Some(Parcel::Frame(bytes)) => {
                 let frame: Frame = wire::decode(&bytes).expect("this process encoded it");
                 host.machine.handle_frame(self.now, id(cable.ends[1 - side]), frame, Epoch(u64::MAX))?;
-            }
-            Some(Parcel::VlanFrame(bytes)) => {
-                let frame = wire::decode(&bytes).expect("this process encoded it");
-                host.machine.handle_vlan_frame(self.now, id(cable.ends[1 - side]), frame, Epoch(u64::MAX))?;
             }
             Some(Parcel::Notice(notice)) => {
                 host.machine.handle_notice(self.now, id(cable.ends[1 - side]), notice, Epoch(u64::MAX))?
@@ -694,9 +664,6 @@ impl World {
             cable.plans[side] = (weight, delay);
             host.unpolled = true;
             host.machine.revise_link(id(cable.ends[1 - side]), cable.plan(side));
-            if host.is_rigid {
-                cable.disconnect();
-            }
         }
     }
 
@@ -705,16 +672,7 @@ impl World {
         if self.is_running(node) {
             self.hosts[node].settings = settings;
             self.set_demand(node, self.hosts[node].demand);
-            if self.hosts[node].is_rigid {
-                self.restart(node);
-            }
         }
-    }
-
-    /// Restarts a node as one of release 1, or as a newer one.
-    pub(super) fn set_rigid(&mut self, node: usize, is_rigid: bool) {
-        self.hosts[node].is_rigid = is_rigid;
-        self.restart(node);
     }
 
     /// Ends a node's process.
@@ -726,8 +684,8 @@ impl World {
     /// Starts a node afresh, killing it first if need be.
     pub fn restart(&mut self, node: usize) {
         self.kill(node);
-        let Host { demand, settings, is_rigid, incarnation, .. } = self.hosts[node];
-        self.hosts[node] = Host { is_rigid, ..Host::new(id(node), demand, settings, incarnation + 1, self.now) };
+        let Host { demand, settings, incarnation, .. } = self.hosts[node];
+        self.hosts[node] = Host::new(id(node), demand, settings, incarnation + 1, self.now);
         // A node that starts closes its ports, and flushes them.
         self.flush(node);
         self.configure_links(node);
@@ -769,9 +727,8 @@ impl Host {
         Self {
             demand,
             settings,
-            is_rigid: false,
             incarnation,
-            machine: StateMachine::new(TreeInstance::new(id, demand, settings), incarnation, now),
+            machine: StateMachine::new(id, incarnation, demand, settings, now),
             bridge: BridgeState::default(),
             alive: true,
             frozen: false,

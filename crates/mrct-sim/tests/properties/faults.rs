@@ -1,6 +1,6 @@
 //! Seeded fault schedules. `MRCT_SCHEDULES=N` runs so many from `MRCT_FIRST_SEED` on, and `MRCT_SEED=S` replays one with its log.
 
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
 use fastrand::Rng;
 use mrct_analysis::best_shortest_path_tree;
@@ -60,7 +60,7 @@ fn the_open_links_stay_a_forest_and_end_as_the_right_trees() {
 }
 
 #[test]
-fn every_mixture_of_configs_and_releases_is_a_working_network() {
+fn every_mixture_of_configs_is_a_working_network() {
     for_seeds(seeds(1), |rng| {
         let nodes = rng.usize(2..9);
         let graph = with_random_demands(random_graph(rng, nodes, 0), rng);
@@ -81,13 +81,13 @@ pub fn check_settled(world: &World, nodes: usize) {
     for part in remains.components().iter().filter(|part| instances[part[0]].is_some()) {
         let graph = remains.subgraph(part);
         let configs = part.iter().map(|&node| world.settings(node));
-        let (settings, _) = configs.min_by_key(|&(settings, is_rigid)| (!is_rigid, settings.effort.starts)).unwrap();
+        let settings = configs.min_by_key(|settings| settings.effort.starts).unwrap();
         let number = |id: NodeId| NodeId(part.binary_search(&(id.0 as usize)).unwrap() as u32);
         let renumbered = |&node: &usize| {
             let instance = instances[node].unwrap();
             let Outcome { mut summary, parent, children, traffic } = instance.served().unwrap().outcome.clone();
             assert_eq!(instance.stage(), Some(Stage::Final));
-            assert_eq!(*instance.open_links(), parent.iter().chain(&children).copied().collect());
+            assert!(instance.open_links().eq(BTreeSet::from_iter(parent.iter().chain(&children).copied())));
             summary.leader = number(summary.leader);
             summary.root = number(summary.root);
             Outcome {
@@ -195,10 +195,12 @@ fn a_whole_tree_stays_spanning_and_goes_straight_to_the_final_one() {
 fn most_single_cuts_are_mended_by_a_backup_and_the_tree_is_then_known_to_be_broken() {
     let by_backup = std::cell::Cell::new(0);
     for_seeds(0..200, |rng| {
+        // The cut does not depend on how many numbers the world has drawn.
+        let mut cuts = rng.fork();
         let (mut world, nodes) = settled_world(rng);
         let epochs = |world: &World| world.members().map(|(.., instance)| instance.epoch()).collect::<Vec<_>>();
         let before = epochs(&world);
-        let lost = rng.choice(world.open_links().collect::<Vec<_>>()).unwrap();
+        let lost = cuts.choice(world.open_links().collect::<Vec<_>>()).unwrap();
         world.set_cut(world.cable_between(lost).unwrap(), true);
         until_at_rest(|| world.mend(rng).unwrap());
         assert!(is_spanned(&world, nodes));

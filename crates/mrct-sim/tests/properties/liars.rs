@@ -3,7 +3,9 @@
 use std::collections::VecDeque;
 
 use fastrand::Rng;
-use mrct_proto::{Epoch, Frame, NodeId, Round, Sampling, Settings, TreeInstance, Violation, wire};
+use mrct_proto::{
+    Basis, Batch, Epoch, Frame, NodeId, Round, Sampling, Settings, TreeId, TreeInstance, Violation, wire,
+};
 
 use crate::networks::*;
 
@@ -31,11 +33,13 @@ fn lies_crash_nothing() {
         let graph = with_random_demands(random_graph(rng, nodes, 0), rng);
         let sampling = rng.bool().then_some(Sampling { epsilon: 9_000_000, seed: 1, delay_is_weight: false });
         let vertices = vertices(&graph, Settings { sampling, ..refining(2, 9) }, |_| 2);
-        let mut instances: Vec<TreeInstance> =
-            vertices.iter().map(|vertex| TreeInstance::new(vertex.id, vertex.demand, vertex.settings)).collect();
+        let mut instances: Vec<TreeInstance> = vertices
+            .iter()
+            .map(|vertex| TreeInstance::new(TreeId::COMMON, vertex.id, 0, vertex.demand, vertex.settings))
+            .collect();
         for (instance, vertex) in instances.iter_mut().zip(&vertices) {
             for &link in vertex.links() {
-                instance.handle_link_up(link);
+                instance.handle_link_up(link, false);
             }
         }
         let mut mail: VecDeque<(usize, Option<(NodeId, Frame)>)> = (0..nodes).map(|node| (node, None)).collect();
@@ -66,10 +70,11 @@ fn lies_crash_nothing() {
 #[test]
 fn an_epoch_above_the_ceiling_costs_the_link() {
     let vertex = &vertices(&graph_of(2, &[(0, 1, 1)]), Settings::default(), |_| 1)[0];
-    let mut instance = TreeInstance::new(vertex.id, 1, vertex.settings);
-    instance.handle_link_up(vertex.links()[0]);
-    let refusal =
-        instance.handle_frame(NodeId(1), Frame::Ready(Epoch(u64::MAX), mrct_proto::Stage::Final), Epoch(1 << 40));
+    let mut instance = TreeInstance::new(TreeId::COMMON, vertex.id, 0, 1, vertex.settings);
+    instance.handle_link_up(vertex.links()[0], false);
+    let batch = Batch { until: Round(0), messages: Vec::new() };
+    let frame = Frame { tree: TreeId::COMMON, epoch: Epoch(u64::MAX), basis: Basis::default(), batch };
+    let refusal = instance.handle_frame(NodeId(1), frame, Epoch(1 << 40));
     assert_eq!(refusal.unwrap_err().violation, Violation::OutOfRange("an epoch"));
     instance.poll(Round::NEVER, &mut Vec::new()).unwrap();
     assert_eq!((instance.epoch(), instance.served().unwrap().outcome.summary.nodes), (Epoch(1), 1));

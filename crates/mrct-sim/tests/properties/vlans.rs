@@ -46,7 +46,7 @@ fn check_vlan(world: &World, nodes: usize, vlan: u16) -> u32 {
     for part in graph_with(nodes, world.live_links()).components().iter().filter(|part| running.contains(&part[0])) {
         let lists = |&node: &usize| {
             let host = world.host_vlans(node);
-            host.listed.contains(&vlan) && !host.is_older && !world.settings(node).1
+            host.listed.contains(&vlan)
         };
         let is_unanimous = part.iter().all(lists);
         for &node in part {

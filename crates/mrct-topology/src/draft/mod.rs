@@ -7,7 +7,7 @@ pub(crate) mod status;
 use std::collections::HashMap;
 
 use crate::{
-    Account, DecimalMark, NameIndex, Options, Request, canonical,
+    Account, DecimalMark, NameIndex, Options, canonical,
     draft::{
         attributes::{DOWN_KEY, FIRST_UNIT_KEY, LinkValues, NodeValues, PORT_KEYS, Role, port_end, weight_rank},
         status::Status,
@@ -60,7 +60,6 @@ impl DraftLink {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Draft<'a> {
-    pub request: &'a Request,
     pub options: &'a Options,
     /// In the order in which the file first names them.
     pub nodes: Vec<DraftNode>,
@@ -120,10 +119,9 @@ fn bounded(text: &str, place: Place) -> Result<&str> {
 }
 
 impl<'a> Draft<'a> {
-    pub fn new(request: &'a Request) -> Self {
+    pub fn new(options: &'a Options) -> Self {
         Self {
-            request,
-            options: &request.options,
+            options,
             nodes: Vec::new(),
             links: Vec::new(),
             index: NameIndex::default(),
@@ -137,7 +135,7 @@ impl<'a> Draft<'a> {
             has_no_node_list: false,
             last_cut: None,
             terminals: None,
-            budget: Budget::new(request),
+            budget: Budget::new(options),
             usual_decimal: DecimalMark::Point,
             account: Account::default(),
             notes: Vec::new(),
@@ -230,7 +228,7 @@ impl<'a> Draft<'a> {
         if name.len() > MAX_VALUE_BYTES || value.is_empty() {
             return Ok(());
         }
-        if self.request.reads_vlans && name.eq_ignore_ascii_case("vlans") {
+        if self.options.reads_vlans && name.eq_ignore_ascii_case("vlans") {
             // GML gives a list as the same key again and again. We keep just enough to tell that one is too long.
             let earlier = values.get(Role::Vlans).unwrap_or_default();
             let list: String = earlier.chars().chain([' ']).chain(value.chars()).take(MAX_VALUE_BYTES + 1).collect();
@@ -280,7 +278,7 @@ impl<'a> Draft<'a> {
     /// Keeps the port at one end of a link.
     pub fn link_port(&self, values: &mut LinkValues, end: usize, port: &str, place: Place) -> Result<()> {
         let port = port.trim();
-        let is_of_use = self.request.ports.is_some() || port.len() <= MAX_VALUE_BYTES;
+        let is_of_use = self.options.ports.is_some() || port.len() <= MAX_VALUE_BYTES;
         if is_of_use && !port.is_empty() && Placeholder::of(port) != Some(Placeholder::Sure) {
             values.set(PORT_KEYS[end], bounded(port, place)?.into());
         }

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use mrct_units::Weight;
 
 use crate::{
-    Account, Graph, Loaded, Node, Position, Topology,
+    Account, Graph, Node, Position, Topology,
     draft::{Draft, DraftNode, attributes::Role},
     finish::{cables, geo, terminals, vlans, weights},
     model::{
@@ -18,7 +18,7 @@ use crate::{
 pub(crate) fn build(mut draft: Draft) -> Result<Topology> {
     sift::correct(&mut draft)?;
     sift::question(&mut draft)?;
-    let ports = draft.request.ports;
+    let ports = draft.options.ports;
     if let Some(link) = draft.links.iter().find(|link| ports.is_some() && link.ends[0] == link.ends[1]) {
         let node = quote(&draft.nodes[link.ends[0]].id);
         draft.warnings.push(format!("a cable from {node} to itself is no link, so its ports are left to the guard"));
@@ -48,8 +48,7 @@ pub(crate) fn build(mut draft: Draft) -> Result<Topology> {
     }
     check_range(&graph)?;
     let vlans = vlans::members(&mut draft, &graph);
-    let loaded = Loaded { graph, weight, notes: draft.notes, warnings: draft.warnings };
-    Ok(Topology { loaded, cables, vlans, account: draft.account })
+    Ok(Topology { graph, weight, notes: draft.notes, warnings: draft.warnings, cables, vlans, account: draft.account })
 }
 
 fn node_from(node: &DraftNode) -> Node {

@@ -58,13 +58,10 @@ fn detect(name: &str, text: &str, by_content: Option<Syntax>) -> Result<Syntax> 
     Ok(by_content.or(Syntax::of_extension(extension)).unwrap_or(Syntax::Any(Format::Table)))
 }
 
-fn asked(draft: &Draft) -> Option<Syntax> {
-    draft.request.syntax.or(draft.options.format.map(Syntax::Any))
-}
-
 /// Reads what switches and inventories export, unless the user has given a layout. Returns whether `text` is that.
 fn read_an_export(text: &str, draft: &mut Draft) -> Result<bool> {
-    let is_open = matches!(asked(draft), None | Some(Syntax::Any(Format::Json | Format::Table | Format::Containerlab)));
+    let is_open =
+        matches!(draft.options.format, None | Some(Syntax::Any(Format::Json | Format::Table | Format::Containerlab)));
     if !is_open || draft.options.columns.is_some() {
         return Ok(false);
     }
@@ -84,7 +81,7 @@ fn read_an_export(text: &str, draft: &mut Draft) -> Result<bool> {
 pub(crate) fn read_sheet(csv: &mut String, draft: &mut Draft) -> Result<()> {
     draft.budget.spend_on_text(csv)?;
     if !read_an_export(csv, draft)? {
-        let shape = if let Some(Syntax::Table(shape)) = asked(draft) { Some(shape) } else { None };
+        let shape = if let Some(Syntax::Table(shape)) = draft.options.format { Some(shape) } else { None };
         table::read(csv, shape, Some(','), draft)?;
     }
     draft.account.format.insert_str(0, "a workbook with ");
@@ -96,7 +93,7 @@ pub(crate) fn read(name: &str, text: &mut String, draft: &mut Draft) -> Result<(
     if text.trim().is_empty() {
         return Place::File.fail("the file is empty");
     }
-    if draft.request.sheet.is_some() {
+    if draft.options.sheet.is_some() {
         return Place::File.fail("this is no workbook, so --sheet does not apply");
     }
     draft.budget.spend_on_text(text)?;
@@ -105,23 +102,24 @@ pub(crate) fn read(name: &str, text: &mut String, draft: &mut Draft) -> Result<(
         return Ok(());
     }
     type Reader = fn(&str, &mut Draft) -> Result<()>;
-    let (format, reader): (&str, Reader) = match asked(draft).map_or_else(|| detect(name, text, by_content), Ok)? {
-        Syntax::Table(shape) if json::recognise(text) => return json::read(text, Some(shape), draft),
-        Syntax::Any(Format::Json) => return json::read(text, None, draft),
-        Syntax::Table(shape) => return table::read(text, Some(shape), None, draft),
-        Syntax::Any(Format::Table) => return table::read(text, None, None, draft),
-        Syntax::Any(Format::Gml) => ("GML", gml::read),
-        Syntax::Any(Format::Graphml) => ("GraphML", graphml::read),
-        Syntax::Any(Format::Dot) => ("DOT", dot::read),
-        Syntax::Any(Format::Sndlib) => ("SNDlib", sndlib::read),
-        Syntax::Any(Format::Steinlib) => ("SteinLib", steinlib::read),
-        Syntax::Any(Format::Dimacs) => ("DIMACS", dimacs::read),
-        Syntax::Any(Format::Containerlab) if containerlab::recognise(text) || !netlab::recognise(text) => {
-            ("containerlab", containerlab::read)
-        }
-        Syntax::Any(Format::Containerlab) | Syntax::Netlab => ("netlab", netlab::read),
-        Syntax::Repetita => ("Repetita", repetita::read),
-    };
+    let (format, reader): (&str, Reader) =
+        match draft.options.format.map_or_else(|| detect(name, text, by_content), Ok)? {
+            Syntax::Table(shape) if json::recognise(text) => return json::read(text, Some(shape), draft),
+            Syntax::Any(Format::Json) => return json::read(text, None, draft),
+            Syntax::Table(shape) => return table::read(text, Some(shape), None, draft),
+            Syntax::Any(Format::Table) => return table::read(text, None, None, draft),
+            Syntax::Any(Format::Gml) => ("GML", gml::read),
+            Syntax::Any(Format::Graphml) => ("GraphML", graphml::read),
+            Syntax::Any(Format::Dot) => ("DOT", dot::read),
+            Syntax::Any(Format::Sndlib) => ("SNDlib", sndlib::read),
+            Syntax::Any(Format::Steinlib) => ("SteinLib", steinlib::read),
+            Syntax::Any(Format::Dimacs) => ("DIMACS", dimacs::read),
+            Syntax::Any(Format::Containerlab) if containerlab::recognise(text) || !netlab::recognise(text) => {
+                ("containerlab", containerlab::read)
+            }
+            Syntax::Any(Format::Containerlab) | Syntax::Netlab => ("netlab", netlab::read),
+            Syntax::Repetita => ("Repetita", repetita::read),
+        };
     draft.account.format = format.to_owned();
     reader(text, draft)
 }

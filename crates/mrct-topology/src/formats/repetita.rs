@@ -63,7 +63,7 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<()> {
     // Every link has a delay too, but it is routed by its weight.
     let is_offered = |at: usize| {
         ![from, to].contains(&at)
-            && (draft.request.options.weight.is_some() || column("weight").is_none_or(|weight| at == weight))
+            && (draft.options.weight.is_some() || column("weight").is_none_or(|weight| at == weight))
     };
     let offered: Vec<usize> = (0..names.len()).filter(|&at| is_offered(at)).collect();
     for (row, place) in links {

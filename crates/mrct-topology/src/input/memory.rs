@@ -4,7 +4,7 @@
 //! memory in use is often a third less.
 
 use crate::{
-    Request,
+    Options,
     model::{
         error::{Place, Problem, Result},
         limits::MAX_BYTES,
@@ -36,8 +36,8 @@ pub(crate) struct Budget {
 }
 
 impl Budget {
-    pub fn new(request: &Request) -> Self {
-        Self { limit: request.memory, kept: 0, borrowed: 0 }
+    pub fn new(options: &Options) -> Self {
+        Self { limit: options.memory, kept: 0, borrowed: 0 }
     }
 
     /// Call it before a node or a link is added.
@@ -76,13 +76,13 @@ fn exhausted(limit: u64) -> Problem {
 }
 
 /// How many bytes of a file may be taken in.
-pub(crate) fn longest_text(request: &Request) -> u64 {
-    request.memory.map_or(MAX_BYTES, |memory| MAX_BYTES.min(memory / PER_BYTE))
+pub(crate) fn longest_text(options: &Options) -> u64 {
+    options.memory.map_or(MAX_BYTES, |memory| MAX_BYTES.min(memory / PER_BYTE))
 }
 
 /// The refusal of a file that is longer than that.
-pub(crate) fn too_long(request: &Request) -> Problem {
-    match request.memory.filter(|_| longest_text(request) < MAX_BYTES) {
+pub(crate) fn too_long(options: &Options) -> Problem {
+    match options.memory.filter(|_| longest_text(options) < MAX_BYTES) {
         Some(limit) => exhausted(limit),
         None => Place::File.beyond_limit(format!("larger than the limit of {} MiB", MAX_BYTES >> 20)),
     }

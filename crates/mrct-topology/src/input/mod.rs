@@ -6,7 +6,7 @@ pub(crate) mod memory;
 pub(crate) mod numbers;
 pub(crate) mod options;
 pub(crate) mod placeholders;
-pub(crate) mod request;
+pub(crate) mod syntax;
 pub(crate) mod text;
 pub(crate) mod units;
 pub(crate) mod words;

@@ -6,7 +6,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use flate2::read::MultiGzDecoder;
 
 use crate::{
-    Error, Request,
+    Error, Options,
     input::{binary, memory},
     model::error::{Place, Result, quote},
 };
@@ -17,25 +17,25 @@ pub fn read_text(
     source: impl Read,
     encoding: Option<&str>,
 ) -> std::result::Result<(String, Option<String>), Error> {
-    let bytes = read_bytes(source, &Request::default()).map_err(|problem| problem.locate(name, ""))?;
+    let bytes = read_bytes(source, &Options::default()).map_err(|problem| problem.locate(name, ""))?;
     text_of(name, &bytes, encoding)
 }
 
-/// As [`read_text`], within the request's memory.
+/// As [`read_text`], within the options's memory.
 pub(crate) fn read_text_within(
     name: &str,
     source: impl Read,
-    request: &Request,
+    options: &Options,
 ) -> std::result::Result<(String, Option<String>), Error> {
-    let bytes = read_bytes(source, request).map_err(|problem| problem.locate(name, ""))?;
-    text_of(name, &bytes, request.options.encoding.as_deref())
+    let bytes = read_bytes(source, options).map_err(|problem| problem.locate(name, ""))?;
+    text_of(name, &bytes, options.encoding.as_deref())
 }
 
 /// A file's bytes, after gzip.
-pub(crate) fn read_bytes(source: impl Read, request: &Request) -> Result<Vec<u8>> {
-    let bytes = read_limited(source, request)?;
+pub(crate) fn read_bytes(source: impl Read, options: &Options) -> Result<Vec<u8>> {
+    let bytes = read_limited(source, options)?;
     if bytes.starts_with(&[0x1f, 0x8b]) {
-        read_limited(MultiGzDecoder::new(bytes.as_slice()), request)
+        read_limited(MultiGzDecoder::new(bytes.as_slice()), options)
     } else {
         Ok(bytes)
     }
@@ -59,15 +59,15 @@ pub(crate) fn text_of(
     }
 }
 
-fn read_limited(source: impl Read, request: &Request) -> Result<Vec<u8>> {
-    let longest = memory::longest_text(request);
+fn read_limited(source: impl Read, options: &Options) -> Result<Vec<u8>> {
+    let longest = memory::longest_text(options);
     let mut bytes = Vec::new();
     source
         .take(longest + 1)
         .read_to_end(&mut bytes)
         .map_err(|cause| Place::File.problem(format!("cannot be read: {cause}")))?;
     if bytes.len() as u64 > longest {
-        return Err(memory::too_long(request));
+        return Err(memory::too_long(options));
     }
     bytes.shrink_to_fit();
     Ok(bytes)

@@ -2,7 +2,6 @@
 
 /// How a file was understood.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Account {
     /// The format and layout, in words.
     pub format: String,

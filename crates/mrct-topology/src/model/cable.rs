@@ -4,7 +4,6 @@ use mrct_units::Weight;
 
 /// One cable between two nodes of a graph.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Cable {
     /// The two nodes' numbers, the lower first.
     pub ends: [usize; 2],

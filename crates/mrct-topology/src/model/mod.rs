@@ -5,5 +5,5 @@ pub(crate) mod cable;
 pub(crate) mod error;
 pub(crate) mod graph;
 pub mod limits;
-pub(crate) mod loaded;
 pub(crate) mod names;
+pub(crate) mod topology;

@@ -16,7 +16,7 @@ pub(crate) fn correct(draft: &mut Draft) -> Result<()> {
     if draft.has_no_node_list {
         draft.merge_whole_numbers();
     }
-    if draft.request.literal {
+    if draft.options.literal {
         return Ok(());
     }
     if draft.has_no_node_list {

@@ -11,7 +11,7 @@ use crate::{
 };
 
 pub(super) fn look_for(draft: &mut Draft) -> Result<()> {
-    if !draft.request.literal {
+    if !draft.options.literal {
         refuse_a_portless_junction(draft)?;
     }
     let warnings = [twins(draft), one_sided_links(draft), a_crowded_port(draft), a_silent_hub(draft)];

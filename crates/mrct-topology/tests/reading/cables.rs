@@ -1,14 +1,13 @@
 //! Ports and parallel cables.
 
-use mrct_topology::{Options, Ports, Request, Topology};
+use mrct_topology::{Options, Ports, Topology};
 
 fn cables_with(text: &str, options: &Options, ports: Ports) -> Result<String, String> {
-    let mut request = Request::from(options.clone());
-    request.ports = Some(ports);
-    let Topology { loaded, cables, .. } =
-        mrct_topology::read("f", text.as_bytes(), &request).map_err(|cause| cause.to_string())?;
+    let options = Options { ports: Some(ports), ..options.clone() };
+    let Topology { graph, cables, .. } =
+        mrct_topology::load("f", text.as_bytes(), &options).map_err(|cause| cause.to_string())?;
     let describe = |cable: &mrct_topology::Cable| {
-        let [a, b] = cable.ends.map(|end| &loaded.graph.nodes[end].id);
+        let [a, b] = cable.ends.map(|end| &graph.nodes[end].id);
         let [near, far] = cable.ports.clone().unwrap_or_default();
         format!("{a}:{near} {b}:{far} {}", cable.weight)
     };

@@ -142,7 +142,7 @@ fn counts_nodes_and_numbered_headers_are_no_links() {
 #[test]
 fn a_header_above_packed_neighbours_is_named_as_skipped() {
     let topology = with_flags("node,neighbours\na,b;c\nb,a;c\nc,a;b\n", "").unwrap();
-    assert_eq!(topology.loaded.graph.nodes.len(), 3);
+    assert_eq!(topology.graph.nodes.len(), 3);
     assert!(topology.account.skipped.iter().any(|note| note.ends_with("as a header")), "{:?}", topology.account);
 }
 
@@ -157,7 +157,7 @@ fn a_matrix_may_say_no_link_with_a_number() {
     }
     assert_read("0-1 2, 0-2 9999, 1-2 3", &[("0 2 9999\n2 0 3\n9999 3 0\n", "--literal")]);
     assert_all_read("0-1 620, 0-2 999, 1-2 450", &["0 620 999\n620 0 450\n999 450 0\n"]);
-    let slow = with_flags("0 10 1000\n10 0 10\n1000 10 0\n", "").unwrap().loaded;
+    let slow = with_flags("0 10 1000\n10 0 10\n1000 10 0\n", "").unwrap();
     assert!(slow.graph.links().len() == 3 && slow.warnings[0].starts_with("1000 is read as a weight"));
 }
 

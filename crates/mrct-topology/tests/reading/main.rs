@@ -19,7 +19,7 @@ mod writers;
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use mrct_topology::{Error, Graph, Loaded, Options, Ports, Request, Syntax, Topology};
+use mrct_topology::{Error, Graph, Options, Ports, Syntax, Topology};
 
 const RING: &str = "0-1 1.5, 0-3 0, 1-2 20, 2-3 300.25";
 const NAMES: [&str; 4] = ["Köln", "New York", "graph", "d"];
@@ -34,7 +34,7 @@ fn samples() -> Vec<(String, String)> {
     samples
 }
 
-fn load(content: impl AsRef<[u8]>, options: &Options) -> Result<Loaded, Error> {
+fn load(content: impl AsRef<[u8]>, options: &Options) -> Result<Topology, Error> {
     mrct_topology::load("net", content.as_ref(), options)
 }
 
@@ -69,24 +69,23 @@ fn offer_as_a_seed(bytes: &[u8]) {
 
 /// Reads `text` as the command does with these flags, which are separated by ` --`.
 fn with_flags(text: impl AsRef<[u8]>, flags: &str) -> Result<Topology, String> {
-    let mut request = Request::default();
-    request.ports = Some(Ports::Optional);
+    let mut options = Options { ports: Some(Ports::Optional), ..Options::default() };
     for flag in format!(" {flags}").split(" --").skip(1) {
         let (name, value) = flag.split_once(' ').map_or((flag, ""), |(name, value)| (name, value.trim_matches('\'')));
         match name {
-            "format" => request.syntax = Some(Syntax::named(value).unwrap()),
-            "columns" => request.options.columns = value.split_once(',').map(|(from, to)| [from.into(), to.into()]),
-            "weight" => request.options.weight = Some(value.into()),
-            "default-weight" => request.default_weight = Some(value.into()),
-            "skip-rows" => request.skip_rows = Some(value.parse().unwrap()),
-            "sheet" => request.sheet = Some(value.into()),
-            "memory" => request.memory = Some(value.parse::<u64>().unwrap() << 20),
-            "literal" => request.literal = true,
-            "largest-component" => request.options.largest_component = true,
+            "format" => options.format = Some(Syntax::named(value).unwrap()),
+            "columns" => options.columns = value.split_once(',').map(|(from, to)| [from.into(), to.into()]),
+            "weight" => options.weight = Some(value.into()),
+            "default-weight" => options.default_weight = Some(value.into()),
+            "skip-rows" => options.skip_rows = Some(value.parse().unwrap()),
+            "sheet" => options.sheet = Some(value.into()),
+            "memory" => options.memory = Some(value.parse::<u64>().unwrap() << 20),
+            "literal" => options.literal = true,
+            "largest-component" => options.largest_component = true,
             _ => panic!("no flag {name}"),
         }
     }
-    mrct_topology::read("net", text.as_ref(), &request).map_err(|cause| cause.to_string())
+    mrct_topology::load("net", text.as_ref(), &options).map_err(|cause| cause.to_string())
 }
 
 /// The links by their nodes' ids, in the order of those.
@@ -103,7 +102,7 @@ fn by_id(graph: &Graph) -> String {
 /// The cables with their ports, in the order of the file.
 fn cables(read: &Topology) -> String {
     let describe = |cable: &mrct_topology::Cable| {
-        let [a, b] = cable.ends.map(|end| &read.loaded.graph.nodes[end].id);
+        let [a, b] = cable.ends.map(|end| &read.graph.nodes[end].id);
         let [near, far] = cable.ports.clone().unwrap_or_default();
         format!("{a}:{near} {b}:{far} {}", cable.weight)
     };
@@ -112,8 +111,7 @@ fn cables(read: &Topology) -> String {
 
 /// Checks that each text, with its flags, gives these links.
 fn assert_read(expected: &str, cases: &[(&str, &str)]) {
-    let outcomes =
-        cases.iter().map(|(text, flags)| (text, with_flags(text, flags).map(|read| by_id(&read.loaded.graph))));
+    let outcomes = cases.iter().map(|(text, flags)| (text, with_flags(text, flags).map(|read| by_id(&read.graph))));
     let wrong: Vec<_> = outcomes.filter(|(_, found)| found.as_deref() != Ok(expected)).collect();
     assert!(wrong.is_empty(), "expected {expected}: {wrong:#?}");
 }
@@ -125,7 +123,7 @@ fn assert_all_read(expected: &str, texts: &[&str]) {
 /// Checks that each text is refused with these words, and with no advice that would hide a misreading.
 fn assert_all_refused(cases: &[(&str, &str)]) {
     let outcomes =
-        cases.iter().map(|&(text, words)| (text, words, with_flags(text, "").map(|read| by_id(&read.loaded.graph))));
+        cases.iter().map(|&(text, words)| (text, words, with_flags(text, "").map(|read| by_id(&read.graph))));
     let is_right =
         |cause: &str, words| cause.contains(words) && !cause.contains("--largest") && !cause.contains("hops");
     let wrong: Vec<_> =

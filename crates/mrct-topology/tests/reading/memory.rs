@@ -15,6 +15,6 @@ fn every_layout_is_refused_with_too_little_memory_and_read_with_enough() {
         let within = |mebibytes| with_flags(&text, format!("--memory {mebibytes} {}", writer.flags).trim());
         let refusal = within(1).map(|_| ()).expect_err(writer.name);
         assert!(refusal.contains("more than the 1 MiB of memory"), "{}: {refusal}", writer.name);
-        assert_eq!(within(32).map(|read| read.loaded.graph.links().len()), Ok(size - 1), "{}", writer.name);
+        assert_eq!(within(32).map(|read| read.graph.links().len()), Ok(size - 1), "{}", writer.name);
     }
 }

@@ -93,7 +93,7 @@ fn assert_is_the_triangle(read: Result<Topology, String>, text: &str) {
     let read = read.unwrap_or_else(|cause| panic!("{cause}\n{text}"));
     let numbers_only = cables(&read).to_lowercase().replace("eth ", "").replace("eth", "").replace("et", "");
     assert_eq!(numbers_only, "a:1 b:2 1, a:5 c:6 1, b:3 c:4 1", "{text}");
-    assert_eq!(read.loaded.warnings, [""; 0], "{text}");
+    assert_eq!(read.warnings, [""; 0], "{text}");
 }
 
 struct Folder(PathBuf);
@@ -109,9 +109,8 @@ impl Folder {
     }
 
     fn read(&self) -> Result<Topology, String> {
-        let mut request = Request::default();
-        request.ports = Some(Ports::Required);
-        mrct_topology::read_folder(&self.0, &request).map_err(|cause| cause.to_string())
+        let options = Options { ports: Some(Ports::Required), ..Options::default() };
+        mrct_topology::read_folder(&self.0, &options).map_err(|cause| cause.to_string())
     }
 }
 
@@ -170,7 +169,7 @@ fn one_file_names_each_host_by_a_key_or_a_prompt() {
         assert_is_the_triangle(with_flags(&text, ""), &text);
     }
     assert_all_read("a-b 1, b-c 1", &["a#show lldp neighbors\nSwitch,Neighbor\na,b\nb,c\n", "a b # show lldp\nb c\n"]);
-    let lone = with_flags(format!("a#show lldp neighbors\n{}", table(11, 0)), "").unwrap().loaded;
+    let lone = with_flags(format!("a#show lldp neighbors\n{}", table(11, 0)), "").unwrap();
     assert!(lone.graph.links().len() == 2 && lone.warnings[0].starts_with("only \"a\" lists"));
     assert_all_refused(&[
         (&format!("a#show lldp neighbors\n{}{}", table(9, 0), table(9, 1)), "does not name that switch"),

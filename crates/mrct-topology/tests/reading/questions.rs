@@ -23,10 +23,9 @@ fn each_reading_has_a_line_whose_flag_gives_it() {
         ("1 x\n2 y\n#\n1 2\n", ["1-2 1, 1-x 1, 2-y 1", "1-2 1"]),
         ("a-b 5\nb-c 5\n", ["5-a-b 1, 5-b-c 1", "a-b 5, b-c 5"]),
     ] {
-        let question = with_flags(text, "").map(|read| by_id(&read.loaded.graph)).expect_err(text);
+        let question = with_flags(text, "").map(|read| by_id(&read.graph)).expect_err(text);
         let flags = question.lines().skip(1).map(|line| line.rsplit_once("): ").unwrap().1);
-        let found: Vec<String> =
-            flags.map(|flags| by_id(&with_flags(text, flags).expect(&question).loaded.graph)).collect();
+        let found: Vec<String> = flags.map(|flags| by_id(&with_flags(text, flags).expect(&question).graph)).collect();
         assert_eq!(found, readings, "{question}");
     }
 }

@@ -28,7 +28,7 @@ fn a_graph_comes_back_or_is_refused() {
         for seed in 0..seeds {
             let network = Network::random(&mut fastrand::Rng::with_seed(seed));
             let text = (writer.write)(&network);
-            match with_flags(&text, writer.flags).map(|read| by_id(&read.loaded.graph)) {
+            match with_flags(&text, writer.flags).map(|read| by_id(&read.graph)) {
                 Ok(found) if found == expected(&network, writer) => {}
                 Ok(found) => wrong.push(format!("{}, seed {seed}: {text:?} gave {found}", writer.name)),
                 Err(_) => refused += 1,
@@ -60,7 +60,7 @@ fn a_workbook_gives_what_its_sheet_gives_as_csv() {
     let tables = ["csv", "sheet", "sheet with gaps", "merged cells", "gathered lldp", "matrix"];
     for (writer, seed) in ALL.iter().filter(|writer| tables.contains(&writer.name)).cycle().zip(0..300) {
         let text = (writer.write)(&Network::random(&mut fastrand::Rng::with_seed(seed)));
-        let links_of = |bytes: &[u8]| with_flags(bytes, "").map(|read| by_id(&read.loaded.graph)).ok();
+        let links_of = |bytes: &[u8]| with_flags(bytes, "").map(|read| by_id(&read.graph)).ok();
         for write in [workbooks::xlsx, workbooks::ods] {
             assert_eq!(links_of(&write(&[("Sheet1", &text)])), links_of(text.as_bytes()), "{text}");
         }

@@ -81,8 +81,8 @@ fn rows_that_are_no_cables_are_skipped_with_a_note() {
     ] {
         let text = sheet(&format!("{header}{above}"), "A,P,B,Q,cat6,W") + below;
         let read = with_flags(&text, "").unwrap_or_else(|cause| panic!("{cause}\n{text}"));
-        assert_eq!(by_id(&read.loaded.graph), TRIANGLE, "{text}");
-        assert!(read.account.skipped.concat().contains(note) && read.loaded.notes.concat().contains(note), "{read:?}");
+        assert_eq!(by_id(&read.graph), TRIANGLE, "{text}");
+        assert!(read.account.skipped.concat().contains(note) && read.notes.concat().contains(note), "{read:?}");
     }
     assert_all_read(TRIANGLE, &["a b 2\nb c 3\na c 9\nTotal 14\n", "from,to,km\na,b,2\nb,c,3\na,c,9\nTotal,all,14\n"]);
 }
@@ -109,7 +109,7 @@ fn a_patch_panel_is_no_switch_and_a_planned_cable_gives_a_warning() {
     let header = "side_a_device,side_a_name,side_b_device,side_b_name,side_b_type,status";
     let text = sheet(header, "A,P,B,Q,dcim.frontport,planned");
     assert_all_refused(&[(&text, "line 2: this cable ends at a patch panel")]);
-    assert!(with_flags(text, "--literal").unwrap().loaded.warnings[0].contains("not in service"));
+    assert!(with_flags(text, "--literal").unwrap().warnings[0].contains("not in service"));
 }
 
 #[test]

@@ -10,7 +10,7 @@ fn sheet(rows: &str) -> String {
 }
 
 fn warnings(text: &str) -> String {
-    with_flags(text, "").unwrap().loaded.warnings.join("\n")
+    with_flags(text, "").unwrap().warnings.join("\n")
 }
 
 #[test]
@@ -75,7 +75,7 @@ fn a_cable_seen_from_both_ends_shows_which_names_are_one() {
             "a:Ethernet1 b:Ethernet2 1, b:Ethernet3 c:Ethernet4 1, a:Ethernet5 c:Ethernet6 1",
             "{text}"
         );
-        assert_eq!(read.loaded.warnings, [""; 0], "{text}");
+        assert_eq!(read.warnings, [""; 0], "{text}");
     }
     assert_all_read("a.lab-b.lab 1, b.lab-c.lab 1", &["a.lab b\nb.lab a\nb.lab c\nc.lab b\n"]);
 }
@@ -143,12 +143,7 @@ fn a_name_that_only_begins_another_is_a_node() {
     let core = "core-switch-one";
     let rows = format!("{core}.lab,e1,a,e1\na,e1,{core},e1\na,e2,b,e1\nb,e1,a,e2\nb,e2,{core},e2\na,e3,{core},e3\n");
     assert!(
-        with_flags(format!("{HEADER}\n{rows}"), "")
-            .unwrap()
-            .loaded
-            .notes
-            .concat()
-            .contains("for \"core-switch-one.lab\"")
+        with_flags(format!("{HEADER}\n{rows}"), "").unwrap().notes.concat().contains("for \"core-switch-one.lab\"")
     );
 }
 

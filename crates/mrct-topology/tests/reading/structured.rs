@@ -72,7 +72,7 @@ fn netlab_links_of_every_form() {
     let costs = "links:\n- {a: , b: , ospf.cost: 2}\n- {b: , c: , ospf: {cost: 3}}\n- {a: {ifname: e1, ospf.cost: 9}, c: {ifname: e2}}\n";
     let read = with_flags(format!("{nodes}{costs}"), "").unwrap();
     assert_eq!(
-        (by_id(&read.loaded.graph).as_str(), read.cables[2].ports.clone()),
+        (by_id(&read.graph).as_str(), read.cables[2].ports.clone()),
         (TRIANGLE, Some(["e1".into(), "e2".into()]))
     );
     assert_all_refused(&[

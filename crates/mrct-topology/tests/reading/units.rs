@@ -25,7 +25,7 @@ fn mixed_units_become_the_smallest_in_use() {
     assert_all_read("a-b 5280, b-c 3.28084, c-d 1", &["a b 1mi\nb c 1m\nc d 1ft\n"]);
     assert_all_read("a-b 0.5, b-c 1", &["a b 0.0000005s\nb c 1us\n"]);
     let read = with_flags("a b 2km\nb c 3m\n", "").unwrap();
-    assert!(read.loaded.notes.contains(&"converted weights in km to m".to_owned()) && read.account.unit == Some("m"));
+    assert!(read.notes.contains(&"converted weights in km to m".to_owned()) && read.account.unit == Some("m"));
 }
 
 #[test]
@@ -98,7 +98,7 @@ fn not_every_length_or_distance_is_a_weight() {
             &partly_measured,
         ],
     );
-    assert!(with_flags(&partly_measured, "").unwrap().loaded.warnings[0].contains("can name \"seen.latency\""));
+    assert!(with_flags(&partly_measured, "").unwrap().warnings[0].contains("can name \"seen.latency\""));
     assert_read(TRIANGLE, &[(&partly_measured, "--default-weight 3")]);
     assert!(with_flags("from,to,Key Length\na,b,2\nb,c,3\n", "").unwrap_err().contains("pass --weight"));
     assert_all_read(TRIANGLE, &["from,to,Conduit Length\na,b,2 m\nb,c,3 m\na,c,9 m\n"]);

@@ -1,10 +1,9 @@
 use crate::*;
 
 fn vlans(text: &str) -> (String, Vec<String>) {
-    let mut request = Request::default();
-    request.reads_vlans = true;
-    let read = mrct_topology::read("net", text.as_bytes(), &request).unwrap();
-    (format!("{:?}", read.vlans), read.loaded.warnings)
+    let options = Options { reads_vlans: true, ..Options::default() };
+    let read = mrct_topology::load("net", text.as_bytes(), &options).unwrap();
+    (format!("{:?}", read.vlans), read.warnings)
 }
 
 fn json(first: &str, second: &str) -> String {

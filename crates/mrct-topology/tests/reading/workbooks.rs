@@ -125,7 +125,7 @@ fn merged_cells_give_the_sheet_that_people_see() {
         let read = with_flags(bytes, "").unwrap();
         assert_eq!((cables(&read).as_str(), read.account.unit), ("a:e1 b:e2 2, a:e5 c:e6 9.5, b:e3 c:e4 3", Some("m")));
         let matrix = with_flags(write(&[("Km", ",a,b,c\na,0,2,9\nb,2,0,3\nc,9,3,0")]), "").unwrap();
-        assert_eq!(by_id(&matrix.loaded.graph), TRIANGLE);
+        assert_eq!(by_id(&matrix.graph), TRIANGLE);
         let slip = with_flags(write(&[("Cables", "from,to,cost\na,b,1\nb,c,-3")]), "").unwrap_err();
         assert_eq!(slip, "net, line 5: weight \"-3\" is negative");
     }
@@ -134,7 +134,7 @@ fn merged_cells_give_the_sheet_that_people_see() {
 #[test]
 fn a_header_or_the_user_chooses_the_sheet() {
     for write in [xlsx, ods] {
-        let links_of = |sheets: Sheets, flags| with_flags(write(sheets), flags).map(|read| by_id(&read.loaded.graph));
+        let links_of = |sheets: Sheets, flags| with_flags(write(sheets), flags).map(|read| by_id(&read.graph));
         let devices = ("Devices", "a,hq\nb,hq");
         let cables = ("Cables", "from,to\na,b");
         assert_eq!(links_of(&[("Empty", ""), devices, cables], "").unwrap(), "a-b 1");

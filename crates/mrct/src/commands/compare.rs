@@ -1,7 +1,7 @@
 //! `mrct compare`.
 
 use mrct_analysis::{Tree, VlanGain};
-use mrct_topology::Loaded;
+use mrct_topology::Options;
 
 use super::simulate::{Resources, agree, agree_again};
 use crate::{
@@ -35,8 +35,10 @@ pub struct Args {
 
 pub fn execute(args: &Args) -> Result<()> {
     args.outputs.check(&args.topology.reading.file)?;
-    let mrct_topology::Topology { loaded, vlans, .. } = args.topology.reading.load_with_vlans()?;
-    let plan = Plan::of(loaded, &args.topology, false)?;
+    let reading = &args.topology.reading;
+    let mrct_topology::Topology { graph, weight, vlans, .. } =
+        reading.load_with(&Options { reads_vlans: true, ..reading.options()? })?;
+    let plan = Plan::of(graph, weight, &args.topology, false)?;
     let agreed = agree(&plan, &args.resources, args.topology.printing.prune)?;
     let mut appraisal = Appraisal::new(&plan.graph, &agreed.tree);
     for (&vlan, members) in &vlans {
@@ -60,8 +62,7 @@ fn gain_of(vlan: u16, members: &[usize], whole: &Plan, common: &Tree, args: &Arg
     for (number, node) in graph.nodes.iter_mut().enumerate() {
         node.demand = members.binary_search(&number).is_ok().into();
     }
-    let loaded = Loaded { graph, weight: whole.weight.clone(), notes: Vec::new(), warnings: Vec::new() };
-    let plan = Plan::of(loaded, &args.topology, false)?;
+    let plan = Plan::of(graph, whole.weight.clone(), &args.topology, false)?;
     let own = agree_again(&plan, &args.resources, false)?.tree;
     Ok(VlanGain::new(vlan, plan.graph, common, own))
 }

@@ -140,7 +140,7 @@ pub fn execute(args: &Args) -> Result<()> {
     }
     let (loaded, cabling) = args.bridging.read(&args.topology.reading)?;
     let spans_hosts = matches!(args.target, Target::Systemd) || args.bridging.bridge.is_some();
-    let plan = Plan::of(loaded, &args.topology, spans_hosts)?;
+    let plan = Plan::of(loaded.graph, loaded.weight, &args.topology, spans_hosts)?;
     let earlier = Earlier::read(&args.out, &plan.graph, args.renumber, args.force)?;
     let addresses = node_addresses(args, &plan, &earlier)?;
     // All is checked before anything is written, so that a bad pattern leaves a deployment as it was.

@@ -1,7 +1,7 @@
 //! `mrct inspect`.
 
 use mrct_analysis::result::named;
-use mrct_topology::{Cable, Graph, Ports, Topology};
+use mrct_topology::{Cable, Graph, Options, Ports, Topology};
 use mrct_units::Weight;
 use serde::Serialize;
 
@@ -77,14 +77,13 @@ impl<'a> Listed<'a> {
 }
 
 impl<'a> Findings<'a> {
-    fn of(Topology { loaded, cables, account, .. }: &'a Topology, links: usize) -> Self {
+    fn of(Topology { graph, weight, notes, warnings, cables, account, .. }: &'a Topology, links: usize) -> Self {
         const TERMINALS_SHOWN: usize = 5;
-        let graph = &loaded.graph;
         Self {
             file_format: &account.format,
             ends: account.ends.as_ref(),
             ports: account.ports.as_ref(),
-            weight: &loaded.weight,
+            weight,
             unit: account.unit,
             nodes: graph.nodes.len(),
             links: graph.links().len(),
@@ -96,8 +95,8 @@ impl<'a> Findings<'a> {
                 .map(|node| graph.nodes[node].id.as_str())
                 .collect(),
             skipped: &account.skipped,
-            notes: loaded.notes.iter().filter(|note| !account.skipped.contains(note)).map(String::as_str).collect(),
-            warnings: &loaded.warnings,
+            notes: notes.iter().filter(|note| !account.skipped.contains(note)).map(String::as_str).collect(),
+            warnings,
             first_links: cables.iter().take(links).map(|cable| Listed::of(cable, graph)).collect(),
         }
     }
@@ -167,7 +166,7 @@ impl<'a> Findings<'a> {
 }
 
 pub fn execute(args: &Args) -> Result<()> {
-    let topology = args.reading.read(Some(Ports::Optional))?;
+    let topology = args.reading.read(&Options { ports: Some(Ports::Optional), ..args.reading.options()? })?;
     let findings = Findings::of(&topology, args.links);
     console::print(&if args.json { console::to_json(&findings)? } else { findings.render() })
 }

@@ -7,7 +7,7 @@ use std::{
     path::PathBuf,
 };
 
-use mrct_node::{DiscoveryConfig, NodeError, Program, RunOptions};
+use mrct_node::{DiscoveryConfig, Locator, NodeError, Program, RunOptions};
 use rustix::process::{self, Signal};
 use tracing::level_filters::LevelFilter;
 
@@ -106,6 +106,8 @@ pub fn execute(args: &Args) -> Result<()> {
     let discovery = args.discovery_config();
     if args.check {
         discovery.map_or_else(|| mrct_node::check_config(&path), |it| it.check()).map_err(Failure::input)?;
+        Program::check_protocol(&args.bridge.clone().map_or(Locator::Config(path), Locator::Bridge))
+            .map_err(Failure::input)?;
         return console::print(Program::APPROVAL);
     }
     let mut options = RunOptions { once: args.once, dry_run: args.dry_run, ..RunOptions::default() };
@@ -134,8 +136,8 @@ pub fn execute(args: &Args) -> Result<()> {
     }
     let program = Program::current("--check");
     let ended = match discovery {
-        Some(discovery) => mrct_node::run_discovering_node(&discovery, Some(program)),
-        None => mrct_node::run_restartable_node(&path, args.vlans.listed(), options, program),
+        Some(discovery) => mrct_node::run_discovering_node(&discovery, program),
+        None => mrct_node::run_node(&path, args.vlans.listed(), options, program),
     };
     match ended {
         Ok(status) if args.once => console::print_json_line(&status),

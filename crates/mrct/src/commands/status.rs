@@ -211,8 +211,8 @@ fn show_vlan_tree(args: &Args, node: &Locator, vlan: u16) -> Result<()> {
 fn check_answers(statuses: &[NodeStatus]) -> Result<()> {
     let links = statuses.iter().flat_map(|status| &status.links).filter(|link| link.state != LinkState::Down);
     let silent = links.filter(|link| statuses.binary_search_by_key(&link.id, |status| status.id).is_err());
-    let name = |link: &mrct_node::NeighbourStatus| link.peer.clone() + if link.rigid { " (release 1)" } else { "" };
-    let silent: Vec<String> = BTreeMap::from_iter(silent.map(|link| (link.id, name(link)))).into_values().collect();
+    let silent: Vec<String> =
+        BTreeMap::from_iter(silent.map(|link| (link.id, link.peer.clone()))).into_values().collect();
     let expected = statuses.iter().filter_map(|status| status.nodes).max().unwrap_or(0) as usize;
     match expected.saturating_sub(statuses.len() + silent.len()) {
         _ if silent.is_empty() => Ok(()),

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use mrct_node::{CableConfig, LinkWeight, NetworkId, NodeConfig};
-use mrct_topology::{Cable, Loaded, Ports, Topology};
+use mrct_topology::{Cable, Options, Ports, Topology};
 
 use super::{earlier::Earlier, fill};
 use crate::{
@@ -41,14 +41,14 @@ pub struct Cabling<'a> {
 
 impl Bridging {
     /// Reads the topology and, if the nodes have bridges, its cables.
-    pub fn read(&self, reading: &Reading) -> Result<(Loaded, Option<Cabling<'_>>)> {
+    pub fn read(&self, reading: &Reading) -> Result<(Topology, Option<Cabling<'_>>)> {
         let Some(bridge) = &self.bridge else { return Ok((reading.load()?, None)) };
         let ports = if self.port.is_some() { Ports::Optional } else { Ports::Required };
-        let Topology { loaded, cables: listed, .. } = reading.load_with(Some(ports))?;
+        let mut loaded = reading.load_with(&Options { ports: Some(ports), ..reading.options()? })?;
         let names_one_port = self.port.as_ref().is_some_and(|pattern| !pattern.contains("{cable}"));
         let mut cables = HashMap::<_, Vec<_>>::new();
         let mut portless = Vec::new();
-        for cable in listed {
+        for cable in loaded.cables.drain(..) {
             let parallel = cables.entry(cable.ends).or_default();
             if names_one_port && !parallel.is_empty() {
                 portless.push(cable.ends);

@@ -16,6 +16,7 @@ mod record;
 pub mod report;
 pub mod rollout;
 pub mod systemd;
+mod unrecorded;
 
 pub use pattern::fill;
 

@@ -33,7 +33,7 @@ impl Record {
         Self { format: FORMAT, issued, configs: BTreeMap::new(), digests: BTreeMap::new() }
     }
 
-    /// `None` for a new directory, and for one of release 1.
+    /// `None` for a new directory, and for one that has no record.
     pub fn read(directory: &Path) -> Result<Option<Self>> {
         let path = directory.join(NAME);
         if !path.is_file() {

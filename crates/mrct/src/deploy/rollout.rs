@@ -11,11 +11,9 @@ use super::{
     files::{Access, File, config_name, digest, keys_name},
     keys::LinkKeys,
     record::Record,
+    unrecorded,
 };
-use crate::{
-    compat::unrecorded,
-    terminal::failure::{Failure, Result, cannot},
-};
+use crate::terminal::failure::{Failure, Result, cannot};
 
 /// One node's files.
 pub struct Node {
@@ -120,7 +118,7 @@ impl<'a> Rollout<'a> {
         Ok((text, after.changes_from(&merge.current)))
     }
 
-    /// For a file of release 1, in which hand edits cannot all be told.
+    /// For a file that has no record, in which hand edits cannot all be told.
     fn set_aside(&mut self, name: &str, text: &str, access: Access, what: &str) {
         let warning = format!("{}: replacing {what}; if that undoes a hand edit, {name}.old has it", self.path(name));
         self.remarks.push(("warning", warning));

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use mrct_topology::{DecimalMark, Loaded, Options, Ports, Request, Syntax, Topology};
+use mrct_topology::{DecimalMark, Options, Syntax, Topology};
 
 use crate::{
     input::{name_of, open, read_text},
@@ -102,47 +102,25 @@ impl Reading {
     }
 
     /// Reads the file, and tells the user what was chosen for them.
-    pub fn load(&self) -> Result<Loaded> {
-        self.load_with(None).map(|topology| topology.loaded)
+    pub fn load(&self) -> Result<Topology> {
+        self.load_with(&self.options()?)
     }
 
-    /// Likewise, with the cables that the links stand for, if told what to do about their `ports`.
-    pub fn load_with(&self, ports: Option<Ports>) -> Result<Topology> {
-        self.read(ports).inspect(|topology| self.tell_of(&topology.loaded))
-    }
-
-    /// Likewise, with the nodes that are in each VLAN.
-    pub fn load_with_vlans(&self) -> Result<Topology> {
-        let mut request = self.request(None)?;
-        request.reads_vlans = true;
-        self.read_as(&request).inspect(|topology| self.tell_of(&topology.loaded))
+    /// As [`Self::load`], for a caller that asks for more than the flags do.
+    pub fn load_with(&self, options: &Options) -> Result<Topology> {
+        self.read(options).inspect(|topology| self.tell_of(topology))
     }
 
     /// Reads the file, and says nothing.
-    pub fn read(&self, ports: Option<Ports>) -> Result<Topology> {
-        self.read_as(&self.request(ports)?)
-    }
-
-    fn request(&self, ports: Option<Ports>) -> Result<Request> {
-        let mut request = Request::from(self.options()?);
-        request.syntax = self.format;
-        request.default_weight = self.default_weight.clone();
-        request.skip_rows = self.skip_rows;
-        request.literal = self.literal;
-        request.sheet = self.sheet.clone();
-        request.ports = ports;
-        request.memory = memory::available();
-        Ok(request)
-    }
-
-    fn read_as(&self, request: &Request) -> Result<Topology> {
+    pub fn read(&self, options: &Options) -> Result<Topology> {
         if self.file.is_dir() && self.file != Path::new("-") {
-            return mrct_topology::read_folder(&self.file, request).map_err(Failure::input);
+            return mrct_topology::read_folder(&self.file, options).map_err(Failure::input);
         }
-        mrct_topology::read(&name_of(&self.file), open(&self.file)?, request).map_err(Failure::input)
+        mrct_topology::load(&name_of(&self.file), open(&self.file)?, options).map_err(Failure::input)
     }
 
-    fn options(&self) -> Result<Options> {
+    /// What the flags ask for.
+    pub fn options(&self) -> Result<Options> {
         let terminals = self.terminals.as_ref().map(|list| match list.strip_prefix('@') {
             Some(file) => {
                 read_text(Path::new(file), self.encoding.as_deref()).map(|text| mrct_topology::split_names(&text))
@@ -150,7 +128,7 @@ impl Reading {
             None => Ok(vec![list.clone()]),
         });
         Ok(Options {
-            format: None,
+            format: self.format,
             encoding: self.encoding.clone(),
             weight: self.weight.clone(),
             terminals: terminals.transpose()?,
@@ -159,15 +137,22 @@ impl Reading {
             decimal: self.decimal,
             delimiter: self.delimiter,
             columns: self.columns.clone(),
+            default_weight: self.default_weight.clone(),
+            skip_rows: self.skip_rows,
+            literal: self.literal,
+            sheet: self.sheet.clone(),
+            memory: memory::available(),
+            ports: None,
+            reads_vlans: false,
         })
     }
 
-    fn tell_of(&self, loaded: &Loaded) {
+    fn tell_of(&self, topology: &Topology) {
         let name = name_of(&self.file);
-        for note in &loaded.notes {
+        for note in &topology.notes {
             console::tell("note", format!("{name}: {note}"));
         }
-        for warning in &loaded.warnings {
+        for warning in &topology.warnings {
             console::tell("warning", format!("{name}: {warning}"));
         }
     }

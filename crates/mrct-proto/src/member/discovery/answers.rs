@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     model::PortId,
-    wiring::{GuardState, INTERVAL, Probe, Prober, ReceivedProbe, SendTimer, Spell, Trailer},
+    wiring::{GuardFlags, GuardState, INTERVAL, Probe, Prober, ReceivedProbe, SendTimer, Spell},
 };
 
 /// After any sign of a dead or foreign node on the segment, our answers are multicasts for this long. Each probe that needs one
@@ -49,7 +49,7 @@ impl Answers {
     /// next node, unless a dead one may lie in between or the prober is open.
     pub fn handle_probe(&mut self, now: Duration, state: GuardState, probe: &ReceivedProbe) -> bool {
         if state == GuardState::Listed {
-            return probe.is_multicast || !probe.trailer.is_some_and(|trailer| trailer.is_exempt);
+            return probe.is_multicast || !probe.flags().is_exempt;
         }
         let is_far = probe.is_multicast && (state == GuardState::Open || now < self.suspects_until);
         let must_go_far = is_far && now >= self.next_multicast;
@@ -78,8 +78,8 @@ impl Answers {
     pub fn poll(&mut self, now: Duration, prober: &Prober, port: PortId, name: &str) -> Option<Probe> {
         let Answer { is_multicast, shows_loop, vlan } =
             self.owed.take_if(|_| self.timer.fire(now, SendTimer::SHORTEST))?;
-        let trailer = Trailer { shows_loop, ..prober.trailer() };
-        let answer = Probe { vlan, ..prober.guard_probe(port, name, GuardState::Listed, trailer) };
+        let flags = GuardFlags { shows_loop, ..GuardFlags::default() };
+        let answer = Probe { vlan, ..prober.guard_probe(port, name, GuardState::Listed, flags) };
         Some(if is_multicast { answer } else { answer.for_next_node() })
     }
 

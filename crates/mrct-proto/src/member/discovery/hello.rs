@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::{
     member::weigher::PortCost,
     model::NodePort,
-    wire,
-    wiring::{Kind, NEXT_NODE, OWN_ADDRESS, Origin, Probe, Signed, Timestamp, sign},
+    wire::{self, Kind, Signed, sign},
+    wiring::{NEXT_NODE, OWN_ADDRESS, Origin, Probe, Timestamp},
 };
 
 /// The hello that another one answers.
@@ -51,7 +51,7 @@ impl Hello {
     /// No bridge of any mrct network forwards a hello, so it reaches only the ports of its own segment.
     pub fn into_probe(self, keys: &[[u8; 32]]) -> Probe {
         let mut message = Vec::new();
-        wire::encode(&self, &mut message);
+        wire::encode_element(&self, false, &mut message);
         let destination = if self.step == Step::NoSwitch { OWN_ADDRESS } else { NEXT_NODE };
         Probe { port: self.origin.port, destination, vlan: None, payload: sign(Kind::Hello, &message, keys) }
     }
@@ -59,7 +59,7 @@ impl Hello {
     /// Returns the hello, and whether one of the keys has signed it. Any bytes are safe.
     pub fn parse(payload: &[u8], keys: &[[u8; 32]]) -> Option<(Self, bool)> {
         let signed = Signed::parse(Kind::Hello, payload)?;
-        let hello: Self = wire::decode(signed.message).ok()?;
+        let hello: Self = wire::decode_message(signed.message).ok()??;
         Some((Self { origin: hello.origin.made_safe(), ..hello }, signed.is_signed_with(keys)))
     }
 }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     model::NodeId,
-    wiring::{FRAMING_BYTES, Kind, Signed, sign},
+    wire::{FRAMING_BYTES, Kind, Signed, sign},
 };
 
 /// A network's keys, the newest first. Two nodes link if they have one in common.

@@ -13,7 +13,6 @@ const MOST_LOST: usize = 64;
 
 /// A neighbour that discovery has found.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct FoundNeighbour {
     /// What it calls itself.
     pub name: String,

@@ -12,7 +12,7 @@ use crate::{
         peer_terms::{Greeting, PeerTerms},
         round_trip::{HEAVIEST, RoundTrip},
     },
-    model::{Epoch, Frame, NodeId, Notice, Settings, Terms},
+    model::{Epoch, NodeId, Notice, Terms},
 };
 
 /// A duplicate is refused again about once a second, so it keeps out for as long as the older node is there.
@@ -39,22 +39,15 @@ impl StateMachine {
         Some(damping.hold(now, false))
     }
 
-    /// The settings that a rigid peer must have, because other rigid nodes already hold the network to them.
-    pub fn pinned_settings(&self) -> Option<Settings> {
-        let basis = self.instance.basis();
-        basis.is_pinned.then_some(basis.settings)
-    }
-
-    /// A link has connected. Returns false if it is unknown, is held down, has no port, or leads to a rigid peer with
-    /// other settings than the pinned ones. The caller must then end the connection.
+    /// A link has connected. Returns false if it is unknown, is held down or has no port. The
+    /// caller must then end the connection.
     #[must_use]
     pub fn handle_connection(&mut self, now: Duration, peer: NodeId, greeting: Greeting) -> bool {
         if self.pauses.is_drained(peer) {
             return self.resume_link(now, peer, greeting);
         }
-        let clashes = greeting.is_rigid && self.pinned_settings().is_some_and(|pin| pin != greeting.theirs.settings);
         // A hang-up that the caller has yet to carry out would end the new connection in place of the old.
-        if clashes || self.hold(now, peer).is_some() || self.hang_ups.contains(&peer) {
+        if self.hold(now, peer).is_some() || self.hang_ups.contains(&peer) {
             return false;
         }
         let Some(neighbour) = self.neighbours.get_mut(&peer) else { return false };
@@ -108,24 +101,11 @@ impl StateMachine {
             return self.conclude(now, Ok(()));
         }
         let handled = match notice {
-            Notice::Move(message) => {
-                let is_mending = self.instance.handle_move(peer, message, ceiling);
-                self.pace_run_by(now, message, is_mending == Ok(true));
-                is_mending.map(drop)
-            }
-            Notice::Flush | Notice::Mended => {
-                self.flushes.handle_notice(&self.instance, peer, notice == Notice::Mended);
-                if notice == Notice::Mended {
-                    self.give_head_start(now);
-                }
-                Ok(())
-            }
+            Notice::Tree(tree, notice) => self.handle_tree_notice(now, peer, (tree, notice), ceiling),
             Notice::Uplink(port, news) => {
                 self.handle_uplink_news(now, peer, port, news);
                 Ok(())
             }
-            Notice::Vlan(vlan, notice) => self.handle_vlan_notice(now, peer, (vlan, notice), ceiling),
-            Notice::Permit(_) | Notice::Closed if self.discovery.is_on() => self.handle_permit_notice(peer, notice),
             _ => self.handle_link_notice(now, peer, notice),
         };
         self.conclude(now, handled)
@@ -142,41 +122,6 @@ impl StateMachine {
             self.apply(now, peer, change);
         }
         Ok(())
-    }
-
-    /// Takes a frame from a link's connection. `ceiling` is as in [`crate::TreeInstance::handle_frame`].
-    pub fn handle_frame(
-        &mut self,
-        now: Duration,
-        peer: NodeId,
-        frame: Frame,
-        ceiling: Epoch,
-    ) -> Result<(), Misconduct> {
-        if self.handle_for_pause(now, peer, None) {
-            return Ok(());
-        }
-        let Some(terms) = self.terms(peer) else { return Ok(()) };
-        let basis = terms.their_basis;
-        let epoch = match frame {
-            Frame::Rounds(epoch, _) | Frame::Ready(epoch, _) => Some(epoch),
-            Frame::Patch(..) => None,
-        };
-        if let Some(epoch) = epoch {
-            // The peer sent this before it knew our new terms, so it counts the link differently.
-            if terms.awaits_acknowledgement() {
-                return Ok(());
-            }
-            if self.instance.is_pin_overruled(epoch, basis) {
-                for rigid_peer in self.rigid.clone() {
-                    self.apply(now, rigid_peer, LinkChange::Lost);
-                }
-            }
-        }
-        let handled = self.instance.handle_frame_on(basis, peer, frame, ceiling);
-        if epoch == Some(self.instance.epoch()) && self.instance.link(peer).is_some() {
-            self.count_objections(peer);
-        }
-        self.conclude(now, handled)
     }
 
     /// At the end with the higher id, a ping has come back. A measured link gets a new weight if its floor has moved.

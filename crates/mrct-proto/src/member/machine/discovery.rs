@@ -55,6 +55,11 @@ impl StateMachine {
         self.outsiders.iter()
     }
 
+    /// The other versions of the protocol that the ports have lately heard, each with the port.
+    pub fn other_versions(&self) -> impl Iterator<Item = (PortId, u16)> {
+        self.outsiders.versions()
+    }
+
     /// The node is about to exit. It gives up its cables, so that its neighbours need not wait for a timer. The caller
     /// must poll once more, and then close its ports.
     pub fn leave_segments(&mut self, now: Duration) {

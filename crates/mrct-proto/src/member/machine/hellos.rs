@@ -94,7 +94,7 @@ impl StateMachine {
         }
         if self.guard.port(port).is_some_and(|port| port.usage() != PortUse::Closed) {
             // The port has been borrowing the segment, and closes now.
-            self.flushes.hosts_moved_here();
+            self.instance.hosts_moved_here();
         }
         self.guard.release(port);
         self.outsiders.forget_distant(port);

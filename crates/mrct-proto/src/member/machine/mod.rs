@@ -12,6 +12,7 @@ mod restarts;
 mod segment_probes;
 mod segments;
 mod state;
+mod trees;
 mod uplinks;
 mod vlan_ports;
 mod vlans;

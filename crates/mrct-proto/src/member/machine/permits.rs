@@ -8,7 +8,7 @@ use crate::{
         discovery::{Role, Segment},
         instance::Misconduct,
     },
-    model::{NodeId, Notice, PortId},
+    model::{NodeId, Notice, PortId, TreeId, TreeNotice},
 };
 
 /// What a designated port must do about members that may still be open, although the tree has closed their links.
@@ -37,19 +37,19 @@ impl Withdrawal {
 }
 
 impl StateMachine {
-    pub(super) fn handle_permit_notice(&mut self, peer: NodeId, notice: Notice) -> Result<(), Misconduct> {
+    pub(super) fn handle_permit_notice(&mut self, peer: NodeId, notice: TreeNotice) -> Result<(), Misconduct> {
         if self.peer_terms(peer).is_none() {
             return Ok(());
         }
         let permits = self.discovery.permits.entry(peer).or_default();
-        if let Notice::Permit(port) = notice {
+        if let TreeNotice::Permit(port) = notice {
             if permits.handle_permit(port) {
-                self.notices.push((peer, Notice::Closed));
+                self.notices.push((peer, Notice::Tree(TreeId::COMMON, TreeNotice::Closed)));
             }
             return Ok(());
         }
         // Our port may have stayed open for other members, and learned this one's hosts until now.
-        self.other_path_changes += 1;
+        self.path_changes += 1;
         permits.handle_confirmation().map_err(|violation| Misconduct { peer, violation })
     }
 
@@ -85,7 +85,7 @@ impl StateMachine {
             let permits = self.discovery.permits.entry(peer).or_default();
             let permit = wanted.filter(|port| free.contains(port) || permits.given() == Some(*port));
             if permits.give(permit) {
-                out.push((peer, Notice::Permit(permit)));
+                out.push((peer, Notice::Tree(TreeId::COMMON, TreeNotice::Permit(permit))));
             }
         }
         !is_held

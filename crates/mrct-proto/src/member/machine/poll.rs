@@ -8,13 +8,12 @@ use crate::{
         instance::Misconduct,
         neighbour::{LinkChange, Neighbour},
     },
-    model::{Frame, NodeId, Notice, VlanFrame},
+    model::{Frame, NodeId, Notice},
     wiring::Probe,
 };
 
 /// What the caller must do after it has set its ports, in the order of the fields.
 #[derive(Debug, Default)]
-#[non_exhaustive]
 pub struct Output {
     /// The connections to end. Their links are already down.
     pub hang_ups: Vec<NodeId>,
@@ -24,8 +23,6 @@ pub struct Output {
     pub notices: Vec<(NodeId, Notice)>,
     /// The frames to send to the neighbours.
     pub frames: Vec<(NodeId, Frame)>,
-    /// The frames of the VLANs' own trees.
-    pub vlan_frames: Vec<(NodeId, VlanFrame)>,
     /// The connections to end once all this has been written. Their links are paused, and stay up.
     pub drained: Vec<NodeId>,
 }
@@ -50,12 +47,13 @@ impl StateMachine {
         out.probes.extend(guard_probes);
         out.hang_ups.append(&mut self.hang_ups);
         let polled = self.poll_runs(now, out);
-        if self.settle_permits(&mut out.notices) {
-            self.send_moves(out);
+        if self.guard.take_hosts_moved() {
+            self.instance.hosts_moved_here();
         }
+        let may_send_moves = self.settle_permits(&mut out.notices);
+        self.path_changes += u64::from(self.instance.send_notices(may_send_moves, &mut out.notices));
         self.settle_vlans(&mut out.notices);
         self.announce_new_paths(now);
-        self.send_flushes(out);
         self.send_uplink_news(now, &mut out.notices);
         self.hold_back(now, out);
         self.end_holds(now);
@@ -101,7 +99,7 @@ impl StateMachine {
         for (&peer, neighbour) in &mut self.neighbours {
             let sends_probes = neighbour.sends_probes();
             if neighbour.cables.poll(now, &self.prober, sends_probes, &mut out.probes) {
-                self.flushes.hosts_moved_here();
+                self.instance.hosts_moved_here();
             }
             if self.guard.is_sealed() && neighbour.choice().is_none() {
                 continue;
@@ -120,48 +118,17 @@ impl StateMachine {
         let may_run = self.timer.may_run(now, is_every_link_up);
         let polled = if may_run { self.poll_common_run(now, out) } else { Ok(()) };
         self.follow_vlans(&mut out.notices);
-        if may_run && polled.is_ok() { self.poll_vlan_runs(&mut out.vlan_frames) } else { polled }
+        if may_run && polled.is_ok() { self.poll_vlan_runs(&mut out.frames) } else { polled }
     }
 
     fn poll_common_run(&mut self, now: Duration, out: &mut Output) -> Result<(), Misconduct> {
         let earlier_frames = out.frames.len();
-        let basis = self.instance.basis();
         let polled = self.instance.poll(self.timer.pace(now), &mut out.frames);
-        // The caller sends notices before frames, so each neighbour learns the basis before the rounds that are on it.
+        // The caller sends notices before frames, so each neighbour hears of the objections before the rounds that count them.
         for &(peer, _) in &out.frames[earlier_frames..] {
-            if let Some(terms) = self.neighbours.get_mut(&peer).and_then(Neighbour::terms_mut)
-                && let Some(notice) = terms.announce_basis(basis)
-            {
-                out.notices.push((peer, notice));
-            }
             self.announce_objections(peer, &mut out.notices);
         }
         polled
-    }
-
-    fn send_moves(&mut self, out: &mut Output) {
-        let effects = self.instance.take_effects();
-        self.flushes.handle_effects(&effects);
-        for (peer, message) in effects.moves {
-            out.notices.push((peer, Notice::Move(message)));
-        }
-    }
-
-    fn send_flushes(&mut self, out: &mut Output) {
-        if self.guard.take_hosts_moved() {
-            self.flushes.hosts_moved_here();
-        }
-        let Some((peers, is_for_mend)) = self.flushes.take(&mut self.instance) else { return };
-        self.other_path_changes += 1;
-        for peer in peers {
-            let Some(terms) = self.neighbours.get(&peer).and_then(Neighbour::terms) else { continue };
-            if is_for_mend && terms.greeting.takes_backups {
-                out.notices.push((peer, Notice::Mended));
-            } else if !terms.greeting.is_rigid {
-                // A rigid peer would take the notice for a violation.
-                out.notices.push((peer, Notice::Flush));
-            }
-        }
     }
 
     fn end_holds(&mut self, now: Duration) {

@@ -9,12 +9,12 @@ use super::state::StateMachine;
 use crate::{
     member::neighbour::{LinkChange, Neighbour},
     model::{NodeId, NodePort, PortId, VLAN_IDS},
-    wiring::{CableHealth, Envelope, FrameCounts, GuardedPort, NEXT_NODE, PortKind, Probing, ReceivedProbe},
+    wire,
+    wiring::{CableHealth, Envelope, FrameCounts, GuardedPort, PortKind, Probing, ReceivedProbe},
 };
 
 /// What a port is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum PortRole {
     /// The config lists the port as this cable of the link to this peer.
     Listed(NodeId, u8),
@@ -75,14 +75,12 @@ impl StateMachine {
         }
     }
 
-    /// As [`Self::handle_probe_in`], for a caller that does not know the probe's address.
-    pub fn handle_probe(&mut self, now: Duration, port: PortId, payload: &[u8]) {
-        self.handle_probe_in(now, port, Envelope::to(NEXT_NODE), payload);
-    }
-
     /// Takes a probe that came in on `port`: its envelope, and all that followed its Ethernet header. Any bytes are
     /// safe.
-    pub fn handle_probe_in(&mut self, now: Duration, port: PortId, envelope: Envelope, payload: &[u8]) {
+    pub fn handle_probe(&mut self, now: Duration, port: PortId, envelope: Envelope, payload: &[u8]) {
+        if let Some(version) = wire::other_version(payload) {
+            return self.handle_other_version(now, port, envelope, version);
+        }
         let envelope = Envelope { vlan: envelope.vlan.filter(|vlan| VLAN_IDS.contains(vlan)), ..envelope };
         let Some(probe) = ReceivedProbe::parse(payload).and_then(|probe| probe.within(envelope)) else {
             return self.handle_hello(now, port, envelope, payload);
@@ -159,14 +157,14 @@ impl StateMachine {
     /// The links' ports that are open. A config gives each open link at most one. Among discovered ports, those that are
     /// designated are open too, whether or not the tree uses their links.
     pub fn open_ports(&self) -> impl Iterator<Item = PortId> {
-        let listed = self.instance.open_links().iter().filter(|_| !self.discovery.is_on());
+        let listed = self.instance.open_links().filter(|_| !self.discovery.is_on());
         let discovered = self.discovery.open.iter().copied();
-        listed.filter_map(|&peer| self.open_port(peer)).chain(discovered)
+        listed.filter_map(|peer| self.open_port(peer)).chain(discovered)
     }
 
     /// The port that carries one link's traffic, if the link is open.
     pub fn open_port(&self, peer: NodeId) -> Option<PortId> {
-        if !self.instance.open_links().contains(&peer) {
+        if !self.instance.has_open(peer) {
             return None;
         }
         self.port_to(peer)

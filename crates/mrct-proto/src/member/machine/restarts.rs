@@ -18,7 +18,7 @@ use crate::{
 const DRAINING: Duration = Duration::from_millis(500);
 
 impl StateMachine {
-    /// Begins to pause every link. One whose peer is of an earlier release goes down. No link connects from now on.
+    /// Begins to pause every link.   No link connects from now on.
     pub fn begin_restart(&mut self, now: Duration) {
         self.restart_by.get_or_insert(now + DRAINING);
     }
@@ -57,10 +57,6 @@ impl StateMachine {
         self.neighbours.iter().filter(|(_, neighbour)| neighbour.terms().is_some()).map(|(&peer, _)| peer).collect()
     }
 
-    fn takes_pauses(&self, peer: NodeId) -> bool {
-        self.terms(peer).is_some_and(|terms| terms.greeting.takes_pauses)
-    }
-
     fn give_up_pause(&mut self, now: Duration, peer: NodeId) {
         self.lose_link(now, peer, Loss::Planned);
         self.hang_ups.push(peer);
@@ -78,7 +74,7 @@ impl StateMachine {
 
     /// Takes a notice, or `None` for a frame. Returns true if that concerned only a pause.
     pub(super) fn handle_for_pause(&mut self, now: Duration, peer: NodeId, notice: Option<Notice>) -> bool {
-        if !self.takes_pauses(peer) {
+        if self.terms(peer).is_none() {
             return false;
         }
         match (self.pauses.handle_message(peer, notice), notice) {
@@ -103,7 +99,7 @@ impl StateMachine {
         }
         let Some(deadline) = self.restart_by else { return };
         for peer in self.connected_peers() {
-            if self.takes_pauses(peer) && now < deadline {
+            if now < deadline {
                 self.pauses.begin(now, peer, self.prober.probing.session, None);
             } else if !self.pauses.is_drained(peer) {
                 self.give_up_pause(now, peer);
@@ -116,7 +112,6 @@ impl StateMachine {
         if !self.pauses.is_empty() {
             out.notices.retain(|&(peer, notice)| !self.pauses.hold(now, peer, Some(notice)));
             out.frames.retain(|&(peer, _)| !self.pauses.hold(now, peer, None));
-            out.vlan_frames.retain(|&(peer, _)| !self.pauses.hold(now, peer, None));
             self.pauses.poll(&mut out.notices, &mut out.drained);
         }
         out.notices.splice(..0, self.pauses.first_words.drain(..));

@@ -6,7 +6,8 @@ use super::{segments::Parting, state::StateMachine};
 use crate::{
     member::discovery::Role,
     model::{NodeId, PortId},
-    wiring::{Body, GuardState, INTERVAL, Origin, ReceivedProbe, SILENCE},
+    wire,
+    wiring::{Body, Envelope, GuardState, INTERVAL, Origin, ReceivedProbe, SILENCE},
 };
 
 impl StateMachine {
@@ -22,6 +23,21 @@ impl StateMachine {
         }
     }
 
+    /// A node of another protocol version is an outsider too, of which we can read nothing else. Nor can it read us, so it is
+    /// always the newer that lets the other go first.
+    pub(super) fn handle_other_version(&mut self, now: Duration, port: PortId, envelope: Envelope, version: u16) {
+        if envelope.is_port_presumed {
+            return;
+        }
+        if let Some(segment) = self.discovery.segments.get_mut(&port) {
+            segment.suspect_dead_node(now);
+        }
+        self.outsiders.record_version(now, port, version);
+        if version < wire::version() {
+            self.guard.let_other_network_go_first(now, &self.prober, port);
+        }
+    }
+
     /// Takes a probe on a port that has cables. Returns false if it is one for the guard.
     pub(super) fn handle_segment_probe(&mut self, now: Duration, port: PortId, probe: &ReceivedProbe) -> bool {
         let Some(segment) = self.discovery.segments.get(&port).filter(|it| it.role != Role::Guarded) else {
@@ -29,7 +45,7 @@ impl StateMachine {
         };
         let role = segment.role;
         let is_newly_designated = role == Role::Designated && now < segment.designated_at + SILENCE + INTERVAL;
-        let shows_loop = probe.is_multicast && probe.trailer.is_some_and(|trailer| trailer.shows_loop);
+        let shows_loop = probe.is_multicast && probe.flags().shows_loop;
         let origin = &probe.message.origin;
         let is_from_peer = segment.has_cable_to(origin.key());
         if let Body::Link(body) = probe.message.body
@@ -49,20 +65,20 @@ impl StateMachine {
         }
         self.notice_restart(now, port, probe);
         match probe.message.body {
-            Body::Link(body) if probe.vlan.is_none() && !probe.is_multicast => {
-                self.handle_other_link(now, port, [origin.node, body.to])
-            }
+            Body::Link(body) if probe.vlan.is_none() => self.handle_other_link(now, port, [origin.node, body.to]),
             Body::Link(_) => {}
             // The guard may have opened this port just before the answer to its first probe came through a dead node.
-            Body::Guard(GuardState::Listed) if shows_loop && is_newly_designated => self.verify(now, port),
+            Body::Guard(GuardState::Listed, _) if shows_loop && is_newly_designated => self.verify(now, port),
             // The far end has given the cable up and opened, so it cannot hear us. No guest can forge its silence.
-            Body::Guard(GuardState::Open) if self.segment_cables(port).all(|cable| cable.silence(now) >= SILENCE) => {
+            Body::Guard(GuardState::Open, _)
+                if self.segment_cables(port).all(|cable| cable.silence(now) >= SILENCE) =>
+            {
                 self.step_down(now, port);
                 return false;
             }
             // The designated port is verifying. Our link probe stops it only if it has given us up.
-            Body::Guard(_) if is_from_peer && role == Role::Member => self.hurry_cable(port, origin.node),
-            Body::Guard(state) => self.answer_guard_probe(now, port, state, probe),
+            Body::Guard(..) if is_from_peer && role == Role::Member => self.hurry_cable(port, origin.node),
+            Body::Guard(state, _) => self.answer_guard_probe(now, port, state, probe),
         }
         true
     }

@@ -161,7 +161,7 @@ impl StateMachine {
     pub(super) fn step_down(&mut self, now: Duration, port: PortId) {
         self.end_cables(now, port);
         // There may have been a loop, however short.
-        self.flushes.hosts_moved_here();
+        self.instance.hosts_moved_here();
         self.return_to_guard(now, port, Resumption::Listening);
     }
 

@@ -10,7 +10,6 @@ use serde::{Deserialize, Serialize};
 use crate::{
     member::{
         discovery::Discovery,
-        flushes::Flushes,
         instance::{Misconduct, TreeInstance},
         neighbour::{LinkChange, Neighbour},
         pauses::Pauses,
@@ -18,16 +17,12 @@ use crate::{
         run_timer::RunTimer,
         vlans::VlanTree,
     },
-    model::{
-        Choice, Epoch, Link, NodeId, Notice, PortId, Settings, Stage, Terms,
-        moves::{Move, RootRequest},
-    },
+    model::{Choice, Epoch, Link, NodeId, Notice, PortId, Settings, Stage, Terms, TreeId},
     wiring::{Guard, Outsiders, Prober, Probing},
 };
 
 /// Why a link went down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Loss {
     /// The link failed, which counts towards holding it down.
     Failure,
@@ -57,7 +52,6 @@ pub struct StateMachine {
     pub(super) guard: Guard,
     pub(super) discovery: Discovery,
     pub(super) outsiders: Outsiders,
-    pub(super) flushes: Flushes,
     pub(super) pauses: Pauses,
     /// While this node is restarting in place: when its neighbours must have confirmed their pauses.
     pub(super) restart_by: Option<Duration>,
@@ -65,8 +59,6 @@ pub struct StateMachine {
     pub(super) listed: BTreeMap<PortId, (NodeId, u8)>,
     /// The links that have flapped and may not come up yet.
     pub(super) held: BTreeSet<NodeId>,
-    /// The links that are up and lead to a rigid peer.
-    pub(super) rigid: BTreeSet<NodeId>,
     /// The neighbour that knows an older node with our id, and until when we keep out of the network for that.
     pub(super) duplicate: Option<(NodeId, Duration)>,
     /// The connections that the next poll tells the caller to end.
@@ -75,8 +67,7 @@ pub struct StateMachine {
     pub(super) notices: Vec<(NodeId, Notice)>,
     /// Some neighbour may not know this node's present config yet.
     pub(super) has_new_terms: bool,
-    /// Counts the changes of path that the instance knows nothing of, such as a change of cable.
-    pub(super) other_path_changes: u64,
+    pub(super) path_changes: u64,
     /// The epoch in which the guard last repeated its news.
     pub(super) reported_in: Epoch,
     /// The epoch, its stage and the count of path changes, when the hosts were last announced for any of those.
@@ -85,13 +76,12 @@ pub struct StateMachine {
 }
 
 impl StateMachine {
-    /// Takes over an instance that has no link yet. `incarnation` must be drawn at random each time that the node
-    /// starts.
-    pub fn new(mut instance: TreeInstance, incarnation: u64, now: Duration) -> Self {
-        instance.carry_moves(incarnation);
+    /// A node with no link yet. `incarnation` must be drawn at random each time that it starts.
+    pub fn new(id: NodeId, incarnation: u64, demand: u32, settings: Settings, now: Duration) -> Self {
+        let instance = TreeInstance::new(TreeId::COMMON, id, incarnation, demand, settings);
         Self {
             timer: RunTimer::new(instance.epoch(), now),
-            prober: Prober::new(instance.id(), Probing::new(instance.id().to_string(), incarnation)),
+            prober: Prober::new(id, Probing::new(id.to_string(), incarnation)),
             reported_in: instance.epoch(),
             announced_in: (instance.epoch(), None, 0),
             instance,
@@ -101,17 +91,15 @@ impl StateMachine {
             guard: Guard::default(),
             discovery: Discovery::default(),
             outsiders: Outsiders::default(),
-            flushes: Flushes::default(),
             pauses: Pauses::default(),
             restart_by: None,
             listed: BTreeMap::new(),
             held: BTreeSet::new(),
-            rigid: BTreeSet::new(),
             duplicate: None,
             hang_ups: Vec::new(),
             notices: Vec::new(),
             has_new_terms: false,
-            other_path_changes: 0,
+            path_changes: 0,
             last_poll: now,
         }
     }
@@ -133,7 +121,7 @@ impl StateMachine {
 
     /// A count that rises whenever the bridge must flush the addresses that it has learned towards other bridges.
     pub fn path_changes(&self) -> u64 {
-        self.instance.path_changes() + self.other_path_changes
+        self.path_changes
     }
 
     /// A link as the protocol counts it, or `None` while it is down.
@@ -184,16 +172,15 @@ impl StateMachine {
     }
 
     /// Prepares a single run on all the links. Those with a configured weight count before they connect, and the caller
-    /// keeps their frames until they do. If any link is measured, the run waits until all are up.
-    pub fn presume_links(&mut self) {
-        self.instance.pin(Some(self.instance.settings()));
-        for (&peer, neighbour) in &mut self.neighbours {
+    /// keeps what is meant for them until they do. If any link is measured, the run waits until all are up.
+    pub fn run_once(&mut self) {
+        self.instance.run_once();
+        for (&peer, neighbour) in &self.neighbours {
             if let Some(weight) = neighbour.weight {
-                neighbour.is_presumed = true;
-                self.instance.handle_link_up(Link { peer, weight, delay: neighbour.delay });
+                self.instance.handle_link_up(Link { peer, weight, delay: neighbour.delay }, false);
             }
         }
-        self.timer.run_once(self.neighbours.values().all(|neighbour| neighbour.is_presumed));
+        self.timer.run_once(self.neighbours.values().all(|neighbour| neighbour.weight.is_some()));
     }
 
     /// A link's connection ended. This must come before a new connection to the same peer is used.
@@ -238,7 +225,7 @@ impl StateMachine {
                 self.guard.veto_seals();
             }
             // The addresses that the bridge has learned on the old cable's port now lead nowhere.
-            Some(former) if former.cable != choice.cable => self.other_path_changes += 1,
+            Some(former) if former.cable != choice.cable => self.path_changes += 1,
             Some(_) => {}
         }
         // A change between two cables of one weight leaves the tree as it is.
@@ -250,46 +237,10 @@ impl StateMachine {
     /// Begins a new epoch with this link as it now is, provided that it is up.
     fn bring_up(&mut self, now: Duration, peer: NodeId) {
         let Some(neighbour) = self.neighbours.get(&peer) else { return };
-        let (Some(link), Some(choice), Some(terms)) = (neighbour.link(), neighbour.choice(), neighbour.terms()) else {
-            return;
-        };
-        if neighbour.is_presumed {
-            return;
-        }
-        self.instance.handle_link_up(link);
-        if terms.greeting.is_rigid {
-            self.rigid.insert(peer);
-            self.instance.pin(Some(terms.greeting.theirs.settings));
-        } else {
-            self.instance.exchange_moves_with(peer, choice.is_degraded);
-            if terms.greeting.takes_backups {
-                self.instance.share_backups_with(peer);
-            }
-        }
+        let (Some(link), Some(choice)) = (neighbour.link(), neighbour.choice()) else { return };
+        self.instance.handle_link_up(link, choice.is_degraded);
         self.bring_up_in_vlans(peer);
         self.follow_epoch(now);
-    }
-
-    /// A mend holds the run back, and a switch lets it go on.
-    ///
-    /// Two parts that have just merged may each be switching to a tree of their own. Their roots then take the root role
-    /// from each other, which looks like a mend from between them, until our run tells them that both trees are outdated.
-    /// Among neighbours of release 2 alone, we keep that release's pace.
-    pub(super) fn pace_run_by(&mut self, now: Duration, message: Move, is_mending: bool) {
-        if is_mending {
-            self.give_head_start(now);
-        } else if matches!(message, Move::RequestRoot(RootRequest { switch: Some(_), .. })) && self.uses_backups() {
-            self.timer.end_head_start();
-        }
-    }
-
-    /// Holds the run back for a mend.
-    pub(super) fn give_head_start(&mut self, now: Duration) {
-        self.timer.give_head_start(now, self.uses_backups());
-    }
-
-    fn uses_backups(&self) -> bool {
-        self.neighbours.values().filter_map(Neighbour::terms).any(|terms| terms.greeting.takes_backups)
     }
 
     /// Begins a new epoch without this link, if it was up.
@@ -299,13 +250,10 @@ impl StateMachine {
         self.pauses.forget(peer);
         self.discovery.handle_disconnection(peer);
         if self.is_in_any_tree(peer) {
-            self.give_head_start(now);
+            self.timer.give_head_start(now);
         }
         self.take_down_in_vlans(peer);
         self.instance.handle_link_down(peer);
-        if self.rigid.remove(&peer) && self.rigid.is_empty() {
-            self.instance.pin(None);
-        }
         self.follow_epoch(now);
     }
 

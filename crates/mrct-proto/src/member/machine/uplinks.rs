@@ -12,7 +12,7 @@ use crate::{
 impl StateMachine {
     /// The open links are a forest, so news that keeps to them reaches each node once and cannot circle.
     pub(super) fn handle_uplink_news(&mut self, now: Duration, peer: NodeId, port: NodePort, news: UplinkNews) {
-        if self.instance.open_links().contains(&peer) {
+        if self.instance.has_open(peer) {
             self.guard.handle_news(now, self.prober.id, Report { from: Some(peer), port, news });
             if news == UplinkNews::Gone {
                 self.handle_gone(now, port);
@@ -34,9 +34,9 @@ impl StateMachine {
     /// A seal holds only if every node of the tree hears it, and can hold its links back. It must also end as soon as
     /// one of them is ready to come up.
     fn can_keep_seal(&self) -> bool {
-        let is_alone = self.instance.open_links().is_empty();
+        let is_alone = self.instance.open_links().next().is_none();
         let can_keep = |neighbour: &Neighbour| match neighbour.choice() {
-            Some(_) => neighbour.takes_uplink_news(),
+            Some(_) => true,
             // A link without probes is up as soon as it connects. A borrower that is alone closes in that same step.
             None => !neighbour.is_ready() && (is_alone || neighbour.sends_probes()),
         };
@@ -54,17 +54,15 @@ impl StateMachine {
     }
 
     pub(super) fn send_uplink_news(&mut self, now: Duration, notices: &mut Vec<(NodeId, Notice)>) {
-        let open_links = self.instance.open_links();
         for Report { from, port, news } in self.guard.take_reports() {
-            for &peer in open_links {
-                if from != Some(peer) && self.neighbours.get(&peer).is_some_and(Neighbour::takes_uplink_news) {
-                    notices.push((peer, Notice::Uplink(port, news)));
-                }
+            for peer in self.instance.open_links().filter(|&peer| from != Some(peer)) {
+                notices.push((peer, Notice::Uplink(port, news)));
             }
         }
         let epoch = self.instance.epoch();
         if std::mem::replace(&mut self.reported_in, epoch) != epoch {
             self.guard.repeat_news(now);
+            self.outsiders.doubt_versions(now);
         }
     }
 }

@@ -13,7 +13,7 @@ use crate::{
         discovery::{Role, Segment},
         vlans::VlanTree,
     },
-    model::{NodeId, PortId, VlanNotice},
+    model::{NodeId, PortId, TreeNotice},
 };
 
 impl StateMachine {
@@ -47,7 +47,7 @@ impl StateMachine {
 
     /// Brings a VLAN's open ports and its permits in line with the tree that it follows. Returns whether the moves of its own
     /// tree may be sent.
-    pub(super) fn settle_vlan_ports(&self, tree: &mut VlanTree, out: &mut Vec<(NodeId, VlanNotice)>) -> bool {
+    pub(super) fn settle_vlan_ports(&self, tree: &mut VlanTree, out: &mut Vec<(NodeId, TreeNotice)>) -> bool {
         let mut is_held = false;
         let mut open = BTreeSet::new();
         // The designated ports on which permits may stay, and those on which new ones may be given.
@@ -69,7 +69,7 @@ impl StateMachine {
             }
         }
         for (&peer, neighbour) in &self.neighbours {
-            if !neighbour.terms().is_some_and(|terms| terms.greeting.takes_vlan_trees) {
+            if neighbour.terms().is_none() {
                 continue;
             }
             let port = neighbour.port().filter(|_| tree.is_followed);
@@ -89,9 +89,9 @@ impl StateMachine {
                 None => None,
             };
             let says_it_follows = tree.is_followed && neighbour.choice().is_some();
-            let permit = permit.or(says_it_follows.then_some(VlanNotice::NO_PORT));
+            let permit = permit.or(says_it_follows.then_some(TreeNotice::NO_PORT));
             if tree.links.entry(peer).or_default().permits.give(permit) {
-                out.push((peer, VlanNotice::Permit(permit)));
+                out.push((peer, TreeNotice::Permit(permit)));
             }
         }
         self.confirm_withdrawals(tree, out);
@@ -111,7 +111,7 @@ impl StateMachine {
     }
 
     /// A member that we confirm to may open by the common tree, so it must wait until the other members have closed.
-    fn confirm_withdrawals(&self, tree: &mut VlanTree, out: &mut Vec<(NodeId, VlanNotice)>) {
+    fn confirm_withdrawals(&self, tree: &mut VlanTree, out: &mut Vec<(NodeId, TreeNotice)>) {
         let owed = tree.links.iter().filter(|(_, link)| link.owed_confirmations > 0);
         for peer in owed.map(|(&peer, _)| peer).collect::<Vec<_>>() {
             let port = self.port_to(peer).filter(|&port| self.is_designated(port));
@@ -119,7 +119,7 @@ impl StateMachine {
                 continue;
             }
             for _ in 0..std::mem::take(&mut tree.links.entry(peer).or_default().owed_confirmations) {
-                out.push((peer, VlanNotice::Closed));
+                out.push((peer, TreeNotice::Closed));
             }
         }
     }

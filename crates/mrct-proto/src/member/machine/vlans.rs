@@ -1,6 +1,6 @@
 //! Runs the VLANs' own trees beside the common one, and decides which of the two each VLAN follows.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::collections::BTreeMap;
 
 use super::state::StateMachine;
 use crate::{
@@ -9,7 +9,7 @@ use crate::{
         neighbour::Neighbour,
         vlans::{VlanMembers, VlanTree, id_mask},
     },
-    model::{Epoch, MAX_VLAN_TREES, NodeId, Notice, PortId, Round, Stage, VLAN_IDS, Violation, VlanFrame, VlanNotice},
+    model::{Frame, MAX_VLAN_TREES, NodeId, Notice, PortId, Round, Stage, TreeId, TreeNotice, VLAN_IDS, Violation},
     wiring::PortUse,
 };
 
@@ -34,9 +34,8 @@ impl StateMachine {
             let instance = tree.instance.get_or_insert_with(|| {
                 // A tree that is made anew has forgotten its ranks, just as a node that restarts has.
                 self.vlan_trees_made += 1;
-                let mut instance = TreeInstance::new(self.instance.id(), 0, self.instance.settings());
-                instance.carry_moves(self.prober.probing.session ^ self.vlan_trees_made.rotate_left(32));
-                instance
+                let incarnation = self.prober.probing.session ^ self.vlan_trees_made.rotate_left(32);
+                TreeInstance::new(TreeId(vlan), self.instance.id(), incarnation, 0, self.instance.settings())
             });
             instance.mask_ids(id_mask(place));
         }
@@ -52,79 +51,41 @@ impl StateMachine {
         self.vlans.get(&vlan).filter(|tree| tree.instance.is_some())
     }
 
-    fn takes_vlan_trees(&self, peer: NodeId) -> bool {
-        self.terms(peer).is_some_and(|terms| terms.greeting.takes_vlan_trees)
-    }
-
+    /// Takes a notice of what the peer's end does with a VLAN.
     pub(super) fn handle_vlan_notice(
         &mut self,
-        now: Duration,
         peer: NodeId,
-        (vlan, notice): (u16, VlanNotice),
-        ceiling: Epoch,
+        TreeId(vlan): TreeId,
+        notice: TreeNotice,
     ) -> Result<(), Misconduct> {
         let blame = |violation| Misconduct { peer, violation };
         let Some(neighbour) = self.neighbours.get(&peer).filter(|it| it.terms().is_some()) else { return Ok(()) };
-        if !self.takes_vlan_trees(peer) || !VLAN_IDS.contains(&vlan) {
+        if !VLAN_IDS.contains(&vlan) {
             return Err(blame(Violation::Unexpected("notice")));
         }
         let tree = self.vlans.entry(vlan).or_default();
         let link = tree.links.entry(peer).or_default();
-        match (notice, tree.instance.as_mut().filter(|_| link.is_current())) {
-            (VlanNotice::Carries(tagging), _) => {
+        match notice {
+            TreeNotice::Carries(tagging) => {
                 link.theirs = tagging;
-                self.notices.push((peer, Notice::Vlan(vlan, VlanNotice::Seen)));
+                self.notices.push((peer, Notice::Tree(TreeId(vlan), TreeNotice::Seen)));
                 tree.take_down(peer);
                 offer_link(tree, neighbour);
             }
-            (VlanNotice::Seen, _) => link.handle_acknowledgement().map_err(blame)?,
-            (VlanNotice::Unanimous(is_unanimous), _) => link.they_are_unanimous = is_unanimous,
-            (VlanNotice::Permit(port), _) => {
+            TreeNotice::Seen => link.handle_acknowledgement().map_err(blame)?,
+            TreeNotice::Unanimous(is_unanimous) => link.they_are_unanimous = is_unanimous,
+            TreeNotice::Permit(port) => {
                 let must_confirm = link.permits.handle_permit(port);
                 link.owed_confirmations = link.owed_confirmations.saturating_add(must_confirm.into());
             }
-            (VlanNotice::Closed, _) => {
+            TreeNotice::Closed => {
                 link.permits.handle_confirmation().map_err(blame)?;
                 // Our port may have stayed open for other members, and learned this one's hosts until now.
-                self.other_path_changes += 1;
+                self.path_changes += 1;
             }
-            (VlanNotice::Move(message), Some(instance)) => {
-                let is_mending = instance.handle_move(peer, message, ceiling)?;
-                self.pace_run_by(now, message, is_mending);
-            }
-            (VlanNotice::Flush { is_for_mend }, Some(instance)) => {
-                tree.flushes.handle_notice(instance, peer, is_for_mend);
-                if is_for_mend {
-                    self.give_head_start(now);
-                }
-            }
-            (VlanNotice::Move(_) | VlanNotice::Flush { .. }, None) => {}
+            TreeNotice::Move(_) | TreeNotice::Flush { .. } => {}
         }
         Ok(())
-    }
-
-    /// Takes rounds of a VLAN's run from a link's connection. `ceiling` is as in [`TreeInstance::handle_frame`].
-    pub fn handle_vlan_frame(
-        &mut self,
-        now: Duration,
-        peer: NodeId,
-        rounds: VlanFrame,
-        ceiling: Epoch,
-    ) -> Result<(), Misconduct> {
-        // The peer may have sent this before it knew our new terms, and so count the link differently.
-        if self.handle_for_pause(now, peer, None) || self.terms(peer).is_none_or(|it| it.awaits_acknowledgement()) {
-            return Ok(());
-        }
-        let basis = rounds.basis();
-        if basis.is_pinned || !basis.is_in_range() {
-            let violation = Violation::OutOfRange("a setting");
-            return self.conclude(now, Err(Misconduct { peer, violation }));
-        }
-        let Some(tree) = self.vlans.get_mut(&rounds.vlan) else { return Ok(()) };
-        let is_current = tree.links.get(&peer).is_some_and(|link| link.is_current());
-        let Some(instance) = tree.instance.as_mut().filter(|_| is_current) else { return Ok(()) };
-        let handled = instance.handle_frame_on(basis, peer, rounds.frame, ceiling);
-        self.conclude(now, handled)
     }
 
     /// The common tree's run has taken rounds from this peer, and with them what the peer has said of each VLAN.
@@ -140,13 +101,13 @@ impl StateMachine {
 
     /// Adds the notices that must go ahead of the common tree's rounds to this peer.
     pub(super) fn announce_objections(&mut self, peer: NodeId, out: &mut Vec<(NodeId, Notice)>) {
-        if self.vlans.is_empty() || !self.takes_vlan_trees(peer) {
+        if self.vlans.is_empty() || self.terms(peer).is_none() {
             return;
         }
         for (&vlan, tree) in &mut self.vlans {
             let is_unanimous = tree.is_unanimous(self.instance.epoch());
             if let Some(notice) = tree.links.entry(peer).or_default().announce_unanimity(is_unanimous) {
-                out.push((peer, Notice::Vlan(vlan, notice)));
+                out.push((peer, Notice::Tree(TreeId(vlan), notice)));
             }
         }
     }
@@ -157,7 +118,7 @@ impl StateMachine {
         for (&vlan, tree) in &mut vlans {
             if self.instance.stage().is_some() && tree.is_followed != tree.is_unanimous(self.instance.epoch()) {
                 tree.is_followed = !tree.is_followed;
-                self.other_path_changes += 1;
+                self.path_changes += 1;
             }
             if !tree.is_listed && !tree.is_followed {
                 tree.instance = None;
@@ -182,7 +143,7 @@ impl StateMachine {
 
     /// Tells each neighbour whose cable has gained or lost the VLAN at this end.
     fn announce_tagging(&self, vlan: u16, tree: &mut VlanTree, out: &mut Vec<(NodeId, Notice)>) {
-        for (&peer, neighbour) in self.neighbours.iter().filter(|&(&peer, _)| self.takes_vlan_trees(peer)) {
+        for (&peer, neighbour) in self.neighbours.iter().filter(|(_, neighbour)| neighbour.terms().is_some()) {
             // A link that is up has no port while it changes cables, and that is no reason to take it from the VLAN.
             let port = neighbour.port();
             if port.is_none() && tree.instance.is_some() {
@@ -190,7 +151,7 @@ impl StateMachine {
             }
             let tagging = port.and_then(|port| tree.members.ports.get(&port).copied());
             if let Some(notice) = tree.links.entry(peer).or_default().announce_tagging(tagging) {
-                out.push((peer, Notice::Vlan(vlan, notice)));
+                out.push((peer, Notice::Tree(TreeId(vlan), notice)));
                 tree.take_down(peer);
                 offer_link(tree, neighbour);
             }
@@ -199,20 +160,14 @@ impl StateMachine {
 
     /// The VLANs' runs come after the common tree's, which all other traffic is waiting for. Until then each sends only its
     /// first round, which tells the other nodes that their trees are outdated.
-    pub(super) fn poll_vlan_runs(&mut self, out: &mut Vec<(NodeId, VlanFrame)>) -> Result<(), Misconduct> {
+    pub(super) fn poll_vlan_runs(&mut self, out: &mut Vec<(NodeId, Frame)>) -> Result<(), Misconduct> {
         let has_agreed = self.has_agreed();
-        let mut frames = Vec::new();
-        for (&vlan, tree) in &mut self.vlans {
+        for tree in self.vlans.values_mut() {
             let Some(instance) = &mut tree.instance else { continue };
             if !has_agreed && instance.synchronizer().is_some_and(|run| run.round() > Round(0)) {
                 continue;
             }
-            let basis = instance.basis();
-            let polled = instance.poll(if has_agreed { Round::NEVER } else { Round(1) }, &mut frames);
-            for (peer, frame) in frames.drain(..) {
-                out.push((peer, VlanFrame::new(vlan, basis, frame)));
-            }
-            polled?;
+            instance.poll(if has_agreed { Round::NEVER } else { Round(1) }, out)?;
             // A run that is over holds far more memory than its tree.
             if instance.stage() == Some(Stage::Final) {
                 instance.set_run_aside();
@@ -221,31 +176,16 @@ impl StateMachine {
         Ok(())
     }
 
-    /// The common tree's instance, and then those of the VLANs.
-    pub(super) fn instances_mut(&mut self) -> impl Iterator<Item = &mut TreeInstance> {
-        let of_vlans = self.vlans.values_mut().filter_map(|tree| tree.instance.as_mut());
-        [&mut self.instance].into_iter().chain(of_vlans)
-    }
-
     /// Sets each VLAN's ports, and adds its permits, its moves and its flushes to `out`. The common tree's ports must be settled.
     pub(super) fn settle_vlans(&mut self, out: &mut Vec<(NodeId, Notice)>) {
         let mut vlans = std::mem::take(&mut self.vlans);
         for (&vlan, tree) in &mut vlans {
             let mut notices = Vec::new();
             let may_send_moves = self.settle_vlan_ports(tree, &mut notices);
+            out.extend(notices.into_iter().map(|(peer, notice)| (peer, Notice::Tree(TreeId(vlan), notice))));
             if let Some(instance) = &mut tree.instance {
-                if may_send_moves {
-                    let effects = instance.take_effects();
-                    tree.flushes.handle_effects(&effects);
-                    self.other_path_changes += u64::from(effects.must_flush);
-                    notices.extend(effects.moves.into_iter().map(|(peer, message)| (peer, VlanNotice::Move(message))));
-                }
-                if let Some((peers, is_for_mend)) = tree.flushes.take(instance) {
-                    self.other_path_changes += 1;
-                    notices.extend(peers.into_iter().map(|peer| (peer, VlanNotice::Flush { is_for_mend })));
-                }
+                self.path_changes += u64::from(instance.send_notices(may_send_moves, out));
             }
-            out.extend(notices.into_iter().map(|(peer, notice)| (peer, Notice::Vlan(vlan, notice))));
             tree.links.retain(|_, link| !link.is_blank());
         }
         vlans.retain(|_, tree| tree.instance.is_some() || !tree.links.is_empty());
@@ -275,11 +215,6 @@ impl StateMachine {
             tree.take_down(peer);
             tree.links.remove(&peer);
         }
-    }
-
-    /// Whether the common tree or any VLAN's has this end of a link open.
-    pub(super) fn is_in_any_tree(&self, peer: NodeId) -> bool {
-        self.instance.open_links().contains(&peer) || self.vlans.values().any(|tree| tree.has_open(peer))
     }
 
     pub(super) fn port_to(&self, peer: NodeId) -> Option<PortId> {

@@ -35,6 +35,16 @@ pub fn with_effort(level: u8) -> Settings {
     Settings { effort: Effort::level(level), sampling: None }
 }
 
+pub fn in_common_tree(notice: TreeNotice) -> Notice {
+    Notice::Tree(TreeId::COMMON, notice)
+}
+
+/// A frame of the common tree's run that says nothing else.
+pub fn empty_frame(epoch: Epoch, settings: Settings) -> Frame {
+    let batch = Batch { until: Round(0), messages: Vec::new() };
+    Frame { tree: TreeId::COMMON, epoch, basis: Basis { settings, id_mask: 0 }, batch }
+}
+
 /// A cable. Its place in [`Bench::wires`] is the number of the port at each of its ends.
 pub struct Wire {
     pub ends: [usize; 2],
@@ -58,7 +68,7 @@ pub struct Bench {
 impl Bench {
     /// These links are in the configs, with their weights, but not connected yet.
     pub fn new(nodes: usize, links: &[(usize, usize, Option<u64>)]) -> Self {
-        let node = |node| StateMachine::new(TreeInstance::new(id(node), 1, Settings::default()), 0, ms(0));
+        let node = |node| StateMachine::new(id(node), 0, 1, Settings::default(), ms(0));
         let nodes = (0..nodes).map(node).collect();
         let mut bench = Self {
             nodes,
@@ -147,13 +157,18 @@ impl Bench {
             } else if probe.port == UPLINK {
                 let envelope = Envelope { vlan: probe.vlan, ..Envelope::to(probe.destination) };
                 for &other in self.on_switch.iter().filter(|&&other| other != node) {
-                    self.nodes[other].handle_probe_in(self.now, UPLINK, envelope, &probe.payload);
+                    self.nodes[other].handle_probe(self.now, UPLINK, envelope, &probe.payload);
                 }
             }
             if let Some(wire) = self.wires.get(probe.port.0 as usize)
                 && probe.payload.len() <= wire.mtu
             {
-                self.nodes[wire.ends[0] + wire.ends[1] - node].handle_probe(self.now, probe.port, &probe.payload);
+                self.nodes[wire.ends[0] + wire.ends[1] - node].handle_probe(
+                    self.now,
+                    probe.port,
+                    Envelope::to(probe.destination),
+                    &probe.payload,
+                );
             }
         }
         for (peer, notice) in notices {
@@ -202,7 +217,7 @@ impl Bench {
     }
 
     pub fn open_links(&self, node: usize) -> Vec<usize> {
-        self.nodes[node].instance().open_links().iter().map(|peer| peer.0 as usize).collect()
+        self.nodes[node].instance().open_links().map(|peer| peer.0 as usize).collect()
     }
 
     pub fn open_ports(&self, node: usize) -> Vec<usize> {

@@ -236,32 +236,30 @@ fn a_port_whose_link_has_left_the_config_can_be_guarded() {
 }
 
 #[test]
-fn when_the_guard_moves_hosts_every_bridge_flushes_but_a_rigid_one() {
-    for is_rigid in [false, true] {
-        let mut bench = Bench::agreed(4, &[(0, 1, Some(1)), (1, 2, Some(1))]);
-        for (node, peer) in [(2, 3), (3, 2)] {
-            bench.nodes[node].add_link(bench.now, id(peer), plan(Some(1)));
-        }
-        bench.connect(2, 3, |greeting| greeting.is_rigid = is_rigid);
-        bench.nodes[1].set_probing(Probing::new("one".to_owned(), 5));
-        bench.nodes[1].handle_port_up(bench.now, PortId(8), PortRole::Edge, "edge", 1500);
-        bench.nodes[1].handle_port_up(bench.now, PortId(9), PortRole::Unlisted, "new", 1500);
-        let usages: Vec<_> = bench.nodes[1].guarded_ports().map(|(_, port)| port.usage()).collect();
-        assert_eq!(usages, [PortUse::Edge, PortUse::Closed]);
-        bench.run(1000);
-
-        // A cable now joins the two ports.
-        let before = bench.path_changes();
-        bench.notices.clear();
-        bench.now += ms(250);
-        let probe = bench.poll(1).probes.remove(0);
-        bench.nodes[1].handle_probe(bench.now, PortId(9), &probe.payload);
-        bench.run(0);
-        assert_eq!(bench.nodes[1].guarded_ports().last().unwrap().1.rival().unwrap().node_name, "one");
-        let told: Vec<_> = bench.notices.iter().map(|&(from, to, _)| (from, to)).collect();
-        assert_eq!(told, [(1, 0), (1, 2), (2, 3)][..if is_rigid { 2 } else { 3 }]);
-        assert_eq!(bench.flushed_since(&before), [0, 1, 2, 3][..if is_rigid { 3 } else { 4 }]);
+fn when_the_guard_moves_hosts_every_bridge_flushes() {
+    let mut bench = Bench::agreed(4, &[(0, 1, Some(1)), (1, 2, Some(1))]);
+    for (node, peer) in [(2, 3), (3, 2)] {
+        bench.nodes[node].add_link(bench.now, id(peer), plan(Some(1)));
     }
+    bench.connect(2, 3, |_| {});
+    bench.nodes[1].set_probing(Probing::new("one".to_owned(), 5));
+    bench.nodes[1].handle_port_up(bench.now, PortId(8), PortRole::Edge, "edge", 1500);
+    bench.nodes[1].handle_port_up(bench.now, PortId(9), PortRole::Unlisted, "new", 1500);
+    let usages: Vec<_> = bench.nodes[1].guarded_ports().map(|(_, port)| port.usage()).collect();
+    assert_eq!(usages, [PortUse::Edge, PortUse::Closed]);
+    bench.run(1000);
+
+    // A cable now joins the two ports.
+    let before = bench.path_changes();
+    bench.notices.clear();
+    bench.now += ms(250);
+    let probe = bench.poll(1).probes.remove(0);
+    bench.nodes[1].handle_probe(bench.now, PortId(9), Envelope::to(probe.destination), &probe.payload);
+    bench.run(0);
+    assert_eq!(bench.nodes[1].guarded_ports().last().unwrap().1.rival().unwrap().node_name, "one");
+    let told: Vec<_> = bench.notices.iter().map(|&(from, to, _)| (from, to)).collect();
+    assert_eq!(told, [(1, 0), (1, 2), (2, 3)]);
+    assert_eq!(bench.flushed_since(&before), [0, 1, 2, 3]);
 }
 
 #[test]

@@ -3,7 +3,10 @@
 use std::time::Duration;
 
 use super::bench::*;
-use crate::*;
+use crate::{
+    wire::{Kind, Signed},
+    *,
+};
 
 const PORT: PortId = PortId(0);
 
@@ -16,12 +19,16 @@ struct Wire {
 }
 
 fn discovering(node: usize, keys: &[u8], now: Duration) -> StateMachine {
-    let mut machine = StateMachine::new(TreeInstance::new(id(node), 1, Settings::default()), node as u64, now);
+    let mut machine = StateMachine::new(id(node), node as u64, 1, Settings::default(), now);
     machine.set_probing(Probing { guards: true, ..Probing::new(format!("host{node}"), node as u64) });
     machine.discover(NetworkKeys::new(keys.iter().map(|&byte| [byte; 32])));
     machine.handle_port_up(now, PORT, PortRole::Unlisted, "eth0", 1500);
     machine.allow_links(PORT, 1500, PortCost::Speed(1000));
     machine
+}
+
+fn is_hello(probe: &Probe) -> bool {
+    Signed::parse(Kind::Hello, &probe.payload).is_some()
 }
 
 impl Wire {
@@ -39,9 +46,9 @@ impl Wire {
                 for probe in self.poll(sender) {
                     for hearer in (0..self.nodes.len()).filter(|&hearer| hearer != sender) {
                         let envelope = Envelope::to(probe.destination);
-                        self.nodes[hearer].handle_probe_in(self.now, PORT, envelope, &probe.payload);
+                        self.nodes[hearer].handle_probe(self.now, PORT, envelope, &probe.payload);
                     }
-                    if probe.payload.starts_with(b"mrct\x02") {
+                    if is_hello(&probe) {
                         self.hellos.push((sender, probe.payload));
                     }
                 }
@@ -88,7 +95,7 @@ fn an_outsider_beyond_a_neighbour_is_not_named_on_the_cable_to_that_neighbour() 
         far.now += ms(1);
         wire.run(1);
         for probe in far.poll(0).into_iter().filter(|probe| probe.destination != NEXT_NODE) {
-            wire.nodes[0].handle_probe_in(wire.now, PORT, Envelope::to(probe.destination), &probe.payload);
+            wire.nodes[0].handle_probe(wire.now, PORT, Envelope::to(probe.destination), &probe.payload);
         }
     }
     assert_eq!(wire.nodes[0].outsiders().count(), 1);
@@ -104,9 +111,9 @@ fn a_recorded_handshake_makes_no_cable_and_gets_only_so_many_answers() {
     wire.run(5000);
     assert!(wire.cabled(0).is_empty());
     for (_, hello) in wire.hellos.iter().cycle().take(4000) {
-        wire.nodes[0].handle_probe(wire.now, PORT, hello);
+        wire.nodes[0].handle_probe(wire.now, PORT, Envelope::to(NEXT_NODE), hello);
     }
-    let answers = wire.poll(0).iter().filter(|probe| probe.payload.starts_with(b"mrct\x02")).count();
+    let answers = wire.poll(0).iter().filter(|probe| is_hello(probe)).count();
     assert_eq!((wire.cabled(0), answers), (vec![], 64));
 }
 
@@ -120,7 +127,7 @@ fn a_node_that_exits_is_let_go_at_once_and_its_farewell_cannot_be_used_again() {
 
     wire.nodes[1] = discovering(1, &[1], wire.now);
     wire.run(1000);
-    wire.nodes[0].handle_probe(wire.now, PORT, &farewell);
+    wire.nodes[0].handle_probe(wire.now, PORT, Envelope::to(NEXT_NODE), &farewell);
     assert_eq!(wire.cabled(0), [1]);
 }
 
@@ -167,13 +174,4 @@ fn a_packet_counts_only_under_its_own_links_keys() {
         (id(7), id(3), Some(&b"packet"[..]))
     );
     assert_eq!(frame.packet(&keys.for_link(id(3), id(8))), None);
-}
-
-#[test]
-fn the_bytes_of_a_hello_are_fixed() {
-    let (_, seek) = Wire::new(&[&[1], &[1]]).hellos.swap_remove(0);
-    let digits: String = seek.iter().map(|byte| format!("{byte:02x}")).collect();
-    let (message, tags) = digits.split_at(62);
-    assert_eq!(message, "6d726374020018010005686f737431046574683001fc400d030000fbe80300");
-    assert_eq!(tags, "b2c97f6e1c01a28363a492892b7a85f800000000000000000000000000000000");
 }

@@ -2,6 +2,8 @@ mod bench;
 mod cables;
 mod discovery;
 mod epochs;
+mod once;
 mod terms;
 mod timers;
 mod uplinks;
+mod versions;

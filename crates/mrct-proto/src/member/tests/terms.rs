@@ -10,12 +10,9 @@ use crate::*;
 const UNEXPECTED: Result<(), Violation> = Err(Violation::Unexpected("notice"));
 const OUT_OF_RANGE: Result<(), Violation> = Err(Violation::OutOfRange("a weight or a setting"));
 
-fn pair(whole: Option<u64>, is_rigid: bool) -> Bench {
+fn pair(whole: Option<u64>) -> Bench {
     let mut bench = Bench::new(2, &[(0, 1, whole)]);
-    bench.connect(0, 1, |greeting| {
-        greeting.is_rigid = is_rigid;
-        greeting.measured = weight(4);
-    });
+    bench.connect(0, 1, |greeting| greeting.measured = weight(4));
     bench.run(100);
     assert!(bench.has_agreed());
     bench
@@ -32,7 +29,7 @@ fn expect_weight(bench: &Bench, whole: u64) {
 
 #[test]
 fn the_greater_weight_counts_and_a_number_comes_before_a_measurement() {
-    let mut bench = pair(None, false);
+    let mut bench = pair(None);
     expect_weight(&bench, 4);
     for (node, whole, expected) in [(0, Some(2), 2), (1, Some(7), 7), (1, None, 2), (0, None, 4)] {
         bench.nodes[node].revise_link(id(1 - node), plan(whole));
@@ -45,7 +42,7 @@ fn the_greater_weight_counts_and_a_number_comes_before_a_measurement() {
 
 #[test]
 fn a_reload_that_changes_nothing_starts_no_epoch() {
-    let mut bench = pair(Some(1), false);
+    let mut bench = pair(Some(1));
     let epoch = bench.epoch(0);
     bench.reconfigure(0, Settings::default());
     bench.nodes[0].revise_link(id(1), plan(Some(1)));
@@ -74,10 +71,10 @@ fn a_change_during_the_handshake_is_announced_after_it() {
 
 #[test]
 fn rounds_that_crossed_our_new_terms_are_dropped() {
-    let mut bench = pair(Some(1), false);
+    let mut bench = pair(Some(1));
     bench.nodes[1].revise_link(id(0), plan(Some(6)));
     let notices = bench.poll(1).notices;
-    let crossed = Frame::Ready(Epoch(50), Stage::Final);
+    let crossed = empty_frame(Epoch(50), Settings::default());
     bench.nodes[1].handle_frame(bench.now, id(0), crossed.clone(), CEILING).unwrap();
     assert!(bench.epoch(1) < 50 && matches!(notices[..], [(_, Notice::Terms(_))]));
 
@@ -88,7 +85,7 @@ fn rounds_that_crossed_our_new_terms_are_dropped() {
 }
 
 #[test]
-fn the_least_settings_win_and_are_announced_once() {
+fn the_least_settings_win() {
     let mut bench = Bench::new(3, &[(0, 1, Some(1)), (1, 2, Some(1))]);
     for (node, level) in [(0, 3), (1, 2), (2, 1)] {
         bench.reconfigure(node, with_effort(level));
@@ -97,14 +94,9 @@ fn the_least_settings_win_and_are_announced_once() {
     bench.connect(1, 2, |_| {});
     bench.run(100);
     assert!(bench.has_agreed() && bench.nodes.iter().all(|node| node.instance().basis().settings == with_effort(1)));
-    let announced = |&&(from, to, notice): &&(usize, usize, Notice)| {
-        (from, to) == (1, 0) && matches!(notice, Notice::Basis(basis) if basis.settings == with_effort(1))
-    };
-    assert_eq!(bench.notices.iter().filter(announced).count(), 1);
 
     // Every node has joined that run, so only a liar can have lesser settings in this epoch.
-    bench.tell(1, 0, Notice::Basis(Basis { id_mask: 0, is_pinned: false, settings: with_effort(0) })).unwrap();
-    let frame = Frame::Ready(Epoch(bench.epoch(1)), Stage::Final);
+    let frame = empty_frame(Epoch(bench.epoch(1)), with_effort(0));
     let misconduct = bench.nodes[1].handle_frame(bench.now, id(0), frame, CEILING).unwrap_err();
     assert_eq!(misconduct, Misconduct { peer: id(0), violation: Violation::Unexpected("change of settings") });
     assert_eq!(bench.nodes[1].link(id(0)), None);
@@ -113,71 +105,26 @@ fn the_least_settings_win_and_are_announced_once() {
 #[test]
 fn a_notice_that_is_out_of_range_or_out_of_place_costs_the_link() {
     let terms = |whole| Notice::Terms(Terms::new(Some(whole), NonZeroU32::MIN));
-    let sampling = Some(Sampling { epsilon: 0, seed: 0, delay_is_weight: false });
-    let basis = |sampling| {
-        Notice::Basis(Basis { id_mask: 0, is_pinned: false, settings: Settings { sampling, ..with_effort(1) } })
-    };
-    for (whole, is_rigid, node, notice, expected) in [
-        (None, false, 0, Notice::Measured(HEAVIEST_MEASURED), Ok(())),
-        (None, false, 0, Notice::Measured(Weight(HEAVIEST_MEASURED.0 + 1)), OUT_OF_RANGE),
-        (None, false, 1, Notice::Measured(weight(1)), UNEXPECTED),
-        (None, true, 0, Notice::Measured(weight(1)), Ok(())),
-        (Some(1), false, 0, Notice::Measured(weight(1)), Ok(())),
-        (Some(1), true, 0, Notice::Measured(weight(1)), UNEXPECTED),
-        (Some(1), true, 0, terms(weight(1)), UNEXPECTED),
-        (Some(1), false, 0, terms(Weight(Weight::MAX.0 + 1)), OUT_OF_RANGE),
-        (Some(1), false, 0, basis(sampling), OUT_OF_RANGE),
-        (Some(1), false, 0, basis(None), Ok(())),
+    for (whole, node, notice, expected) in [
+        (None, 0, Notice::Measured(HEAVIEST_MEASURED), Ok(())),
+        (None, 0, Notice::Measured(Weight(HEAVIEST_MEASURED.0 + 1)), OUT_OF_RANGE),
+        (None, 1, Notice::Measured(weight(1)), UNEXPECTED),
+        (Some(1), 0, Notice::Measured(weight(1)), Ok(())),
+        (Some(1), 0, terms(Weight(Weight::MAX.0 + 1)), OUT_OF_RANGE),
     ] {
-        let mut bench = pair(whole, is_rigid);
+        let mut bench = pair(whole);
         assert_eq!(bench.tell(node, 1 - node, notice), expected, "{notice:?}");
         assert_eq!(bench.nodes[node].link(id(1 - node)).is_some(), expected.is_ok());
     }
 }
 
 #[test]
-fn a_rigid_peer_pins_the_settings_for_as_long_as_any_is_connected() {
-    let mut bench = Bench::new(4, &[(0, 1, Some(1)), (0, 2, Some(1)), (0, 3, Some(1))]);
-    for (node, level) in [(0, 1), (1, 2), (2, 2), (3, 3)] {
-        bench.reconfigure(node, with_effort(level));
-    }
-    let on_terms_of = |bench: &Bench, peer: usize| {
-        let terms = bench.greeting(0, peer).theirs;
-        Greeting { is_rigid: true, ..Greeting::new(terms, terms) }
-    };
-    for peer in [1, 2] {
-        let greeting = on_terms_of(&bench, peer);
-        bench.connect(0, peer, |usual| *usual = greeting);
-    }
-    bench.run(2000);
-    assert_eq!((bench.open_links(0), bench.nodes[0].pinned_settings()), (vec![1, 2], Some(with_effort(2))));
-    assert_eq!(bench.notices, [], "a rigid peer understands no notice");
-    let greeting = on_terms_of(&bench, 3);
-    assert!(!bench.nodes[0].handle_connection(bench.now, id(3), greeting));
-
-    bench.connect(0, 3, |_| {});
-    bench.disconnect(0, 1);
-    bench.run(100);
-    assert_eq!(bench.nodes[3].pinned_settings(), Some(with_effort(2)));
-    bench.disconnect(0, 2);
-    bench.run(100);
-    assert_eq!((bench.nodes[3].pinned_settings(), bench.nodes[3].instance().basis().settings), (None, with_effort(1)));
-}
-
-#[test]
-fn a_rigid_peer_is_dropped_only_for_a_current_run_that_is_pinned_to_lesser_settings() {
-    for (level, epochs_back, is_dropped) in [(1, 0, true), (1, 1, false), (2, 0, false)] {
-        let mut bench = Bench::new(3, &[(0, 1, Some(1)), (0, 2, Some(1))]);
-        for node in 0..3 {
-            bench.reconfigure(node, with_effort(2));
-        }
-        bench.connect(0, 1, |greeting| greeting.is_rigid = true);
-        bench.connect(0, 2, |_| {});
-        bench.tell(0, 2, Notice::Basis(Basis { id_mask: 0, is_pinned: true, settings: with_effort(level) })).unwrap();
-        let frame = Frame::Ready(Epoch(bench.epoch(0) - epochs_back), Stage::Final);
-        bench.nodes[0].handle_frame(bench.now, id(2), frame, CEILING).unwrap();
-        assert_eq!(bench.poll(0).hang_ups == [id(1)], is_dropped);
-    }
+fn rounds_on_settings_that_are_out_of_range_cost_the_link() {
+    let mut bench = pair(Some(1));
+    let sampling = Some(Sampling { epsilon: 0, seed: 0, delay_is_weight: false });
+    let frame = empty_frame(Epoch(50), Settings { sampling, ..with_effort(1) });
+    let misconduct = bench.nodes[0].handle_frame(bench.now, id(1), frame, CEILING).unwrap_err();
+    assert_eq!((misconduct.violation, bench.nodes[0].link(id(1))), (Violation::OutOfRange("a setting"), None));
 }
 
 #[test]
@@ -202,7 +149,7 @@ fn a_measured_weight_follows_the_pings_if_that_can_change_the_cost_by_2_percent(
 
 #[test]
 fn pings_count_for_nothing_while_a_link_has_a_configured_weight() {
-    let mut bench = pair(Some(4), false);
+    let mut bench = pair(Some(4));
     let ping = RoundTrip { time: ms(1), carried: None };
     for _ in 0..5 {
         bench.nodes[1].handle_round_trip(bench.now, id(0), ping);

@@ -21,42 +21,32 @@ fn the_wait_at_start_ends_at_its_deadline_or_with_the_last_link() {
     pair.connect(0, 1, |_| {});
     pair.run(0);
     // Their joining is a mend, so only its head start is left to wait for.
-    assert_eq!([0, 1].map(|node| pair.nodes[node].next_deadline()), [Some(ms(15)), None]);
-    pair.run(10);
+    assert_eq!([0, 1].map(|node| pair.nodes[node].next_deadline()), [Some(ms(35)), None]);
+    pair.run(30);
     assert!(pair.nodes.iter().all(|node| node.has_agreed() && node.next_deadline().is_none()));
-}
-
-#[test]
-fn a_mend_has_a_longer_head_start_among_nodes_with_backups() {
-    let mut pair = Bench::new(2, &LINK);
-    pair.connect(0, 1, |greeting| greeting.takes_backups = true);
-    pair.run(0);
-    assert_eq!(pair.nodes[0].next_deadline(), Some(ms(30)));
 }
 
 /// Otherwise two parts that merge while each is switching could hold the run back for ever.
 #[test]
-fn a_switchs_request_ends_the_head_start_among_nodes_with_backups() {
-    for takes_backups in [true, false] {
-        let mut pair = Bench::new(2, &LINK);
-        pair.connect(0, 1, |greeting| greeting.takes_backups = takes_backups);
-        pair.run(0);
-        assert!(!pair.has_agreed());
+fn a_switchs_request_ends_the_head_start() {
+    let mut pair = Bench::new(2, &LINK);
+    pair.connect(0, 1, |_| {});
+    pair.run(0);
+    assert!(!pair.has_agreed());
 
-        let fragment = FragmentId { epoch: Epoch(0), serial: 0, origin: (id(0), 0) };
-        let request = Move::RequestRoot(RootRequest { fragment, switch: Some((Epoch(0), Stage::Final)) });
-        pair.nodes[0].handle_notice(pair.now, id(1), Notice::Move(request), Epoch(9)).unwrap();
-        pair.run(0);
-        assert_eq!(pair.has_agreed(), takes_backups);
-    }
+    let fragment = FragmentId { epoch: Epoch(0), serial: 0, origin: (id(0), 0) };
+    let request = Move::RequestRoot(RootRequest { fragment, switch: Some((Epoch(0), Stage::Final)) });
+    pair.nodes[0].handle_notice(pair.now, id(1), in_common_tree(TreeNotice::Move(request)), Epoch(9)).unwrap();
+    pair.run(0);
+    assert!(pair.has_agreed());
 }
 
 #[test]
 fn the_loss_of_a_forwarding_link_gives_the_mend_a_head_start() {
     let mut pair = Bench::agreed(2, &LINK);
     pair.disconnect(0, 1);
-    pair.run(9);
-    assert_eq!((pair.nodes[0].has_agreed(), pair.nodes[0].next_deadline()), (false, Some(ms(2010))));
+    pair.run(29);
+    assert_eq!((pair.nodes[0].has_agreed(), pair.nodes[0].next_deadline()), (false, Some(ms(2030))));
     pair.run(1);
     assert!(pair.has_agreed());
 }
@@ -67,13 +57,13 @@ fn a_node_that_passes_a_request_on_gives_the_mend_a_head_start_unless_it_still_h
         let links = [(0, 1, Some(1)), (1, 2, Some(1)), (2, 3, Some(1)), (0, 4, Some(1)), (3, 4, Some(9))];
         let mut bench = Bench::agreed(5, &links);
         if !has_tree {
-            bench.reconfigure(2, with_effort(1));
+            bench.reconfigure(0, with_effort(1));
         }
-        // Node 4 is cut off. Node 3 could attach to it, so it asks its parent, node 2, for the root role.
-        bench.disconnect(0, 4);
-        bench.turn(4);
+        // Node 3 is cut off, and has no backup. Node 4 could attach to it, so it asks its parent, node 0, for the root role.
+        bench.disconnect(2, 3);
         bench.turn(3);
-        assert_eq!(bench.nodes[2].next_deadline(), if has_tree { None } else { Some(ms(2010)) });
+        bench.turn(4);
+        assert_eq!(bench.nodes[0].next_deadline(), if has_tree { None } else { Some(ms(2030)) });
     }
 }
 
@@ -118,13 +108,13 @@ fn a_hold_whose_time_is_up_waits_for_agreement_but_only_for_ten_seconds() {
 #[test]
 fn a_single_run_counts_a_weighed_link_at_once_and_waits_for_a_measured_one_however_long() {
     let mut bench = Bench::new(2, &LINK);
-    bench.nodes[0].presume_links();
+    bench.nodes[0].run_once();
     assert!(!bench.poll(0).frames.is_empty());
-    bench.connect(0, 1, |greeting| greeting.is_rigid = true);
+    bench.connect(0, 1, |_| {});
     assert_eq!(bench.epoch(0), 1);
 
     let mut bench = Bench::new(2, &[(0, 1, None)]);
-    bench.nodes[0].presume_links();
+    bench.nodes[0].run_once();
     bench.now = ms(9_000_000);
     assert!(bench.poll(0).frames.is_empty() && !bench.nodes[0].has_agreed());
     bench.connect(0, 1, |_| {});

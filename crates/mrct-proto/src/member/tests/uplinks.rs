@@ -3,11 +3,8 @@
 use super::bench::*;
 use crate::*;
 
-fn connect(bench: &mut Bench, a: usize, b: usize, is_of_today: bool) {
-    bench.connect(a, b, |greeting| {
-        greeting.is_probed = true;
-        greeting.takes_uplink_news = is_of_today;
-    });
+fn connect(bench: &mut Bench, a: usize, b: usize) {
+    bench.connect(a, b, |greeting| greeting.is_probed = true);
 }
 
 fn plug(bench: &mut Bench, node: usize, role: PortRole) {
@@ -24,7 +21,7 @@ fn row() -> Bench {
     for node in 0..3 {
         bench.add_cabled_link(node, node + 1, &[1]);
         bench.disconnect(node, node + 1);
-        connect(&mut bench, node, node + 1, true);
+        connect(&mut bench, node, node + 1);
     }
     for node in [0, 3] {
         plug(&mut bench, node, PortRole::Unlisted);
@@ -102,7 +99,7 @@ fn two_trees_share_the_switch_until_just_before_a_link_joins_them() {
     assert_eq!(bench.open_uplinks(), [0, 3]);
     assert_eq!(bench.nodes[3].guarded_ports().next().unwrap().1.lender().unwrap().node, id(0));
 
-    connect(&mut bench, 1, 2, true);
+    connect(&mut bench, 1, 2);
     for node in (0..4).cycle().take(200) {
         bench.turn(node);
         assert!(bench.open_uplinks() == [0] || !bench.open_links(2).contains(&1), "the link opens beside both uplinks");
@@ -113,19 +110,12 @@ fn two_trees_share_the_switch_until_just_before_a_link_joins_them() {
 
 #[test]
 fn a_tree_with_a_node_that_could_not_keep_a_seal_borrows_nothing() {
-    for is_older in [true, false] {
-        let mut bench = row();
-        if is_older {
-            bench.disconnect(2, 3);
-            connect(&mut bench, 2, 3, false);
-        } else {
-            bench.nodes[2].set_probing(Probing::new("2".to_owned(), 2));
-        }
-        bench.disconnect(1, 2);
-        for _ in 0..100 {
-            bench.run(100);
-            assert_eq!(bench.open_uplinks(), [0], "{is_older}");
-        }
+    let mut bench = row();
+    bench.nodes[2].set_probing(Probing::new("2".to_owned(), 2));
+    bench.disconnect(1, 2);
+    for _ in 0..100 {
+        bench.run(100);
+        assert_eq!(bench.open_uplinks(), [0]);
     }
 }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     member::discovery::Permits,
-    model::{Tagging, Violation, VlanNotice},
+    model::{Tagging, TreeNotice, Violation},
 };
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -14,7 +14,7 @@ pub(crate) struct VlanLink {
     pub theirs: Option<Tagging>,
     /// How many of our `Carries` the peer has yet to acknowledge.
     unacknowledged: u32,
-    /// What each end has last said in `Unanimous`. A peer that says nothing, as those of earlier releases do, objects.
+    /// What each end has last said in `Unanimous`. A peer that says nothing objects.
     we_are_unanimous: bool,
     pub they_are_unanimous: bool,
     pub permits: Permits,
@@ -34,13 +34,13 @@ impl VlanLink {
     }
 
     /// Returns the notice that tells the peer, if this is a change.
-    pub fn announce_tagging(&mut self, tagging: Option<Tagging>) -> Option<VlanNotice> {
+    pub fn announce_tagging(&mut self, tagging: Option<Tagging>) -> Option<TreeNotice> {
         if self.ours == tagging {
             return None;
         }
         self.ours = tagging;
         self.unacknowledged = self.unacknowledged.saturating_add(1);
-        Some(VlanNotice::Carries(tagging))
+        Some(TreeNotice::Carries(tagging))
     }
 
     pub fn handle_acknowledgement(&mut self) -> Result<(), Violation> {
@@ -49,9 +49,9 @@ impl VlanLink {
     }
 
     /// Returns the notice that must go ahead of the common tree's next rounds, if this is a change.
-    pub fn announce_unanimity(&mut self, is_unanimous: bool) -> Option<VlanNotice> {
+    pub fn announce_unanimity(&mut self, is_unanimous: bool) -> Option<TreeNotice> {
         let has_changed = std::mem::replace(&mut self.we_are_unanimous, is_unanimous) != is_unanimous;
-        has_changed.then_some(VlanNotice::Unanimous(is_unanimous))
+        has_changed.then_some(TreeNotice::Unanimous(is_unanimous))
     }
 
     /// Whether the link is as it would be if neither end had ever spoken of the VLAN.

@@ -6,13 +6,12 @@ use serde::{Deserialize, Serialize};
 
 use super::link::VlanLink;
 use crate::{
-    member::{flushes::Flushes, instance::TreeInstance},
+    member::instance::TreeInstance,
     model::{Epoch, Link, NodeId, PortId, Tagging},
 };
 
 /// What a bridge has in one VLAN.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct VlanMembers {
     /// The ports that are in the VLAN and have carrier, whatever they lead to.
     pub ports: BTreeMap<PortId, Tagging>,
@@ -32,7 +31,6 @@ pub struct VlanTree {
     pub(crate) is_followed: bool,
     pub(crate) is_terminal: bool,
     pub(crate) links: BTreeMap<NodeId, VlanLink>,
-    pub(crate) flushes: Flushes,
     /// The links' ports that the last poll has opened for the VLAN. It is `None` if the common tree alone decides that.
     pub(crate) open: Option<BTreeSet<PortId>>,
 }
@@ -65,7 +63,7 @@ impl VlanTree {
 
     /// Whether the VLAN's tree has this end of a link open, whether or not the ports follow it.
     pub(crate) fn has_open(&self, peer: NodeId) -> bool {
-        self.instance.as_ref().is_some_and(|instance| instance.open_links().contains(&peer))
+        self.instance.as_ref().is_some_and(|instance| instance.has_open(peer))
     }
 
     /// Whether the peer may have opened its end by a permit for this port of ours.
@@ -78,13 +76,16 @@ impl VlanTree {
         self.links.get(&peer)?.permits.received()
     }
 
+    /// The instance, if what the peer says now is meant for the link as that has it.
+    pub(crate) fn instance_towards(&mut self, peer: NodeId) -> Option<&mut TreeInstance> {
+        self.instance.as_mut().filter(|_| self.links.get(&peer).is_some_and(VlanLink::is_current))
+    }
+
     /// Begins a new epoch with a link as it now is, provided that it carries the VLAN.
     pub(crate) fn bring_up(&mut self, link: Link, is_degraded: bool) {
         let Some(instance) = &mut self.instance else { return };
         if self.links.get(&link.peer).is_some_and(VlanLink::is_carrying) {
-            instance.handle_link_up(link);
-            instance.exchange_moves_with(link.peer, is_degraded);
-            instance.share_backups_with(link.peer);
+            instance.handle_link_up(link, is_degraded);
         }
     }
 

@@ -1,20 +1,16 @@
-//! A small network of real [`Forwarding`] states, for the model check to explore.
+//! A small network of real [`Pointers`] states, for the model check to explore.
 //!
 //! The runs are left out. In their place, once the ends of every link in a part know whether it is up, the part is
 //! given a tree that differs from epoch to epoch. Each node learns that tree at any later time, or never if a change
 //! comes first.
 
-use std::{
-    collections::{BTreeSet, VecDeque},
-    rc::Rc,
-};
+use std::{collections::VecDeque, rc::Rc};
 
 use disjoint::DisjointSet;
 
 use crate::{
-    compat::Handover,
     model::{Epoch, NodeId, Stage, moves::Move},
-    service::{Forwarding, Target, pointers::Rule},
+    service::{Pointers, Target, pointers::Rule},
     wire,
 };
 
@@ -25,30 +21,19 @@ pub struct Features {
     pub interim_trees: bool,
     /// The place of a link that is degraded.
     pub degraded_link: Option<usize>,
-    /// This node starts as one of release 1, and changes its release each time that it restarts.
-    pub rigid_node: Option<usize>,
-    /// There is a bit for each node that knows of backups. The others are of release 2.
-    pub with_backups: u8,
+    /// There is a bit for each node that starts as one does which runs only once.
+    pub running_once: u8,
     /// A node may restart in place, too.
     pub restarts_in_place: bool,
     pub waived: Option<Rule>,
 }
 
-#[derive(Clone, Copy, Debug, Hash)]
-enum Message {
-    Move(Move),
-    Ready(Epoch, Stage),
-}
-
 #[derive(Clone, Hash)]
 struct Host {
-    forwarding: Rc<Forwarding>,
-    is_rigid: bool,
+    pointers: Rc<Pointers>,
     epoch: Epoch,
     /// The trees of this epoch that the node has yet to learn.
     pending: VecDeque<Target>,
-    /// If this epoch's trees are handed over: a handover for each stage, and the last tree that the node has learned.
-    handovers: Option<([Handover; 2], Option<Target>)>,
 }
 
 #[derive(Clone, Hash)]
@@ -60,7 +45,7 @@ struct Wire {
     /// For each side, whether that belief is in a connection that has ended.
     is_stale: [bool; 2],
     /// For each side, what is on its way there.
-    queues: [VecDeque<Message>; 2],
+    queues: [VecDeque<Move>; 2],
 }
 
 #[derive(Clone, Hash)]
@@ -116,44 +101,29 @@ pub fn join(nodes: usize, links: impl Iterator<Item = [usize; 2]>) -> (DisjointS
 }
 
 impl Host {
-    fn new(node: usize, incarnation: u64, is_rigid: bool, waived: Option<Rule>) -> Self {
-        let mut forwarding = Forwarding::new(id(node), incarnation);
-        forwarding.pointers.waived = waived;
-        Self { forwarding: Rc::new(forwarding), is_rigid, epoch: Epoch(1), pending: VecDeque::new(), handovers: None }
+    fn new(node: usize, incarnation: u64, features: Features) -> Self {
+        let mut pointers = Pointers::new(id(node), incarnation);
+        pointers.waived = features.waived;
+        if features.running_once & (1 << node) != 0 {
+            pointers.share_first_fragment();
+        }
+        Self { pointers: Rc::new(pointers), epoch: Epoch(1), pending: VecDeque::new() }
     }
 
-    fn forwarding_mut(&mut self) -> &mut Forwarding {
-        Rc::make_mut(&mut self.forwarding)
+    fn pointers_mut(&mut self) -> &mut Pointers {
+        Rc::make_mut(&mut self.pointers)
     }
 
     /// As in a real node, an epoch ends only once its run has begun.
     fn next_epoch(&self) -> Epoch {
-        let has_run = !self.pending.is_empty() || self.handovers.is_some() || self.forwarding.target().is_some();
+        let has_run = !self.pending.is_empty() || self.pointers.target().is_some();
         Epoch(self.epoch.0 + u64::from(has_run))
     }
 
     fn begin_epoch(&mut self, epoch: Epoch) {
         self.epoch = epoch;
         self.pending.clear();
-        self.handovers = None;
-        self.forwarding_mut().forget_target();
-    }
-
-    /// Takes the handover to the last tree that the node has learned as far as it goes.
-    fn hand_over(&mut self, out: &mut Vec<(NodeId, Message)>) {
-        let Some((handovers, Some(target))) = &mut self.handovers else { return };
-        let (epoch, stage) = target.tree;
-        let neighbours: BTreeSet<NodeId> = target.parent.iter().chain(&target.children).copied().collect();
-        for peer in Rc::make_mut(&mut self.forwarding).hand_over(&mut handovers[stage as usize], neighbours) {
-            out.push((peer, Message::Ready(epoch, stage)));
-        }
-    }
-
-    fn is_on_its_tree(&self) -> bool {
-        match &self.handovers {
-            Some((handovers, _)) => handovers[Stage::Final as usize].is_complete(),
-            None => self.forwarding.is_on_target(),
-        }
+        self.pointers_mut().forget_target();
     }
 }
 
@@ -176,7 +146,7 @@ impl Model {
         };
         let mut model = Self {
             features,
-            hosts: (0..nodes).map(|node| Host::new(node, 0, features.rigid_node == Some(node), None)).collect(),
+            hosts: (0..nodes).map(|node| Host::new(node, 0, Features { waived: None, ..features })).collect(),
             wires: links.iter().map(wire).collect(),
             faults_left: faults,
             awaiting_tree: (1 << nodes) - 1,
@@ -189,7 +159,7 @@ impl Model {
         }
         assert!(model.events().is_empty(), "the start has no end");
         for host in &mut model.hosts {
-            host.forwarding_mut().pointers.waived = features.waived;
+            host.pointers_mut().waived = features.waived;
         }
         model
     }
@@ -226,15 +196,13 @@ impl Model {
         faults
     }
 
-    /// One for each set of the node's links that may be given up. A link to a rigid node always is.
+    /// One for each set of the node's links that may be given up.  
     fn restarts_in_place(&self, node: usize) -> impl Iterator<Item = Event> {
         let mut own = 0;
-        let mut rigid = 0;
-        for (index, wire) in self.wires.iter().enumerate().filter(|(_, wire)| wire.ends.contains(&node)) {
+        for (index, _) in self.wires.iter().enumerate().filter(|(_, wire)| wire.ends.contains(&node)) {
             own |= 1 << index;
-            rigid |= u16::from(wire.ends.iter().any(|&end| self.hosts[end].is_rigid)) << index;
         }
-        let sets = (0..=own).filter(move |lost| lost & !own == 0 && lost & rigid == rigid);
+        let sets = (0..=own).filter(move |lost| lost & !own == 0);
         sets.map(move |lost| Event::RestartInPlace { node, lost })
     }
 
@@ -244,10 +212,7 @@ impl Model {
             Event::Detect { wire, side } => self.detect(wire, side),
             Event::Learn { node } => self.act(node, |host| {
                 let target = host.pending.pop_front().unwrap();
-                match &mut host.handovers {
-                    Some((_, learned)) => *learned = Some(target),
-                    None => host.forwarding_mut().switch_to(target),
-                }
+                host.pointers_mut().switch_to(target);
             }),
             Event::CutOrRepair { wire } => {
                 self.wires[wire].is_cut ^= true;
@@ -270,43 +235,25 @@ impl Model {
         let ends = self.wires[wire].ends;
         let peer = id(ends[1 - side]);
         let message = self.wires[wire].queues[side].pop_front().unwrap();
-        self.act(ends[side], |host| match message {
-            Message::Move(message) => host.forwarding_mut().handle_move(peer, message),
-            Message::Ready(epoch, stage) => {
-                if epoch == host.epoch
-                    && let Some((handovers, _)) = &mut host.handovers
-                {
-                    assert!(handovers[stage as usize].handle_ready(peer));
-                }
-            }
-        });
+        self.act(ends[side], |host| host.pointers_mut().handle_move(peer, message));
     }
 
     fn detect(&mut self, wire: usize, side: usize) {
-        let Features { degraded_link, rigid_node, with_backups, .. } = self.features;
+        let is_degraded = self.features.degraded_link == Some(wire);
         let state = &mut self.wires[wire];
         let node = state.ends[side];
         let peer = id(state.ends[1 - side]);
         let is_up = !state.is_stale[side];
         state.is_stale[side] = false;
         state.believes[side] = is_up;
-        let is_rigid = state.ends.iter().any(|&end| self.hosts[end].is_rigid);
-        let shares_backups = state.ends.iter().all(|end| with_backups & (1 << end) != 0);
         self.awaiting_tree |= 1 << node;
         self.act(node, |host| {
             let epoch = host.next_epoch();
             host.begin_epoch(epoch);
-            if !is_up {
-                host.forwarding_mut().handle_link_down(peer, epoch);
-            } else if !is_rigid {
-                host.forwarding_mut().handle_link_up(peer, degraded_link == Some(wire));
-                if shares_backups {
-                    host.forwarding_mut().share_backups_with(peer);
-                }
-                // Without handovers this is all that the peer can say. To hear it early only opens links sooner.
-                if rigid_node.is_none() {
-                    host.forwarding_mut().handle_move(peer, Move::FollowsPointers(true));
-                }
+            if is_up {
+                host.pointers_mut().handle_link_up(peer, is_degraded);
+            } else {
+                host.pointers_mut().handle_link_down(peer, epoch);
             }
         });
     }
@@ -318,8 +265,7 @@ impl Model {
                 wire.disconnect();
             }
         }
-        let is_rigid = self.features.rigid_node == Some(node) && !self.hosts[node].is_rigid;
-        self.hosts[node] = Host::new(node, self.faults_left.into(), is_rigid, self.features.waived);
+        self.hosts[node] = Host::new(node, self.faults_left.into(), self.features);
         self.awaiting_tree |= 1 << node;
     }
 
@@ -329,10 +275,10 @@ impl Model {
         }
         let host = &mut self.hosts[node];
         let mut record = Vec::new();
-        wire::encode(&*host.forwarding, &mut record);
-        host.forwarding = Rc::new(wire::decode(&record).unwrap());
+        wire::encode(&*host.pointers, &mut record);
+        host.pointers = Rc::new(wire::decode(&record).unwrap());
         // A run that is not over is lost.
-        if !host.pending.is_empty() || !host.is_on_its_tree() {
+        if !host.pending.is_empty() || !host.pointers.is_on_target() {
             host.begin_epoch(host.next_epoch());
             self.awaiting_tree |= 1 << node;
         }
@@ -342,17 +288,13 @@ impl Model {
     fn act(&mut self, node: usize, event: impl FnOnce(&mut Host)) {
         let host = &mut self.hosts[node];
         event(host);
-        let target = host.forwarding.target().cloned();
-        if host.forwarding.rank().epoch() > host.epoch {
-            host.begin_epoch(host.forwarding.rank().epoch());
+        let target = host.pointers.target().cloned();
+        if host.pointers.rank().epoch() > host.epoch {
+            host.begin_epoch(host.pointers.rank().epoch());
             self.awaiting_tree |= 1 << node;
         }
-        host.forwarding_mut().advance();
-        let mut readies = Vec::new();
-        host.hand_over(&mut readies);
-        let moves = host.forwarding_mut().take_effects().moves;
-        let mut sent: Vec<_> = moves.into_iter().map(|(peer, message)| (peer, Message::Move(message))).collect();
-        sent.extend(readies);
+        host.pointers_mut().advance();
+        let sent = host.pointers_mut().take_effects().moves;
 
         for wire in 0..self.wires.len() {
             let Wire { ends, believes, is_stale, .. } = self.wires[wire];
@@ -361,7 +303,7 @@ impl Model {
             for &(_, message) in sent.iter().filter(|(to, _)| *to == id(peer)) {
                 let is_agreed = target.as_ref().is_some_and(|target| target.has(id(peer)));
                 if self.features.degraded_link == Some(wire) && !is_agreed {
-                    self.has_mended_over_degraded_link |= matches!(message, Message::Move(Move::Join { .. }));
+                    self.has_mended_over_degraded_link |= matches!(message, Move::Join { .. });
                 }
                 if believes[side] && !is_stale[side] && self.matters(peer, message) {
                     self.wires[wire].queues[1 - side].push_back(message);
@@ -374,13 +316,8 @@ impl Model {
     }
 
     /// Whether a message could open or close anything. The order of the others need not be explored.
-    fn matters(&self, receiver: usize, message: Message) -> bool {
-        match message {
-            Message::Move(Move::FlushToRoot) => false,
-            Message::Move(Move::FollowsPointers(_)) => self.features.rigid_node.is_some(),
-            Message::Move(message) => !self.hosts[receiver].forwarding.pointers.is_outdated(&message),
-            Message::Ready(..) => true,
-        }
+    fn matters(&self, receiver: usize, message: Move) -> bool {
+        message != Move::FlushToRoot && !self.hosts[receiver].pointers.is_outdated(&message)
     }
 
     fn uncut(&self) -> impl Iterator<Item = [usize; 2]> {
@@ -405,10 +342,8 @@ impl Model {
 
     fn give_trees(&mut self, part: &[usize]) {
         let epoch = part.iter().map(|&node| self.hosts[node].next_epoch()).max().unwrap();
-        let has_rigid_node = part.iter().any(|&node| self.hosts[node].is_rigid);
         for &node in part {
             self.hosts[node].begin_epoch(epoch);
-            self.hosts[node].handovers = has_rigid_node.then(Default::default);
             self.awaiting_tree &= !(1 << node);
         }
         let root = |offset: usize| part[(epoch.0 as usize + offset) % part.len()];
@@ -444,7 +379,7 @@ impl Model {
 
     /// The links that are open at both ends. Those that are cut count too, because their ends may be wrong about that.
     fn open_links(&self) -> impl Iterator<Item = [usize; 2]> {
-        let is_open = |from: usize, to| self.hosts[from].forwarding.open().contains(&id(to));
+        let is_open = |from: usize, to| self.hosts[from].pointers.has_open(id(to));
         self.wires.iter().map(|wire| wire.ends).filter(move |&[a, b]| is_open(a, b) && is_open(b, a))
     }
 
@@ -460,7 +395,7 @@ impl Model {
         // A model with a rule waived may well be stuck too, but it is there to show the loop.
         if is_at_rest && self.features.waived.is_none() {
             let (parts, _) = join(self.hosts.len(), self.uncut());
-            if open_parts.sets() != parts.sets() || !self.hosts.iter().all(Host::is_on_its_tree) {
+            if open_parts.sets() != parts.sets() || !self.hosts.iter().all(|host| host.pointers.is_on_target()) {
                 return Err("at rest off the tree");
             }
         }
@@ -480,7 +415,7 @@ impl Model {
                 _ => format!("{event:?}"),
             };
             self.apply(event);
-            let open: Vec<_> = self.hosts.iter().map(|host| host.forwarding.open()).collect();
+            let open: Vec<Vec<_>> = self.hosts.iter().map(|host| host.pointers.open().collect()).collect();
             trace += &format!("{line}; open {open:?}\n");
         }
         trace

@@ -92,23 +92,13 @@ fn check(features: fn(usize, usize) -> Vec<Features>) {
 }
 
 #[test]
-fn always_a_forest_through_mends_and_switches() {
+fn always_a_forest_through_backups_mends_and_switches() {
     check(|_, _| vec![Features::default()]);
 }
 
 #[test]
-fn always_a_forest_with_backups() {
-    check(|_, _| vec![Features { with_backups: u8::MAX, ..Features::default() }]);
-}
-
-#[test]
-fn always_a_forest_with_backups_and_any_one_node_of_release_2() {
-    check(|nodes, _| (0..nodes).map(|node| Features { with_backups: !(1 << node), ..Features::default() }).collect());
-}
-
-#[test]
 fn always_a_forest_with_restarts_in_place() {
-    check(|_, _| vec![Features { restarts_in_place: true, with_backups: u8::MAX, ..Features::default() }]);
+    check(|_, _| vec![Features { restarts_in_place: true, ..Features::default() }]);
 }
 
 #[test]
@@ -122,8 +112,8 @@ fn always_a_forest_with_any_one_link_degraded() {
 }
 
 #[test]
-fn always_a_forest_with_any_one_node_of_release_1() {
-    check(|nodes, _| (0..nodes).map(|node| Features { rigid_node: Some(node), ..Features::default() }).collect());
+fn always_a_forest_with_nodes_that_run_once() {
+    check(|nodes, _| (1..1 << nodes).map(|running_once| Features { running_once, ..Features::default() }).collect());
 }
 
 /// Follows one random order of events and faults until the network is at rest.
@@ -158,8 +148,7 @@ fn random_walks_with_more_nodes_and_faults_and_all_features_together() {
         let features = Features {
             interim_trees: rng.bool(),
             degraded_link: rng.bool().then(|| rng.usize(..links.len())),
-            rigid_node: rng.bool().then(|| rng.usize(..*nodes)),
-            with_backups: if rng.bool() { u8::MAX } else { rng.u8(..) },
+            running_once: if rng.bool() { 0 } else { rng.u8(..) },
             restarts_in_place: rng.bool(),
             waived: None,
         };
@@ -181,7 +170,7 @@ fn without_either_rule_there_is_a_loop() {
 
 #[test]
 fn a_backup_that_does_not_lead_upwards_makes_a_loop() {
-    let features = Features { with_backups: u8::MAX, waived: Some(Rule::BackupsLeadUpwards), ..Features::default() };
+    let features = Features { waived: Some(Rule::BackupsLeadUpwards), ..Features::default() };
     let found = explore(4, 1, |_, links| if links == 4 { vec![features] } else { Vec::new() }).err();
     assert!(found.as_ref().is_some_and(|found| found.starts_with("a loop")), "{found:?}");
 }

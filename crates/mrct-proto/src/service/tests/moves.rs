@@ -1,14 +1,11 @@
 //! One node's answers to single moves, for the rules that a network of honest nodes seldom or never puts to the test.
 
-use std::collections::BTreeSet;
-
 use crate::{
-    compat::Handover,
     model::{
         Epoch, NodeId, Stage,
         moves::{FragmentId, Move, Rank, RootRequest, Switch, TreeVersion},
     },
-    service::{Effects, Forwarding, Target},
+    service::{Effects, Pointers, Target},
 };
 
 const OWN: NodeId = NodeId(5);
@@ -30,22 +27,21 @@ fn target(parent: Option<NodeId>, children: &[NodeId]) -> Target {
     Target { tree: TREE, parent, children: children.to_vec(), is_due: true }
 }
 
-fn hear(node: &mut Forwarding, peer: NodeId, message: Move) -> Effects {
+fn hear(node: &mut Pointers, peer: NodeId, message: Move) -> Effects {
     node.handle_move(peer, message);
     node.advance();
     node.take_effects()
 }
 
-fn open(node: &Forwarding) -> Vec<NodeId> {
-    node.open().iter().copied().collect()
+fn open(node: &Pointers) -> Vec<NodeId> {
+    node.open().collect()
 }
 
 /// A node in the fragment of epoch 3, with a parent, a child and a spare link.
-fn node() -> Forwarding {
-    let mut node = Forwarding::new(OWN, 0);
+fn node() -> Pointers {
+    let mut node = Pointers::new(OWN, 0);
     for peer in [PARENT, CHILD, SPARE] {
         node.handle_link_up(peer, false);
-        hear(&mut node, peer, Move::FollowsPointers(true));
     }
     hear(&mut node, PARENT, Move::Fragment(fragment(3)));
     hear(&mut node, CHILD, Move::Join { is_mend: true });
@@ -109,7 +105,6 @@ fn an_offer_must_raise_the_rank_because_a_node_of_equal_rank_may_be_below() {
     let mut node = node();
     node.handle_link_down(SPARE, Epoch(4));
     node.handle_link_up(SPARE, false);
-    hear(&mut node, SPARE, Move::FollowsPointers(true));
     hear(&mut node, PARENT, Move::GrantRoot { rank: switched(3, 1), seen: 1 });
     node.switch_to(target(Some(SPARE), &[]));
     node.take_effects();
@@ -142,14 +137,9 @@ fn a_child_whose_leave_may_be_lost_with_its_link_causes_a_flush_up_to_the_root()
     let flush = Effects { moves: vec![(PARENT, Move::FlushToRoot)], must_flush: true, ..Effects::default() };
     assert_eq!(after_asking_for((Epoch(6), Stage::Final)), flush);
     assert_eq!(after_asking_for((Epoch(7), Stage::Interim)), flush);
-    assert_eq!(after_asking_for(TREE), Effects::default());
 
-    // A bridge further down may have moved too.
-    let mut node = node();
-    node.share_backups_with(CHILD);
-    hear(&mut node, CHILD, Move::Ask { fragment: fragment(3), tree: TREE, seen: 0 });
-    node.handle_link_down(CHILD, Epoch(8));
-    assert_eq!(node.take_effects(), flush);
+    // This child has stayed, but a bridge further down may have moved.
+    assert_eq!(after_asking_for(TREE), flush);
 }
 
 #[test]
@@ -163,43 +153,6 @@ fn moves_that_do_not_fit_the_neighbours_role_change_nothing() {
         assert_eq!(hear(&mut node, peer, message), Effects::default(), "{message:?}");
         assert_eq!((open(&node), node.rank().fragment), (vec![PARENT, CHILD], fragment(3)));
     }
-}
-
-#[test]
-fn a_handover_begins_with_every_link_closed_even_those_that_stay() {
-    let mut node = node();
-    let mut handover = Handover::default();
-    let tree = BTreeSet::from([PARENT, CHILD]);
-    assert_eq!(node.hand_over(&mut handover, tree.clone()), []);
-    assert_eq!(open(&node), []);
-    assert_eq!(node.take_effects().moves, [PARENT, CHILD, SPARE].map(|peer| (peer, Move::FollowsPointers(false))));
-
-    assert!(handover.handle_ready(CHILD) && !handover.handle_ready(CHILD));
-    assert_eq!(node.hand_over(&mut handover, tree.clone()), [PARENT]);
-    assert_eq!(open(&node), []);
-    handover.handle_ready(PARENT);
-    assert_eq!(node.hand_over(&mut handover, tree), [CHILD]);
-    assert_eq!(open(&node), [PARENT, CHILD]);
-
-    // The pointers carry on, but they open nothing and flush nothing.
-    assert_eq!(hear(&mut node, SPARE, Move::Join { is_mend: true }), Effects::default());
-    assert_eq!(open(&node), [PARENT, CHILD]);
-}
-
-#[test]
-fn the_pointers_open_no_link_whose_far_end_is_in_a_handover() {
-    let mut node = node();
-    assert_eq!(hear(&mut node, CHILD, Move::FollowsPointers(false)), Effects::default());
-    assert_eq!(open(&node), [PARENT]);
-    assert_eq!(hear(&mut node, CHILD, Move::FollowsPointers(true)).hosts_moved_behind, [CHILD]);
-    assert_eq!(open(&node), [PARENT, CHILD]);
-    assert_eq!(hear(&mut node, SPARE, Move::FollowsPointers(true)), Effects::default());
-
-    // A new connection may be to a new process, so what the last one said no longer counts.
-    node.handle_link_down(CHILD, Epoch(4));
-    node.handle_link_up(CHILD, false);
-    hear(&mut node, CHILD, Move::Join { is_mend: true });
-    assert_eq!(open(&node), [PARENT]);
 }
 
 /// The model check counts on this, when it leaves such moves out.

@@ -6,7 +6,6 @@ use crate::wiring::probe::Origin;
 
 /// What the guard lets an unlisted port do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum PortUse {
     /// The port carries nothing.
     Closed,

@@ -158,6 +158,12 @@ impl Guard {
         }
     }
 
+    pub fn let_other_network_go_first(&mut self, now: Duration, prober: &Prober, id: PortId) {
+        if let Some(port) = self.ports.get_mut(&id) {
+            port.let_other_network_go_first(now, prober);
+        }
+    }
+
     pub fn handle_counts(&mut self, now: Duration, id: PortId, counts: FrameCounts) {
         if let Some(port) = self.ports.get_mut(&id) {
             port.handle_counts(now, counts);

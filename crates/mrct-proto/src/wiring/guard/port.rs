@@ -19,11 +19,10 @@ use super::{
 use crate::{
     model::{NodePort, UplinkNews},
     wiring::{
-        probe::{Body, GuardState, Origin, Probe, ReceivedProbe},
+        probe::{Body, GuardFlags, GuardState, Origin, Probe, ReceivedProbe},
         prober::{INTERVAL, Prober, SILENCE},
         send_timer::SendTimer,
         traffic::{FrameCounts, Traffic},
-        trailer::Trailer,
     },
 };
 
@@ -223,7 +222,7 @@ impl GuardedPort {
 
     fn state(&self) -> GuardState {
         if self.kind == PortKind::Exempt {
-            // Release 2 too gives way to this at once.
+            // Every other port gives way to this at once.
             GuardState::Listed
         } else if self.is_open {
             GuardState::Open
@@ -239,15 +238,15 @@ impl GuardedPort {
         self.traffic.count_probe();
         self.rivals.handle_sign_of_life();
         let origin = &probe.message.origin;
-        let trailer = probe.trailer.unwrap_or_default();
+        let flags = probe.flags();
         if self.is_only_of_a_links_vlan(probe)
-            || (origin.key() == self.key && self.reflections.handle_return(trailer.number))
+            || (origin.key() == self.key && self.reflections.handle_return(flags.serial))
         {
             return;
         }
         // Flushes have spared this port until now, and one may just have gone by for the loop that we are hearing of.
         self.have_hosts_moved |= !mem::replace(&mut self.is_shared, true) && self.is_open;
-        if matches!(probe.message.body, Body::Link(_)) && !probe.is_multicast {
+        if matches!(probe.message.body, Body::Link(_)) {
             self.beside_link_until = now + SILENCE;
         }
         self.last_heard = now;
@@ -255,7 +254,7 @@ impl GuardedPort {
             self.vlans.handle_guard_probe(vlan);
         }
         // The borrower's hosts come and go behind this port.
-        if trailer.is_borrowing && self.is_open && self.lends_until.replace(now + SILENCE).is_none() {
+        if flags.is_borrowing && self.is_open && self.lends_until.replace(now + SILENCE).is_none() {
             self.have_hosts_moved = true;
         }
         let claim = self.claim_of(now, prober, bulletin, probe).filter(|_| self.kind != PortKind::Exempt);
@@ -265,21 +264,15 @@ impl GuardedPort {
         }
         // A rival that cannot hear us goes on probing rarely, while all that it sends reaches this port. One such probe
         // may be a replay, or may have come through a loop elsewhere. So we wait for long only after a second loop.
-        let is_deaf = trailer.is_quiet && self.rivals.is_deaf(origin.key(), self.is_open);
+        let is_deaf = flags.is_quiet && self.rivals.is_deaf(origin.key(), self.is_open);
         let rival = |claim, hold| {
             let hold = if is_deaf { hold + QUIET_INTERVAL } else { hold };
             let rival = Rival::new(now, origin.clone(), claim, hold + self.deference);
-            Rival {
-                is_quiet: trailer.is_quiet,
-                is_deaf,
-                is_sealed: trailer.is_sealed,
-                is_older: probe.trailer.is_none(),
-                ..rival
-            }
+            Rival { is_quiet: flags.is_quiet, is_deaf, is_sealed: flags.is_sealed, ..rival }
         };
         match claim {
             Some((claim, hold)) => self.give_way(rival(claim, hold)),
-            None if trailer.is_quiet && self.is_open => self.rivals.keep_in_mind(rival(Claim::Open, HOLD)),
+            None if flags.is_quiet && self.is_open => self.rivals.keep_in_mind(rival(Claim::Open, HOLD)),
             None => self.forget_rival(now, origin.key()),
         }
     }
@@ -292,10 +285,8 @@ impl GuardedPort {
                 self.vlans.handle_link_probe(vlan);
                 true
             }
-            Body::Guard(GuardState::Listed) => {
-                self.vlans.carries_link(vlan) && !probe.trailer.is_some_and(|trailer| trailer.is_exempt)
-            }
-            Body::Guard(_) => false,
+            Body::Guard(GuardState::Listed, _) => self.vlans.carries_link(vlan) && !probe.flags().is_exempt,
+            Body::Guard(..) => false,
         }
     }
 
@@ -308,22 +299,22 @@ impl GuardedPort {
         probe: &ReceivedProbe,
     ) -> Option<(Claim, Duration)> {
         let sender = probe.message.origin.key();
-        let trailer = probe.trailer.unwrap_or_default();
+        let flags = probe.flags();
         match probe.message.body {
-            Body::Guard(GuardState::Listed) if trailer.is_exempt => Some((Claim::Open, HOLD)),
+            Body::Guard(GuardState::Listed, _) if flags.is_exempt => Some((Claim::Open, HOLD)),
             // If the link of a node without the guard fails in silence, the answers stop until its tree is mended.
-            Body::Guard(GuardState::Listed) if probe.trailer.is_none_or(|it| it.is_through_unguarded) => {
+            Body::Guard(GuardState::Listed, _) if flags.is_through_unguarded => {
                 Some((Claim::Loop, prober.probing.dead_after + ANSWER_HOLD))
             }
-            Body::Guard(GuardState::Listed) => Some((Claim::Loop, ANSWER_HOLD)),
+            Body::Guard(GuardState::Listed, _) => Some((Claim::Loop, ANSWER_HOLD)),
             // The tree decides whether a listed port is open, so it is always the unlisted one that gives way.
             Body::Link(_) => Some((Claim::Loop, HOLD)),
-            Body::Guard(_) if sender == self.key => Some((Claim::Loop, HOLD)),
-            Body::Guard(GuardState::Open) => {
+            Body::Guard(..) if sender == self.key => Some((Claim::Loop, HOLD)),
+            Body::Guard(GuardState::Open, _) => {
                 (!self.is_open || sender < self.key || self.has_conflict_lasted(now)).then_some((Claim::Open, HOLD))
             }
-            Body::Guard(GuardState::Listening | GuardState::Closed) => {
-                let borrows_for_our_tree = trailer.is_borrowing && bulletin.sealers().any(|sealer| sealer == sender);
+            Body::Guard(GuardState::Listening | GuardState::Closed, _) => {
+                let borrows_for_our_tree = flags.is_borrowing && bulletin.sealers().any(|sealer| sealer == sender);
                 (!self.is_open && (sender < self.key || borrows_for_our_tree)).then_some((Claim::Waiting, HOLD))
             }
         }
@@ -345,8 +336,8 @@ impl GuardedPort {
     /// Whether the sender of a probe must hear from this port at once, to keep a loop short or to prevent one.
     fn must_answer(&self, now: Duration, body: Body) -> bool {
         match body {
-            Body::Guard(GuardState::Listening) => self.state() != GuardState::Listening,
-            Body::Guard(GuardState::Open) => {
+            Body::Guard(GuardState::Listening, _) => self.state() != GuardState::Listening,
+            Body::Guard(GuardState::Open, _) => {
                 self.kind == PortKind::Exempt || (self.is_open && self.conflict_since == Some(now))
             }
             _ => false,
@@ -492,7 +483,7 @@ impl GuardedPort {
         }
         // Under port states a multicast probe that comes in by an open port reaches every guest. So a port sends none
         // while it knows which open port hears it.
-        let is_heard_directly = |rival: &Rival| !rival.is_older && now < rival.last_heard + SILENCE;
+        let is_heard_directly = |rival: &Rival| now < rival.last_heard + SILENCE;
         let is_standby = self.rivals.sole_open().is_some_and(is_heard_directly) || now < self.beside_link_until;
         let comes_back_in = self.is_open && (self.reflections.are_recent() || self.lends_until.is_some());
         let stays_near = !mem::take(&mut self.owes_answer) && (is_standby || comes_back_in);
@@ -509,15 +500,15 @@ impl GuardedPort {
         }
         for vlan in [None].into_iter().chain(tagged.into_iter().map(Some)) {
             let is_exempt = self.kind == PortKind::Exempt;
-            let trailer = Trailer {
+            let flags = GuardFlags {
                 is_exempt,
                 is_sealed,
                 is_borrowing: self.is_borrowing,
                 is_quiet: self.is_quiet(),
-                number: self.reflections.next_serial(),
-                ..prober.trailer()
+                serial: self.reflections.next_serial(),
+                ..GuardFlags::default()
             };
-            let probe = Probe { vlan, ..prober.guard_probe(self.key.port, &self.name, state, trailer) };
+            let probe = Probe { vlan, ..prober.guard_probe(self.key.port, &self.name, state, flags) };
             out.push(if stays_near { probe.for_next_node() } else { probe });
             self.traffic.count_probe();
         }

@@ -31,8 +31,6 @@ pub(super) struct Rival {
     pub until: Duration,
     /// Its tree is sealed.
     pub is_sealed: bool,
-    /// It is of release 2.
-    pub is_older: bool,
     /// It has heard no other port, and so probes rarely.
     pub is_quiet: bool,
     /// It has shown that it cannot hear us.
@@ -51,7 +49,6 @@ impl Rival {
             last_vouched: now,
             until: now + hold,
             is_sealed: false,
-            is_older: false,
             is_quiet: false,
             is_deaf: false,
             was_neighbour: false,

@@ -5,10 +5,13 @@ use crate::{
     model::{NodeId, PortId},
     wiring::{
         probe::{Body, GuardState, LinkBody, Timestamp},
-        trailer::Trailer,
         *,
     },
 };
+
+fn is_answer(body: &Body) -> bool {
+    matches!(body, Body::Guard(GuardState::Listed, _))
+}
 
 /// The two ends of a cable, and all that the second has sent.
 struct Wire {
@@ -119,11 +122,14 @@ impl End {
             loss_per_mille: 0,
             is_lossy: false,
             drops_full_frames: false,
+            held_microseconds: 0,
+            guards: false,
+            gives_way: false,
         }
     }
 
     fn hear_from(&mut self, now: u64, sender: &Prober, port: PortId, body: Body) {
-        let probe = sender.message(port, "far", body).into_probe(&[[7; 32]], Trailer::default(), 0);
+        let probe = sender.message(port, "far", body).into_probe(&[[7; 32]], 0);
         self.cable.handle_probe(ms(now), &self.prober, &ReceivedProbe::parse(&probe.payload).unwrap());
     }
 
@@ -357,10 +363,10 @@ fn a_guard_probe_of_this_network_is_answered_once_unless_it_is_an_answer() {
         sender.probing.network = network;
         end.poll(0);
         for now in [10, 20] {
-            end.hear_from(now, &sender, PORT, Body::Guard(state));
+            end.hear_from(now, &sender, PORT, Body::Guard(state, GuardFlags::default()));
             assert_eq!(end.next_deadline() <= now, is_answered);
-            let answers: Vec<Body> = end.poll(now).into_iter().map(|(body, _)| body).collect();
-            assert_eq!(answers, [Body::Guard(GuardState::Listed)][..usize::from(is_answered)]);
+            let answers: Vec<bool> = end.poll(now).iter().map(|(body, _)| is_answer(body)).collect();
+            assert_eq!(answers, [true][..usize::from(is_answered)]);
             assert_eq!(end.poll(now + 5), []);
         }
         assert!(end.fault().starts_with("hears n9"));
@@ -368,56 +374,15 @@ fn a_guard_probe_of_this_network_is_answered_once_unless_it_is_an_answer() {
 }
 
 #[test]
-fn probes_go_to_the_multicast_address_only_while_release_2_is_heard() {
-    let mut end = End::new();
-    let mut destination_at = |now, has_trailer: Option<bool>| {
-        if let Some(has_trailer) = has_trailer {
-            let message = prober(6).message(PORT, "far", Body::Link(end.usual(now)));
-            let payload = message.into_probe(&[[7; 32]], Trailer::default(), 0).payload;
-            let mut probe = ReceivedProbe::parse(&payload).unwrap();
-            probe.trailer.take_if(|_| !has_trailer);
-            end.cable.handle_probe(ms(now), &end.prober, &probe);
-        }
-        let mut probes = Vec::new();
-        end.cable.poll(ms(now), &end.prober, true, &mut probes);
-        probes[0].destination
-    };
-    assert_eq!(destination_at(0, None), NEXT_NODE);
-    assert_eq!(destination_at(250, Some(false)), LINK_PROBES);
-    assert_eq!(destination_at(2500, Some(true)), LINK_PROBES);
-    assert_eq!(destination_at(2750, Some(true)), NEXT_NODE);
-}
-
-#[test]
 fn a_guard_probe_is_answered_only_if_the_peer_cannot_have_answered_it() {
     for (peer_guards, later, is_answered) in [(false, 10, true), (true, 599, false), (true, 600, true)] {
         let mut end = End::new();
-        let message = prober(6).message(PORT, "far", Body::Link(end.usual(0)));
-        let trailer = Trailer { guards: peer_guards, ..Trailer::default() };
-        let payload = message.into_probe(&[[7; 32]], trailer, 0).payload;
+        let message = prober(6).message(PORT, "far", Body::Link(LinkBody { guards: peer_guards, ..end.usual(0) }));
+        let payload = message.into_probe(&[[7; 32]], 0).payload;
         end.cable.handle_probe(ms(0), &end.prober, &ReceivedProbe::parse(&payload).unwrap());
-        end.hear_from(later, &prober(9), PORT, Body::Guard(GuardState::Listening));
-        let answers = end.poll(later).iter().filter(|(body, _)| *body == Body::Guard(GuardState::Listed)).count();
+        end.hear_from(later, &prober(9), PORT, Body::Guard(GuardState::Listening, GuardFlags::default()));
+        let answers = end.poll(later).iter().filter(|(body, _)| is_answer(body)).count();
         assert_eq!(answers, usize::from(is_answered), "{peer_guards} {later}");
-    }
-}
-
-#[test]
-fn a_short_leak_of_another_links_multicast_probes_takes_no_link_down() {
-    let cases: [(u32, &[u64], bool); 4] =
-        [(0, &[0, 50, 99], true), (0, &[0, 100], false), (0, &[0, 600, 1200], true), (8, &[0, 250, 500], true)];
-    for (network, times, is_usable) in cases {
-        let mut end = End::new();
-        end.hear(0, |_| {});
-        let mut sender = prober(1);
-        sender.probing.network = network;
-        let body = Body::Link(LinkBody { to: NodeId(2), ..end.usual(0) });
-        let payload = sender.message(PORT, "far", body).into_probe(&[], Trailer::default(), 0).payload;
-        for &time in times {
-            let probe = ReceivedProbe::parse(&payload).unwrap().within(Envelope::to(LINK_PROBES)).unwrap();
-            end.cable.handle_probe(ms(time), &end.prober, &probe);
-        }
-        assert_eq!(end.cable.is_usable(), is_usable, "{network} {times:?}");
     }
 }
 
@@ -427,7 +392,7 @@ fn where_the_port_is_only_presumed_nothing_counts_but_the_peers_signed_probes() 
     let usual = end.usual(0);
     let mut hear = |sender, to, key| {
         let message = prober(sender).message(PORT, "far", Body::Link(LinkBody { to: NodeId(to), ..usual }));
-        let payload = message.into_probe(&[[key; 32]], Trailer::default(), 0).payload;
+        let payload = message.into_probe(&[[key; 32]], 0).payload;
         let envelope = Envelope { is_port_presumed: true, ..Envelope::to(NEXT_NODE) };
         end.cable.handle_probe(ms(0), &end.prober, &ReceivedProbe::parse(&payload).unwrap().within(envelope).unwrap());
         end.cable.health(&end.prober).fault
@@ -446,9 +411,13 @@ fn losses_are_excused_by_a_queue_on_a_busy_cable_but_not_by_a_wait_in_either_hos
             let now = 100 * round;
             end.cable.traffic.handle_counts(ms(now), FrameCounts { received: frames * round, sent: 0 });
             let echo = end.usual(now - 5).echo;
-            let body = Body::Link(LinkBody { echo, sequence: Some(2 * round as u32), ..end.usual(now) });
-            let trailer = Trailer { number: 1000 * held_by_peer, ..Trailer::default() };
-            let payload = prober(6).message(PORT, "far", body).into_probe(&[[7; 32]], trailer, 0).payload;
+            let body = Body::Link(LinkBody {
+                echo,
+                sequence: Some(2 * round as u32),
+                held_microseconds: 1000 * held_by_peer,
+                ..end.usual(now)
+            });
+            let payload = prober(6).message(PORT, "far", body).into_probe(&[[7; 32]], 0).payload;
             let envelope = Envelope { age: ms(age), ..Envelope::to(NEXT_NODE) };
             end.cable.handle_probe(
                 ms(now),
@@ -466,16 +435,18 @@ fn on_a_full_cable_a_closed_port_waits_longer_for_the_peers_own_answer() {
         [(GuardState::Closed, 1199, false), (GuardState::Closed, 1200, true), (GuardState::Listening, 600, true)]
     {
         let mut end = End::new();
-        let trailer = Trailer { guards: true, ..Trailer::default() };
         // The second probe comes amid traffic, and its round trip is 10 ms longer.
         for (now, echoed, frames) in [(0, 0, 0), (100, 90, 50)] {
             end.cable.traffic.handle_counts(ms(now), FrameCounts { received: frames, sent: 0 });
             let body = LinkBody { echo: end.usual(echoed).echo, ..end.usual(now) };
-            let payload = prober(6).message(PORT, "far", Body::Link(body)).into_probe(&[[7; 32]], trailer, 0).payload;
+            let payload = prober(6)
+                .message(PORT, "far", Body::Link(LinkBody { guards: true, ..body }))
+                .into_probe(&[[7; 32]], 0)
+                .payload;
             end.cable.handle_probe(ms(now), &end.prober, &ReceivedProbe::parse(&payload).unwrap());
         }
-        end.hear_from(100 + later, &prober(9), PORT, Body::Guard(state));
-        let has_answered = end.poll(100 + later).iter().any(|(body, _)| *body == Body::Guard(GuardState::Listed));
+        end.hear_from(100 + later, &prober(9), PORT, Body::Guard(state, GuardFlags::default()));
+        let has_answered = end.poll(100 + later).iter().any(|(body, _)| is_answer(body));
         assert_eq!(has_answered, is_answered, "{state:?} {later}");
     }
 }

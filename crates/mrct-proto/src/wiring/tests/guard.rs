@@ -5,7 +5,6 @@ use crate::{
     model::{NodeId, NodePort},
     wiring::{
         probe::{Body, GuardState},
-        trailer::Trailer,
         *,
     },
 };
@@ -18,7 +17,7 @@ fn usage_after(from: u32, network: u32, state: GuardState, was_open: bool) -> Po
     let mut other = prober(from);
     let mut guard = Guard::default();
     other.probing.network = network;
-    let probe = other.message(PORT, "p", Body::Guard(state)).into_probe(&[], Trailer::default(), 0);
+    let probe = other.message(PORT, "p", Body::Guard(state, GuardFlags::default())).into_probe(&[], 0);
     guard.handle_port_up(ms(0), OWN, "p", if was_open { PortKind::Inherited } else { PortKind::New });
     for now in (0..1500).step_by(50) {
         if now % 250 == 0 {
@@ -71,7 +70,7 @@ impl Watch {
         let mut probes = Vec::new();
         self.guard.poll(ms(self.now), &prober(5), &mut probes);
         for probe in probes {
-            let Body::Guard(state) = ReceivedProbe::parse(&probe.payload).unwrap().message.body else { panic!() };
+            let Body::Guard(state, _) = ReceivedProbe::parse(&probe.payload).unwrap().message.body else { panic!() };
             self.sent.push((self.now, state));
         }
     }
@@ -94,7 +93,7 @@ impl Watch {
 
     fn hear(&mut self, from: u32, state: GuardState) {
         self.hear_payload(
-            &prober(from).message(PORT, "p", Body::Guard(state)).into_probe(&[], Trailer::default(), 0).payload,
+            &prober(from).message(PORT, "p", Body::Guard(state, GuardFlags::default())).into_probe(&[], 0).payload,
         );
     }
 
@@ -151,7 +150,7 @@ fn a_listed_port_of_this_network_or_of_none_is_a_rival() {
         let mut watch = Watch::at(300);
         // A guard probe of network 0 is of another network, though.
         let guard_probe =
-            prober(1).message(PORT, "p", Body::Guard(GuardState::Open)).into_probe(&[], Trailer::default(), 0);
+            prober(1).message(PORT, "p", Body::Guard(GuardState::Open, GuardFlags::default())).into_probe(&[], 0);
         for probe in [&guard_probe, &probes[0]] {
             watch.guard.handle_probe(ms(300), &own, PORT, &ReceivedProbe::parse(&probe.payload).unwrap());
         }

@@ -25,7 +25,7 @@ pub(super) fn key(draft: &mut Draft) -> Result<Option<usize>> {
             let choices = if others.is_empty() { String::new() } else { format!("{others}, ") };
             return Place::File.fail(format!("no link has {}; --weight can be {choices}hops or geo", quote(asked)));
         }
-        let each = if draft.request.default_weight.is_some() { "has the default weight" } else { "counts as one hop" };
+        let each = if draft.options.default_weight.is_some() { "has the default weight" } else { "counts as one hop" };
         if others.is_empty() {
             draft.notes.push(format!("the links have no weights, so each {each}"));
         } else {
@@ -61,7 +61,7 @@ fn is_in_use(draft: &Draft, key: usize) -> bool {
     if is_obvious || draft.options.weight.is_some() || draft.has_weight_columns {
         return true;
     }
-    values(draft, key).all(|value| value.map_or(draft.request.default_weight.is_some(), is_quantity))
+    values(draft, key).all(|value| value.map_or(draft.options.default_weight.is_some(), is_quantity))
 }
 
 /// The attributes in use whose names are the most like a weight's.

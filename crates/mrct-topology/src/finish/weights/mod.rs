@@ -37,7 +37,7 @@ pub(crate) fn weigh(draft: &mut Draft) -> Result<(Vec<Link>, String)> {
     let key = if special.is_some() || draft.links.is_empty() { None } else { choice::key(draft)? };
     let name = match key {
         Some(key) => draft.weight_names[key].clone(),
-        None if special.is_none() && draft.request.default_weight.is_some() => "default".to_owned(),
+        None if special.is_none() && draft.options.default_weight.is_some() => "default".to_owned(),
         None => {
             let links = draft.links.iter().map(|link| Link { ends: link.ends, weight: Weight::ONE });
             return Ok((links.collect(), special.unwrap_or(HOPS).to_owned()));

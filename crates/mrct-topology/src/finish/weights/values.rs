@@ -119,7 +119,7 @@ fn units_of<'a>(values: impl Iterator<Item = Value<'a>> + Clone) -> Result<Vec<&
 
 /// The weight that `--default-weight` gives, in the unit of the others unless it names its own.
 fn default_weight(draft: &Draft, common: Option<&Unit>) -> Result<Option<Weight>> {
-    let Some(text) = draft.request.default_weight.as_deref() else { return Ok(None) };
+    let Some(text) = draft.options.default_weight.as_deref() else { return Ok(None) };
     let (number, unit) = units::split(text.trim());
     if let Some((own, common)) = unit.zip(common).filter(|(own, common)| own.measure != common.measure) {
         return Place::File.fail(format!(

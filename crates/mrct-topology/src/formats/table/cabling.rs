@@ -48,7 +48,7 @@ pub(super) fn network_cables<'t>(
         let is_blank = |cell: &str| cell.is_empty() || Placeholder::of(cell).is_some();
         row.cell(pair.ends[1]).is_empty() && is_blank(row.cell(ports[1])) && !row.cell(ports[0]).is_empty()
     });
-    if let Some(row) = rows.iter().find(|row| !draft.request.literal && is_of(row, &["frontport", "rearport"])) {
+    if let Some(row) = rows.iter().find(|row| !draft.options.literal && is_of(row, &["frontport", "rearport"])) {
         return row.place.fail(
             "this cable ends at a patch panel, which is no switch, and the file does not say where it goes on; \
              export the interfaces instead, which NetBox traces to their far ends, or pass --literal to read panels as nodes",
@@ -89,7 +89,7 @@ pub(super) fn joiner(rows: &[&Row], layout: &Layout, pair: Pair, draft: &mut Dra
     let are_sockets = || {
         let mut others = HashMap::new();
         ends().flat_map(|[a, b]| [(a, b), (b, a)]).all(|(end, other)| *others.entry(end).or_insert(other) == other)
-            && (others.len() > 2 || draft.request.ports.is_some())
+            && (others.len() > 2 || draft.options.ports.is_some())
     };
     let found = [':', '>', ' ', '.', '/']
         .into_iter()

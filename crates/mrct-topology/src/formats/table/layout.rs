@@ -8,7 +8,7 @@ use super::{
     view::Table,
 };
 use crate::{
-    Request,
+    Options,
     draft::{
         attributes::port_end,
         ends::{self, Pair, is_like_a_port},
@@ -32,10 +32,10 @@ pub(super) struct Layout<'t> {
 }
 
 impl<'t> Layout<'t> {
-    pub fn find(Table { rows, .. }: Table<'t>, request: &Request) -> Result<Self> {
+    pub fn find(Table { rows, .. }: Table<'t>, options: &Options) -> Result<Self> {
         let (width, _) = usual_width(sample(rows));
-        let may_skip = request.skip_rows != Some(0);
-        let named = header::find_named(rows, width, &request.options).filter(|_| may_skip);
+        let may_skip = options.skip_rows != Some(0);
+        let named = header::find_named(rows, width, options).filter(|_| may_skip);
         let start = named.unwrap_or_else(|| if may_skip { header::after_titles(rows, width) } else { 0 });
         let has_header = named.is_some() || (may_skip && header::is_unnamed(&rows[start..], width));
         let header = rows.get(start).filter(|_| has_header);
@@ -44,14 +44,12 @@ impl<'t> Layout<'t> {
             None => (1..=width).map(|number| number.to_string()).collect(),
         };
         let links = &rows[start + usize::from(has_header)..];
-        let is_guessed = named.is_none() && request.options.columns.is_none();
+        let is_guessed = named.is_none() && options.columns.is_none();
         let mut layout = Self { titles: &rows[..start], header, links, names, pairs: Vec::new(), is_guessed };
         let grid = Grid { links, names: &layout.names, has_header };
-        layout.pairs = match (&request.options.columns, header) {
+        layout.pairs = match (&options.columns, header) {
             (Some(asked), _) => vec![grid.with_ports([layout.column(&asked[0])?, layout.column(&asked[1])?])],
-            (None, Some(header)) if named.is_some() => {
-                layout.without_details(header::named_ends(header, &request.options))
-            }
+            (None, Some(header)) if named.is_some() => layout.without_details(header::named_ends(header, options)),
             (None, _) => grid.guess_ends(),
         };
         layout.refuse_ports_as_nodes()?;

@@ -165,7 +165,7 @@ fn check(row: &Row, ends: [&str; 2], delimiter: char, layout: &Layout, draft: &D
     }
     // An unquoted delimiter in a name or a number shifts every cell after it.
     let width = layout.names.len().max(if has_header { 0 } else { 3 });
-    let least = width - usize::from(draft.request.default_weight.is_some());
+    let least = width - usize::from(draft.options.default_weight.is_some());
     let is_short = delimiter == BLANKS && has_header && row.cells.len() < least && row.dictionary.is_none();
     if row.cells.len() > width || is_short {
         let found = row.cells.len();

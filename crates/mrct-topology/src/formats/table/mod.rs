@@ -24,7 +24,7 @@ pub(super) use rows::Row;
 use view::Table;
 
 use crate::{
-    DecimalMark, Options, Request, Shape,
+    DecimalMark, Options, Shape,
     draft::Draft,
     formats::readings::{self, Evidence, Reading},
     model::error::{Place, Result, count},
@@ -45,7 +45,7 @@ pub(super) fn read(text: &mut String, shape: Option<Shape>, delimiter: Option<ch
 
 /// Reads rows that another format holds.
 pub(super) fn read_rows(mut rows: Vec<Row>, shape: Option<Shape>, draft: &mut Draft) -> Result<()> {
-    let skipped = draft.request.skip_rows.unwrap_or(0).min(rows.len());
+    let skipped = draft.options.skip_rows.unwrap_or(0).min(rows.len());
     rows.drain(..skipped);
     rows.retain(|row| !row.cells.is_empty());
     weigh("", rows, ',', shape, draft)
@@ -66,7 +66,7 @@ pub(super) fn names_its_ends(csv: &str, options: &Options) -> bool {
 
 /// Does what `--skip-rows` asks, and leaves the other lines their numbers.
 fn empty_first_lines(text: &mut String, draft: &mut Draft) {
-    let Some(asked) = draft.request.skip_rows.filter(|&asked| asked > 0) else { return };
+    let Some(asked) = draft.options.skip_rows.filter(|&asked| asked > 0) else { return };
     let end = match rows::lines(text).nth(asked) {
         Some((_, Place::Byte(start))) => text[..start].rfind('\n').unwrap_or(0),
         _ => text.len(),
@@ -78,7 +78,7 @@ fn empty_first_lines(text: &mut String, draft: &mut Draft) {
 fn weigh(text: &str, mut rows: Vec<Row>, delimiter: char, shape: Option<Shape>, draft: &mut Draft) -> Result<()> {
     tidy::tidy(&mut rows, delimiter, draft);
     let table = Table { rows: &rows, delimiter };
-    let request = draft.request;
+    let options = draft.options;
     if let (Some(only), None) = (table.content().next(), table.content().nth(1))
         && let [id] = &only.cells[..]
         && shape != Some(Shape::Arrows)
@@ -87,13 +87,13 @@ fn weigh(text: &str, mut rows: Vec<Row>, delimiter: char, shape: Option<Shape>, 
         draft.account.format = "a single node".to_owned();
         return draft.mention(id, only.place).map(drop);
     }
-    let shape = shape.or(request.options.columns.as_ref().map(|_| Shape::Links));
-    let layout = Layout::find(table, request)?;
+    let shape = shape.or(options.columns.as_ref().map(|_| Shape::Links));
+    let layout = Layout::find(table, options)?;
 
     let mut found = Vec::new();
     if shape.is_none_or(|shape| shape == Shape::Links) {
         let mut doubts = Vec::new();
-        if layout.header.is_none() && request.skip_rows.is_none() {
+        if layout.header.is_none() && options.skip_rows.is_none() {
             doubts.extend(preamble::counts(table).or_else(|| preamble::header(table)));
         }
         let remedy = if doubts.is_empty() { "--format edgelist" } else { "--format edgelist --skip-rows 0" };
@@ -101,7 +101,7 @@ fn weigh(text: &str, mut rows: Vec<Row>, delimiter: char, shape: Option<Shape>, 
     }
     for other in [Shape::Matrix, Shape::Neighbours, Shape::Metis, Shape::Arrows, Shape::Tgf, Shape::Inet] {
         if shape.is_none_or(|shape| shape == other) {
-            found.extend(readings_as(other, shape.is_some(), text, table, request));
+            found.extend(readings_as(other, shape.is_some(), text, table, options));
         }
     }
     if shape.is_some_and(|shape| shape != Shape::Links) {
@@ -122,11 +122,11 @@ fn readings_as<'t>(
     is_asked: bool,
     text: &'t str,
     table: Table<'t>,
-    request: &Request,
+    options: &Options,
 ) -> Vec<Reading<'t>> {
     let only = match shape {
         Shape::Links => None,
-        Shape::Matrix => return matrix::readings(table, request),
+        Shape::Matrix => return matrix::readings(table, options),
         Shape::Neighbours => (adjacency::marked(text).or_else(|| adjacency::multiline(text)))
             .or_else(|| adjacency::packed(table))
             .or_else(|| adjacency::in_cells(table, is_asked)),

@@ -18,7 +18,7 @@ use crate::{
 };
 
 fn read_links(table: Table, draft: &mut Draft) -> Result<()> {
-    let layout = Layout::find(table, draft.request)?;
+    let layout = Layout::find(table, draft.options)?;
     readings::choose(links::readings(table, &layout, ""), draft)
 }
 

@@ -45,7 +45,7 @@ fn count_nodes(text: &str, delimiter: char, draft: &Draft) -> Result<()> {
     const BYTES_A_HASH: u64 = 24;
     let all = || rows::split(text, delimiter).map_while(Result::ok).filter(|row| !row.remark);
     let first: Vec<Row> = all().take(SAMPLE_ROWS).collect();
-    let layout = Layout::find(Table { rows: &first, delimiter }, draft.request)?;
+    let layout = Layout::find(Table { rows: &first, delimiter }, draft.options)?;
     // An end that holds its port too, as `leaf1:eth2` does, is no node's name.
     let [pair] = layout.pairs[..] else { return Ok(()) };
     if layout.links.iter().any(|row| row.cell(pair.ends[0]).contains([':', '>', ' ', '/'])) {

@@ -5,7 +5,7 @@ use std::io::{Cursor, Read};
 use zip::ZipArchive;
 
 use crate::{
-    Request,
+    Options,
     draft::Draft,
     formats::xml::{self, Visitor},
     input::memory,
@@ -14,7 +14,7 @@ use crate::{
 
 pub(super) struct Archive<'a> {
     zip: ZipArchive<Cursor<&'a [u8]>>,
-    request: &'a Request,
+    options: &'a Options,
     /// How much more may be unpacked, or made of what is.
     pub room: Room,
 }
@@ -23,8 +23,8 @@ pub(super) struct Archive<'a> {
 pub(super) struct Room(u64);
 
 impl Room {
-    pub fn take(&mut self, bytes: u64, request: &Request) -> Result<()> {
-        self.0 = self.0.checked_sub(bytes).ok_or_else(|| memory::too_long(request))?;
+    pub fn take(&mut self, bytes: u64, options: &Options) -> Result<()> {
+        self.0 = self.0.checked_sub(bytes).ok_or_else(|| memory::too_long(options))?;
         Ok(())
     }
 }
@@ -35,12 +35,12 @@ fn damaged(cause: &dyn std::fmt::Display) -> Problem {
 
 impl<'a> Archive<'a> {
     /// It is `None` if `bytes` are no zip archive.
-    pub fn open(bytes: &'a [u8], request: &'a Request) -> Result<Option<Self>> {
+    pub fn open(bytes: &'a [u8], options: &'a Options) -> Result<Option<Self>> {
         if !bytes.starts_with(b"PK\x03\x04") {
             return Ok(None);
         }
         let zip = ZipArchive::new(Cursor::new(bytes)).map_err(|cause| damaged(&cause))?;
-        Ok(Some(Self { zip, request, room: Room(memory::longest_text(request)) }))
+        Ok(Some(Self { zip, options, room: Room(memory::longest_text(options)) }))
     }
 
     pub fn has(&self, part: &str) -> bool {
@@ -52,7 +52,7 @@ impl<'a> Archive<'a> {
         let mut bytes = Vec::new();
         let file = self.zip.by_name(part).map_err(|cause| damaged(&cause))?;
         file.take(self.room.0 + 1).read_to_end(&mut bytes).map_err(|cause| damaged(&cause))?;
-        self.room.take(bytes.len() as u64, self.request)?;
+        self.room.take(bytes.len() as u64, self.options)?;
         String::from_utf8(bytes).map_err(|cause| damaged(&cause))
     }
 }

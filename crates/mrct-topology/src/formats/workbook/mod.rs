@@ -19,7 +19,7 @@ use crate::{
 
 /// The sheet as CSV, if `bytes` are a workbook.
 pub(crate) fn as_csv(bytes: &[u8], draft: &mut Draft) -> Result<Option<String>> {
-    let Some(mut archive) = Archive::open(bytes, draft.request)? else { return Ok(None) };
+    let Some(mut archive) = Archive::open(bytes, draft.options)? else { return Ok(None) };
     let sheets = if archive.has(xlsx::WORKBOOK) {
         xlsx::sheets(&mut archive, draft)?
     } else if archive.has("mimetype") && archive.text("mimetype")?.contains("opendocument.spreadsheet") {
@@ -29,7 +29,7 @@ pub(crate) fn as_csv(bytes: &[u8], draft: &mut Draft) -> Result<Option<String>> 
     };
     let has_several = sheets.len() > 1;
     let sheet = choose(sheets, draft)?;
-    if has_several && draft.request.sheet.is_none() {
+    if has_several && draft.options.sheet.is_none() {
         draft.notes.push(format!("read the sheet {}; --sheet names another", quote(&sheet.name)));
     }
     Ok(Some(sheet.csv))
@@ -37,7 +37,7 @@ pub(crate) fn as_csv(bytes: &[u8], draft: &mut Draft) -> Result<Option<String>> 
 
 fn choose(mut sheets: Vec<Sheet>, draft: &Draft) -> Result<Sheet> {
     let names = |sheets: &[Sheet]| list(sheets.iter().map(|sheet| sheet.name.as_str()));
-    if let Some(asked) = &draft.request.sheet {
+    if let Some(asked) = &draft.options.sheet {
         let by_name = sheets.iter().position(|sheet| same_name(&sheet.name, asked));
         let by_number = || asked.parse::<usize>().ok()?.checked_sub(1).filter(|&index| index < sheets.len());
         return match by_name.or_else(by_number) {

@@ -83,7 +83,7 @@ impl Visitor for Content<'_> {
                 let rows = if text.trim().is_empty() { 0 } else { table.rows };
                 for row in table.row..table.row + rows {
                     for column in table.column..table.column + table.columns {
-                        table.cells.set(row, column, text, self.room, draft.request)?;
+                        table.cells.set(row, column, text, self.room, draft.options)?;
                     }
                 }
                 table.column += table.columns;
@@ -96,9 +96,9 @@ impl Visitor for Content<'_> {
             Some("table") => {
                 let Table { name, mut cells, merged, .. } = mem::take(table);
                 for (first, last_row) in merged {
-                    cells.merge_down(first, last_row, self.room, draft.request)?;
+                    cells.merge_down(first, last_row, self.room, draft.options)?;
                 }
-                self.sheets.push(Sheet { name, is_hidden: false, csv: cells.into_csv(self.room, draft.request)? });
+                self.sheets.push(Sheet { name, is_hidden: false, csv: cells.into_csv(self.room, draft.options)? });
             }
             _ => {}
         }

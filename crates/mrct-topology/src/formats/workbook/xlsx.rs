@@ -41,7 +41,7 @@ pub(super) fn sheets(archive: &mut Archive, draft: &mut Draft) -> Result<Vec<She
         sheets.push(Sheet {
             name: listed.get("name").cloned().unwrap_or_default(),
             is_hidden: listed.get("state").is_some_and(|state| state != "visible"),
-            csv: worksheet.cells.into_csv(worksheet.room, draft.request)?,
+            csv: worksheet.cells.into_csv(worksheet.room, draft.options)?,
         });
     }
     Ok(sheets)
@@ -156,7 +156,7 @@ impl Visitor for Worksheet<'_> {
                 self.column = column;
             }
             ("mergeCell", _, Some((first, last))) => {
-                self.cells.merge_down(position(first, place)?, position(last, place)?.0, self.room, draft.request)?;
+                self.cells.merge_down(position(first, place)?, position(last, place)?.0, self.room, draft.options)?;
             }
             _ => {}
         }
@@ -182,7 +182,7 @@ impl Visitor for Worksheet<'_> {
                     ("b", _) => "true",
                     (_, text) => text,
                 };
-                self.cells.set(self.row, self.column, text, self.room, draft.request)?;
+                self.cells.set(self.row, self.column, text, self.room, draft.options)?;
                 self.column += 1;
             }
             _ => {}

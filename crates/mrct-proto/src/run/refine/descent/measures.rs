@@ -45,13 +45,12 @@ impl Descent {
             converged = whole.swaps == 0;
             batches = made + u32::from(!converged);
         }
-        let all_can_shake = self.history.is_none() && self.limits.shaking.is_some() && whole.swaps == whole.nodes;
         self.history = Some((batches, whole.cost));
         if self.shaking.is_some() {
             self.steer(whole, batches, converged, sender);
-        } else if all_can_shake && self.limits.shaking == Some(0) {
+        } else if self.limits.shaking == Some(0) {
             self.stop(Ending { cost: whole.cost, batches, cut_short: false }, sender);
-        } else if all_can_shake {
+        } else if self.limits.shaking.is_some() {
             self.turn(Turn { fate: Fate::Open, shake: 0, is_narrow: true }, sender);
         } else if converged || batches >= self.limits.batches || whole.messages >= self.limits.messages {
             self.stop(Ending { cost: whole.cost, batches, cut_short: !converged || whole.skipped }, sender);

@@ -120,7 +120,7 @@ impl Descent {
         self.expect(Wave::Measures, self.family.children.clone());
     }
 
-    /// Takes the parent's turn, which only a node that offered to shake may get.
+    /// Takes the parent's turn, which only a descent that shakes may get.
     pub(super) fn take_turn(&mut self, turn: Turn, port: Port, sender: &mut Sender<impl Outbox>) -> Result<(), Fault> {
         Violation::Unexpected("turn").unless(self.limits.shaking.is_some(), port)?;
         self.turn(turn, sender);

@@ -90,7 +90,7 @@ impl Descent {
             total_demand,
             limits,
             clock,
-            own: Measure { swaps: limits.shaking.is_some().into(), ..Measure::default() },
+            own: Measure::default(),
             batch: Batch::default(),
             history: None,
             ending: None,

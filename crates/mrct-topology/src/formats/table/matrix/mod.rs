@@ -11,7 +11,7 @@ use super::{
     view::Table,
 };
 use crate::{
-    Request,
+    Options,
     draft::Draft,
     formats::readings::{Evidence, Reading},
     input::{
@@ -275,14 +275,14 @@ fn is_counted(names: &[&str]) -> bool {
 }
 
 /// The ways in which the rows form a matrix, below as few titles as give one.
-pub(super) fn readings<'t>(table: Table<'t>, request: &Request) -> Vec<Reading<'t>> {
+pub(super) fn readings<'t>(table: Table<'t>, options: &Options) -> Vec<Reading<'t>> {
     const MOST_TITLES: usize = 3;
     let widest = table.content().take(MOST_TITLES + 1).chain(table.rows.last()).map(|row| row.width).max().unwrap_or(0);
     let all: Vec<&Row> = table.content().take(2 * widest + MOST_TITLES + 3).collect();
     if all.len() > 2 * widest + MOST_TITLES + 2 {
         return Vec::new();
     }
-    let may_skip = request.skip_rows != Some(0);
+    let may_skip = options.skip_rows != Some(0);
     let is_title = |row: &&&Row| may_skip && (row.filled().count() == 1 || !row.filled().any(is_quantity));
     let mut best: Vec<(Evidence, Matrix)> = Vec::new();
     for titles in 0..=all.iter().take(MOST_TITLES).take_while(is_title).count() {
@@ -291,7 +291,7 @@ pub(super) fn readings<'t>(table: Table<'t>, request: &Request) -> Vec<Reading<'
             .filter(|&(has_header, _)| may_skip || !has_header);
         let matrices = forms
             .filter_map(|(has_header, has_names)| Matrix::new(&all, titles, has_header, has_names, table.delimiter))
-            .map(|matrix| if request.literal { matrix } else { matrix.with_ceiling() });
+            .map(|matrix| if options.literal { matrix } else { matrix.with_ceiling() });
         let mut found: Vec<_> = matrices.filter_map(|matrix| Some((matrix.evidence()?, matrix))).collect();
         // Names on both sides explain the first row and column, unless the corner is a number too.
         if found.first().is_some_and(|(evidence, first)| {

@@ -1,3 +1,0 @@
-//! What exists only for earlier releases. Each file says which release needs it.
-
-pub mod unrecorded;
