@@ -16,7 +16,7 @@ tests![
     the_new_program_takes_up_a_changed_config,
     a_program_that_cannot_start_leaves_the_old_one_running,
     a_record_that_does_not_fit_is_not_used,
-    a_stored_record_of_version_1_still_opens,
+    a_stored_record_still_opens,
 ];
 
 const TRIANGLE: &str = "a b 1\nb c 1\na c 5\n";
@@ -113,7 +113,7 @@ fn a_program_that_cannot_start_leaves_the_old_one_running() {
 
 fn a_record_that_does_not_fit_is_not_used() {
     for (command, cause) in
-        [("printf ''", "it is empty"), ("printf '\\7'", "version 7"), ("printf '\\1x'", "malformed")]
+        [("printf ''", "it is empty"), ("printf '\\7'", "version 7"), ("printf '\\2x'", "malformed")]
     {
         let network = running_network();
         install_with_record(&network, command);
@@ -123,9 +123,9 @@ fn a_record_that_does_not_fit_is_not_used() {
 }
 
 /// The record is that of node 1 in such a network, after it had agreed.
-fn a_stored_record_of_version_1_still_opens() {
+fn a_stored_record_still_opens() {
     let network = running_network();
-    let command = format!("cat {}", repository("tests/support/records/version1.cbor"));
+    let command = format!("cat {}", stored("restart.cbor"));
     install_with_record(&network, &command);
     expect_error(&network, 0, "the node's id has changed");
     assert_eq!(restart(&network, 1).restart_error, None);

@@ -21,17 +21,17 @@ mod wiring;
 
 pub use member::{
     Cabling, Damping, FoundNeighbour, Generation, Greeting, HEAVIEST as HEAVIEST_MEASURED, LinkPlan, Loss, Misconduct,
-    NetworkKeys, Output, PortCost, PortRole, RoundTrip, Served, StateMachine, TcpFrame, TreeInstance, VlanMembers,
-    VlanTree,
+    NetworkKeys, Output, PortRole, RoundTrip, Served, StateMachine, TcpFrame, TreeInstance, VlanMembers, VlanTree,
 };
 pub use model::{
     Basis, Batch, Choice, Effort, Epoch, Fault, Frame, Link, MAX_BATCH, MAX_CABLES, MAX_MESSAGE_BYTES, MAX_ROOTS,
-    MAX_VLAN_TREES, Message, NodeId, NodePort, Notice, Outcome, Phase, Port, PortId, Refined, Round, Sampling,
-    Settings, Signal, Stage, Summary, Tagging, Terms, Traffic, TreeId, TreeNotice, UplinkNews, VLAN_IDS, Vertex,
-    Violation,
+    MAX_VLAN_TREES, Message, NodeId, NodePort, Notice, Outcome, Phase, Port, PortCost, PortId, Refined, Round,
+    Sampling, Settings, Signal, Stage, Summary, Tagging, Terms, Traffic, TreeId, TreeNotice, UplinkNews, VLAN_IDS,
+    Vertex, Violation,
 };
 pub use run::{Arrival, Node, Outbox, sample_size};
 pub use synchronizer::Synchronizer;
+pub use wire::record::Record;
 pub use wiring::{
     COUNTING_INTERVAL, CableFault, CableHealth, Envelope, FrameCounts, GUARD_LEASE, GuardedPort, NEXT_NODE,
     OWN_ADDRESS, Origin, PortUse, Probe, Probing, guard_probes,

@@ -24,8 +24,8 @@ pub(super) struct Protocol {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct ProtocolRecord<Machine> {
-    machine: Machine,
+pub(super) struct ProtocolRecord {
+    machine: mrct_proto::Record,
     counters: Counters,
     restarts: u64,
     /// The state machine's time and the kernel's, at one moment.
@@ -62,9 +62,9 @@ impl Protocol {
         }
     }
 
-    pub fn record(&self) -> ProtocolRecord<&StateMachine> {
+    pub fn record(&mut self) -> ProtocolRecord {
         ProtocolRecord {
-            machine: &self.machine,
+            machine: self.machine.record(),
             counters: self.counters,
             restarts: self.restarts,
             clocks: [self.now(), monotonic_time()],
@@ -75,9 +75,9 @@ impl Protocol {
     }
 
     /// The state machine's clock has gone on in between, so to it the restart was a short freeze.
-    pub fn resume(record: ProtocolRecord<StateMachine>) -> Self {
-        let ProtocolRecord { mut machine, counters, restarts, clocks, explained, reason, last_tree } = record;
-        machine.end_restart();
+    pub fn resume(record: ProtocolRecord) -> Self {
+        let ProtocolRecord { machine, counters, restarts, clocks, explained, reason, last_tree } = record;
+        let machine = StateMachine::restore(machine);
         let [machine_time, kernel_time] = clocks;
         let now = machine_time + monotonic_time().saturating_sub(kernel_time);
         Self { machine, counters, restarts: restarts + 1, started: Instant::now() - now, explained, reason, last_tree }

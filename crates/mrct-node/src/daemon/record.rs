@@ -10,18 +10,17 @@ use serde::{Deserialize, Serialize};
 use super::{error::NodeError, links::LinkRecord, ports::PortsRecord, protocol::ProtocolRecord, state::NodeState};
 use crate::{NetworkId, NodeConfig, restart::Inheritance};
 
-/// This must rise whenever a field changes its meaning. The next program then starts closed.
-const VERSION: u8 = 1;
+/// This must rise whenever a field changes its meaning, and with the protocol's version. The next program then starts closed.
+const VERSION: u8 = 2;
 
-/// The old program lends its state machine, and the new one gets its own. `Machine` is either.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Record<Machine = mrct_proto::StateMachine> {
+pub(super) struct Record {
     pub id: NodeId,
     bridge: Option<String>,
     network: Option<NetworkId>,
     /// How long the process had run, which decides between two nodes with one id.
     pub age: Duration,
-    pub protocol: ProtocolRecord<Machine>,
+    pub protocol: ProtocolRecord,
     pub links: BTreeMap<NodeId, LinkRecord>,
     pub ports: Option<PortsRecord>,
 }

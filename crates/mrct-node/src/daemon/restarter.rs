@@ -78,7 +78,7 @@ impl Restarter {
     /// This must come after the state machine has been polled. If all is ready and goes well, it does not return.
     /// Returns whether the state machine must be polled again.
     pub fn execute(&mut self, node: &mut NodeState) -> bool {
-        if !node.protocol.machine.is_restarting() || !node.protocol.machine.prepare_record() {
+        if !node.protocol.machine.is_ready_for_record() {
             return false;
         }
         if self.step == Step::Pausing {

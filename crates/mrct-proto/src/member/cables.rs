@@ -6,16 +6,16 @@
 use std::time::Duration;
 
 use mrct_units::Weight;
-use serde::{Deserialize, Serialize};
 
 use super::{damping::Damping, plan::Cabling, weigher::Weigher};
 use crate::{
     model::{Choice, MAX_CABLES, NodeId, PortId},
+    wire::record::CablesRecord,
     wiring::{Cable, CableFault, CableHealth, Probe, Prober, SILENCE},
 };
 
 /// The place that the config gives to one cable.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 struct Slot {
     /// The cable is `None` unless its port is in the bridge and has carrier.
     cable: Option<Cable>,
@@ -37,7 +37,7 @@ struct Preference {
 }
 
 /// A link that is only a connection has no cables at all.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(super) struct Cables {
     slots: Vec<Slot>,
     config: Cabling,
@@ -199,5 +199,20 @@ impl Cables {
             self.slots[usize::from(from)].damping.handle_down(now);
         }
         self.slots[usize::from(to)].damping.handle_up(now);
+    }
+
+    pub fn record(&self) -> CablesRecord {
+        let Cabling { keys, standby, probes } = self.config.clone();
+        let place = |slot: &Slot| (slot.cable.as_ref().map(Cable::record), slot.weigher.as_ref().map(Weigher::record));
+        CablesRecord { keys, standby, probes, places: self.slots.iter().map(place).collect() }
+    }
+
+    pub fn restore(peer: NodeId, CablesRecord { keys, standby, probes, places }: CablesRecord) -> Self {
+        let mut slots = Vec::new();
+        for (index, (cable, weighing)) in (0..MAX_CABLES as u8).zip(places) {
+            let cable = cable.map(|cable| Cable::restore(peer, index, keys.clone(), cable));
+            slots.push(Slot { cable, damping: Damping::default(), weigher: weighing.map(Weigher::restore) });
+        }
+        Self { slots, config: Cabling { keys, standby, probes } }
     }
 }

@@ -4,12 +4,10 @@
 
 use std::collections::BTreeSet;
 
-use serde::{Deserialize, Serialize};
-
 use crate::{model::NodeId, service::Effects};
 
 /// Where hosts have moved since the neighbours were last told.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(crate) struct Flushes {
     /// Hosts have moved to or from one of this bridge's unlisted ports.
     is_local: bool,

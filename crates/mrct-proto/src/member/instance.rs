@@ -20,6 +20,7 @@ use crate::{
     },
     service::{Pointers, Target},
     synchronizer::Synchronizer,
+    wire::record::TreeRecord,
 };
 
 /// A neighbour broke the protocol. Its link is already down, and the caller must close the connection.
@@ -33,7 +34,7 @@ pub struct Misconduct {
 }
 
 /// The agreed tree that carries traffic.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Served {
     /// The epoch in which it was agreed.
     pub epoch: Epoch,
@@ -48,7 +49,7 @@ pub struct Served {
 pub struct Generation(Epoch, FragmentId);
 
 /// One node's part in one spanning tree of a changing network. It knows nothing of time or of ports.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct TreeInstance {
     tree: TreeId,
     id: NodeId,
@@ -58,7 +59,6 @@ pub struct TreeInstance {
     links: BTreeMap<NodeId, Link>,
     epoch: Epoch,
     /// The run starts only when it is first needed, so that changes which come together cost one epoch.
-    #[serde(skip)]
     run: Option<Run>,
     /// The basis of this epoch's run, if that is over and has been set aside.
     finished_on: Option<Basis>,
@@ -441,5 +441,32 @@ impl TreeInstance {
             return Some(served.stage);
         }
         self.run.as_ref()?.skips_interim.then_some(Stage::Interim)
+    }
+
+    /// The run must have been set aside, and the flushes sent.
+    pub(super) fn record(&self) -> TreeRecord {
+        TreeRecord {
+            demand: self.demand,
+            own_basis: self.own_basis,
+            links: self.links.values().copied().collect(),
+            epoch: self.epoch,
+            finished_on: self.finished_on,
+            served: self.served.clone().map(|served| (served.epoch, served.stage, served.outcome)),
+            served_under: self.served_under,
+            pointers: self.pointers.record(),
+        }
+    }
+
+    pub(super) fn restore(tree: TreeId, id: NodeId, record: TreeRecord) -> Self {
+        Self {
+            own_basis: record.own_basis,
+            links: record.links.into_iter().map(|link| (link.peer, link)).collect(),
+            epoch: record.epoch,
+            finished_on: record.finished_on,
+            pointers: Pointers::restore(record.pointers),
+            served: record.served.map(|(epoch, stage, outcome)| Served { epoch, stage, outcome }),
+            served_under: record.served_under,
+            ..Self::new(tree, id, 0, record.demand, record.own_basis.settings)
+        }
     }
 }

@@ -16,6 +16,7 @@ mod vlans;
 mod weigher;
 
 pub use damping::Damping;
+pub(crate) use discovery::SegmentRole;
 pub use discovery::{FoundNeighbour, NetworkKeys, TcpFrame};
 pub use instance::{Generation, Misconduct, Served, TreeInstance};
 pub use machine::{Loss, Output, PortRole, StateMachine};
@@ -23,7 +24,6 @@ pub use peer_terms::Greeting;
 pub use plan::{Cabling, LinkPlan};
 pub use round_trip::{HEAVIEST, RoundTrip};
 pub use vlans::{VlanMembers, VlanTree};
-pub use weigher::PortCost;
 
 #[cfg(test)]
 mod tests;

@@ -5,7 +5,6 @@
 use std::{num::NonZeroU32, time::Duration};
 
 use mrct_units::Weight;
-use serde::{Deserialize, Serialize};
 
 use super::{
     cables::Cables,
@@ -16,10 +15,11 @@ use super::{
 };
 use crate::{
     model::{Choice, Link, NodeId, Notice, PortId, Violation},
+    wire::record::{ConnectionRecord, LinkRecord},
     wiring::{Cable, Prober},
 };
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 struct Connection {
     terms: PeerTerms,
     /// The lower id's last report of the cables that work, with a bit for each.
@@ -38,7 +38,7 @@ pub(super) enum LinkChange {
     Lost,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(super) struct Neighbour {
     peer: NodeId,
     /// The weight and the delay in this node's own config.
@@ -217,5 +217,31 @@ impl Neighbour {
         let index_at_peer = self.cables.get(best.cable).map_or(best.cable, Cable::index_at_peer);
         out.push((self.peer, Notice::Use(Choice { cable: index_at_peer, ..best })));
         Some(LinkChange::Chosen(former))
+    }
+
+    pub fn record(&self) -> LinkRecord {
+        let connection =
+            |it: &Connection| ConnectionRecord { terms: it.terms.record(), usable: it.usable, choice: it.choice };
+        LinkRecord {
+            weight: self.weight,
+            delay: self.delay,
+            declines_probes: self.declines_probes,
+            cables: self.cables.record(),
+            connection: self.connection.as_ref().map(connection),
+        }
+    }
+
+    pub fn restore(peer: NodeId, record: LinkRecord) -> Self {
+        let connection = |it: ConnectionRecord| Connection {
+            terms: PeerTerms::restore(it.terms),
+            usable: it.usable,
+            choice: it.choice,
+        };
+        Self {
+            cables: Cables::restore(peer, record.cables),
+            connection: record.connection.map(connection),
+            declines_probes: record.declines_probes,
+            ..Self::new(peer, LinkPlan::new(record.weight, record.delay))
+        }
     }
 }

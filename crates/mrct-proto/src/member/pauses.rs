@@ -6,9 +6,10 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use serde::{Deserialize, Serialize};
-
-use crate::model::{NodeId, Notice};
+use crate::{
+    model::{NodeId, Notice},
+    wire::record::PauseRecord,
+};
 
 /// A link stays paused for at most this long, which is less than its probes may be missing by default.
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
@@ -17,7 +18,7 @@ const LONGEST_HOLD_UP: Duration = Duration::from_millis(150);
 /// A neighbour could have us pass on notices without end, so we hold only so many.
 const MOST_HELD: usize = 4096;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Phase {
     /// Our `Pause` goes out at the end of the next poll.
     Wanted,
@@ -28,7 +29,7 @@ enum Phase {
     Resuming,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 struct Pause {
     phase: Phase,
     our_token: u64,
@@ -50,7 +51,7 @@ pub(super) enum Verdict {
     Forgotten,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct Pauses {
     links: BTreeMap<NodeId, Pause>,
     /// These notices begin a new connection, so they go out before any others.
@@ -156,5 +157,27 @@ impl Pauses {
 
     pub fn next_deadline(&self) -> Option<Duration> {
         self.links.values().map(|pause| pause.until).min()
+    }
+
+    /// Every link must be drained.
+    pub fn record(&self) -> BTreeMap<NodeId, PauseRecord> {
+        let record = |it: &Pause| PauseRecord {
+            our_token: it.our_token,
+            their_token: it.their_token,
+            until: it.until,
+            held: it.held.clone(),
+            has_dropped_frames: it.has_dropped_frames,
+        };
+        self.links.iter().map(|(&peer, pause)| (peer, record(pause))).collect()
+    }
+
+    pub fn restore(records: BTreeMap<NodeId, PauseRecord>) -> Self {
+        let mut pauses = Self::default();
+        for (peer, PauseRecord { our_token, their_token, until, held, has_dropped_frames }) in records {
+            pauses
+                .links
+                .insert(peer, Pause { phase: Phase::Drained, our_token, their_token, until, held, has_dropped_frames });
+        }
+        pauses
     }
 }

@@ -4,13 +4,15 @@
 //! terms and applies the same rule to them, so both still count the link alike.
 
 use mrct_units::Weight;
-use serde::{Deserialize, Serialize};
 
 use super::round_trip::HEAVIEST;
-use crate::model::{Link, NodeId, Notice, Terms, Violation};
+use crate::{
+    model::{Link, NodeId, Notice, Terms, Violation},
+    wire::record::TermsRecord,
+};
 
 /// What the handshake of a connection has settled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Greeting {
     /// What this end said.  
     pub ours: Terms,
@@ -30,7 +32,7 @@ impl Greeting {
     }
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(super) struct PeerTerms {
     /// The handshake's greeting, with every change that either end has announced since.
     pub greeting: Greeting,
@@ -95,5 +97,14 @@ impl PeerTerms {
             }
             _ => Err(UNEXPECTED),
         }
+    }
+
+    pub fn record(&self) -> TermsRecord {
+        let Greeting { ours, theirs, measured, is_probed } = self.greeting;
+        TermsRecord { ours, theirs, measured, is_probed, unacknowledged: self.unacknowledged }
+    }
+
+    pub fn restore(TermsRecord { ours, theirs, measured, is_probed, unacknowledged }: TermsRecord) -> Self {
+        Self { greeting: Greeting { ours, theirs, measured, is_probed }, unacknowledged }
     }
 }

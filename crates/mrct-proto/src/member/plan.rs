@@ -3,7 +3,6 @@
 use std::{fmt, num::NonZeroU32};
 
 use mrct_units::Weight;
-use serde::{Deserialize, Serialize};
 
 /// What this node's config says of a link.
 #[derive(Clone, Debug)]
@@ -24,7 +23,7 @@ impl LinkPlan {
 }
 
 /// The cables of a link between two bridges.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Cabling {
     /// The keys that authenticate the probes, the newest first. The two ends must share one of them.
     pub keys: Vec<[u8; 32]>,

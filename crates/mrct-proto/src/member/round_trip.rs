@@ -7,7 +7,6 @@
 use std::{collections::VecDeque, time::Duration};
 
 use mrct_units::{SCALE, Weight};
-use serde::{Deserialize, Serialize};
 
 /// The greatest measured weight, which is a minute. With it, sums of measured weights stay far inside the limits.
 pub const HEAVIEST: Weight = Weight(60_000 * SCALE);
@@ -43,7 +42,7 @@ impl RoundTrip {
 }
 
 /// Follows the floor of one link's round trip.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct FloorEstimator {
     /// When the last ping came back, and how many bytes the port had carried by then.
     last: Option<(Duration, u64)>,
@@ -56,14 +55,14 @@ pub(super) struct FloorEstimator {
 }
 
 /// The pings since one that was well below the weight.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 struct Fall {
     least: Weight,
     pings: usize,
 }
 
 /// An unbroken series of pings that were well above the weight.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 struct Rise {
     since: Duration,
     least: Weight,

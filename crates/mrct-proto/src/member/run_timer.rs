@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
-use crate::model::{Epoch, Round};
+use crate::{
+    model::{Epoch, Round},
+    wire::record::TimerRecord,
+};
 
 /// At start a node waits this long for its links, so that it does not first agree on a tree with itself alone.
 const START_UP_WAIT: Duration = Duration::from_millis(1200);
@@ -14,7 +15,7 @@ const START_UP_WAIT: Duration = Duration::from_millis(1200);
 const HEAD_START: Duration = Duration::from_millis(30);
 
 /// What the run waits for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Wait {
     Nothing,
     /// It waits for every link to come up, but no longer than until this time.
@@ -25,7 +26,7 @@ enum Wait {
     MendUntil(Duration),
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(super) struct RunTimer {
     wait: Wait,
     /// The least real time that a round takes. Zero means full speed.
@@ -97,6 +98,19 @@ impl RunTimer {
         match now.saturating_sub(self.epoch_began).as_nanos().checked_div(self.round_time.as_nanos()) {
             Some(rounds_past) => Round(rounds_past as u64) + 1,
             None => Round::NEVER,
+        }
+    }
+
+    pub fn record(&self) -> TimerRecord {
+        TimerRecord { round_time: self.round_time, epoch_began: self.epoch_began, waits_until: self.end_of_wait() }
+    }
+
+    pub fn restore(epoch: Epoch, record: TimerRecord) -> Self {
+        Self {
+            wait: record.waits_until.map_or(Wait::Nothing, Wait::LinksUntil),
+            round_time: record.round_time,
+            epoch,
+            epoch_began: record.epoch_began,
         }
     }
 }

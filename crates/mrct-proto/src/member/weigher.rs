@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use mrct_units::{SCALE, Weight};
-use serde::{Deserialize, Serialize};
 
 use super::round_trip::{FloorEstimator, RoundTrip};
+use crate::{model::PortCost, wire::record::WeighingRecord};
 
 const FULL_FRAME_BYTES: u64 = 1500;
 /// A shorter round trip says more about the hosts than about the cable, and counts for nothing.
@@ -17,16 +17,7 @@ const EARLY_SAMPLES: u32 = 20;
 /// The estimator expects its samples at this interval.
 const SAMPLING_INTERVAL: Duration = Duration::from_secs(1);
 
-/// What one port adds to the weight of its cable. The order of variants is the wire format.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum PortCost {
-    /// The port's speed, in megabits a second. The slower end counts, and the cable's latency is added.
-    Speed(u32),
-    /// The operator has given the cable this weight. If both ends have one, the greater counts.
-    Fixed(Weight),
-}
-
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(super) struct Weigher {
     ends: [PortCost; 2],
     samples: u32,
@@ -73,6 +64,14 @@ impl Weigher {
         let sending = (8 * FULL_FRAME_BYTES * SCALE).div_ceil(1000 * u64::from(megabits));
         let latency = if self.floor < SHORTEST_ROUND_TRIP { 0 } else { self.floor.0 / 2 };
         Some(Weight(sending + latency))
+    }
+
+    pub fn record(&self) -> WeighingRecord {
+        WeighingRecord { ends: self.ends, round_trip: self.floor, samples: self.samples }
+    }
+
+    pub fn restore(record: WeighingRecord) -> Self {
+        Self { floor: record.round_trip, samples: record.samples, ..Self::new(record.ends) }
     }
 }
 

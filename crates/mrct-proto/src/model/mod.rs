@@ -18,7 +18,7 @@ pub use message::{MAX_MESSAGE_BYTES, Message, Signal};
 pub use notice::{Choice, MAX_CABLES, NodePort, Notice, TreeNotice, UplinkNews};
 pub use outcome::{Outcome, Phase, Refined, Summary, Traffic};
 pub use step::Step;
-pub use terms::{Basis, Terms};
+pub use terms::{Basis, PortCost, Terms};
 pub(crate) use vertex::Family;
 pub use vertex::{Effort, Link, MAX_ROOTS, Sampling, Settings, Vertex};
 pub use violation::{Fault, Violation};

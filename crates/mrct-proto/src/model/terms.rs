@@ -60,3 +60,12 @@ impl Basis {
         rank(self) < rank(other)
     }
 }
+
+/// What one port adds to the weight of its cable. The order of variants is the wire format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum PortCost {
+    /// The port's speed, in megabits a second. The slower end counts, and the cable's latency is added.
+    Speed(u32),
+    /// The operator has given the cable this weight. If both ends have one, the greater counts.
+    Fixed(Weight),
+}

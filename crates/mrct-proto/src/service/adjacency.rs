@@ -2,13 +2,14 @@
 
 use std::cmp::Ordering;
 
-use serde::{Deserialize, Serialize};
-
 use super::backups::BackupLink;
-use crate::model::moves::{FragmentId, Rank, RootRequest, Standing, TreeVersion};
+use crate::{
+    model::moves::{FragmentId, Rank, RootRequest, Standing, TreeVersion},
+    wire::record::AdjacencyRecord,
+};
 
 /// What the neighbour is to this node. This end of the link is open in every role but `Spare`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) enum Role {
     #[default]
     Spare,
@@ -26,7 +27,7 @@ impl Role {
 }
 
 /// One end of a link that is up.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct Adjacency {
     pub role: Role,
     /// A mend does not use a degraded link, unless the agreed tree does.
@@ -90,6 +91,50 @@ impl Adjacency {
         if self.their_ask.is_some_and(|(fragment, _)| fragment < rank.fragment) {
             self.their_ask = None;
             self.our_offer = None;
+        }
+    }
+
+    pub fn record(&self) -> AdjacencyRecord {
+        AdjacencyRecord {
+            is_child: self.role == Role::Child,
+            is_invited: self.role == Role::Invited,
+            is_degraded: self.is_degraded,
+            greater_fragment: self.greater_fragment,
+            our_changes: self.our_changes,
+            their_changes: self.their_changes,
+            request: self.request,
+            our_ask: self.our_ask,
+            their_ask: self.their_ask,
+            our_offer: self.our_offer,
+            standing: self.backups.standing,
+            backup_below: self.backups.below,
+            told_under: self.backups.told_under,
+        }
+    }
+
+    pub fn restore(record: AdjacencyRecord, is_parent: bool) -> Self {
+        let role = match record {
+            _ if is_parent => Role::Parent,
+            AdjacencyRecord { is_child: true, .. } => Role::Child,
+            AdjacencyRecord { is_invited: true, .. } => Role::Invited,
+            _ => Role::Spare,
+        };
+        Self {
+            role,
+            is_degraded: record.is_degraded,
+            greater_fragment: record.greater_fragment,
+            knows_our_fragment: true,
+            our_changes: record.our_changes,
+            their_changes: record.their_changes,
+            request: record.request,
+            our_ask: record.our_ask,
+            their_ask: record.their_ask,
+            our_offer: record.our_offer,
+            backups: BackupLink {
+                standing: record.standing,
+                below: record.backup_below,
+                told_under: record.told_under,
+            },
         }
     }
 }

@@ -4,12 +4,10 @@
 //! numbers the nodes downwards in preorder. A node of greater precedence than ours is not in our subtree, and a spare link to
 //! it is a *backup* for us and for all the nodes between us and that link.
 
-use serde::{Deserialize, Serialize};
-
 use crate::model::moves::{Rank, Standing};
 
 /// A node's own precedence, and the numbers below it that are its subtree's.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct Span {
     pub precedence: u64,
     pub floor: u64,
@@ -28,7 +26,7 @@ impl Span {
 }
 
 /// What has passed over one link about backups.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct BackupLink {
     /// The neighbour's own standing.
     pub standing: Option<Standing>,

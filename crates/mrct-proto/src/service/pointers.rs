@@ -15,8 +15,6 @@
 
 use std::{collections::BTreeMap, mem};
 
-use serde::{Deserialize, Serialize};
-
 use super::{
     adjacency::{Adjacency, Role},
     backups::Span,
@@ -27,8 +25,10 @@ use crate::model::{
     moves::{FragmentId, Move, Rank, RootRequest, Standing, Switch, TreeVersion},
 };
 
+mod record;
+
 /// What the bridge and the neighbours must be told.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Effects {
     pub moves: Vec<(NodeId, Move)>,
     /// This bridge must flush its learned addresses, because some may now point the wrong way.
@@ -39,7 +39,7 @@ pub(crate) struct Effects {
     pub has_used_backup: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Pointers {
     /// This node and its incarnation, which go into every fragment id that it makes.
     origin: (NodeId, u64),
@@ -62,7 +62,6 @@ pub(crate) struct Pointers {
     must_flush_to_root: bool,
     effects: Effects,
     #[cfg(test)]
-    #[serde(skip)]
     pub(super) waived: Option<Rule>,
 }
 

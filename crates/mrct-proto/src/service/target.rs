@@ -1,11 +1,9 @@
 //! The tree that the pointers are to be switched to.
 
-use serde::{Deserialize, Serialize};
-
 use crate::model::{NodeId, moves::TreeVersion};
 
 /// A node's place in the tree that was agreed last.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Target {
     pub tree: TreeVersion,
     pub parent: Option<NodeId>,

@@ -2,6 +2,7 @@
 
 mod codec;
 mod elements;
+pub(crate) mod record;
 mod signed;
 mod version;
 

@@ -6,8 +6,6 @@
 
 use std::{mem, time::Duration};
 
-use serde::{Deserialize, Serialize};
-
 use super::{
     congestion::Congestion,
     health::{CableFault, CableHealth},
@@ -20,12 +18,14 @@ use super::{
 };
 use crate::model::{MAX_CABLES, NodeId, PortId};
 
+mod record;
+
 /// A full cable often loses two probes in a row. By this time we have asked for many more, and one would have come.
 const SILENCE_WHEN_FULL: Duration = Duration::from_millis(1200);
 /// A discovered cable is weighed by its first round trips, so each end answers so many probes at once.
 const EAGER_ANSWERS: u8 = 5;
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(crate) struct Cable {
     pub port: PortId,
     pub port_name: String,

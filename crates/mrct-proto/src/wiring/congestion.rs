@@ -4,17 +4,15 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 /// A round trip that exceeds the cable's least by this much has waited in a queue.
 const QUEUE_DELAY: Duration = Duration::from_millis(1);
 /// While the cable is idle, each longer round trip raises the least by this part of the difference. So it follows a
 /// tunnel onto a longer path.
 const RISE: u32 = 16;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct Congestion {
-    least_round_trip: Option<Duration>,
+    pub least_round_trip: Option<Duration>,
     /// There is a bit for each of the last probes, with the latest lowest. It is set if the probe waited.
     waited: u8,
 }

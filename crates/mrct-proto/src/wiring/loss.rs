@@ -1,9 +1,7 @@
 //! Measures the share of a neighbour's probes that do not arrive.
 
-use serde::{Deserialize, Serialize};
-
 /// The fate of the last 128 probes.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct LossWindow {
     /// There is a bit for each probe, with the latest lowest. It is set if the probe was lost.
     lost: u128,
@@ -22,6 +20,11 @@ impl LossWindow {
     const LOSSY_FROM: u32 = 12 * Self::LOSS_WEIGHT;
     /// It is sound again after so many probes without a loss, which a cable near the limit hardly ever manages.
     const SOUND_AFTER: u32 = 160;
+
+    /// A window that has counted no probe, but has its verdict.
+    pub fn judged(is_lossy: bool) -> Self {
+        Self { is_lossy, ..Self::default() }
+    }
 
     /// A probe has arrived, and the `missing` probes before it have not.
     pub fn record(&mut self, missing: u32) {

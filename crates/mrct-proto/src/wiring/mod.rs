@@ -17,11 +17,11 @@ mod spell;
 mod traffic;
 
 pub(crate) use cable::Cable;
+pub(crate) use guard::{Claim, Guard, PortKind, Report, Resumption};
 pub use guard::{GUARD_LEASE, GuardedPort, PortUse};
-pub(crate) use guard::{Guard, PortKind, Report, Resumption};
 pub use health::{CableFault, CableHealth};
 pub(crate) use outsiders::Outsiders;
-pub(crate) use probe::{Body, GuardFlags, GuardState, ReceivedProbe, Timestamp};
+pub(crate) use probe::{Body, GuardFlags, GuardState, LinkBody, ReceivedProbe, Timestamp};
 pub use probe::{Envelope, NEXT_NODE, OWN_ADDRESS, Origin, Probe, guard_probes};
 pub use prober::Probing;
 pub(crate) use prober::{INTERVAL, Prober, SILENCE};

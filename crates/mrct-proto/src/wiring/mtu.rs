@@ -5,13 +5,11 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 const INTERVAL: Duration = Duration::from_secs(1);
 /// So many full-sized probes in a row must be lost before we blame the MTU, because any one may be lost by chance.
 const TRIES: u32 = 4;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct MtuCheck {
     due: Duration,
     /// When we sent the full-sized probe whose fate we do not know yet.
@@ -20,6 +18,11 @@ pub(super) struct MtuCheck {
 }
 
 impl MtuCheck {
+    /// A check that has sent no probe, but has its verdict.
+    pub fn judged(has_failed: bool) -> Self {
+        Self { lost_in_a_row: if has_failed { TRIES } else { 0 }, ..Self::default() }
+    }
+
     pub fn is_due(&self, now: Duration) -> bool {
         self.pending.is_none() && self.due <= now
     }

@@ -2,8 +2,6 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use serde::{Deserialize, Serialize};
-
 use super::probe::Origin;
 use crate::model::PortId;
 
@@ -13,7 +11,7 @@ const MEMORY: Duration = Duration::from_secs(150);
 /// After a change of the tree, another version is forgotten unless it is heard again within this time.
 const DOUBT: Duration = Duration::from_secs(2);
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 struct Outsider {
     origin: Origin,
     until: Duration,
@@ -22,7 +20,7 @@ struct Outsider {
 }
 
 /// Anyone on a port can make an outsider up, so each port keeps only its latest.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(crate) struct Outsiders {
     nodes: BTreeMap<PortId, Outsider>,
     /// Each version, and until when it counts.

@@ -37,7 +37,7 @@ impl Probing {
 }
 
 /// This node, as the sender of probes.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(crate) struct Prober {
     pub id: NodeId,
     pub probing: Probing,
@@ -63,7 +63,7 @@ impl Prober {
         self.former_dead_after.take_if(|(_, until)| *until <= now);
     }
 
-    fn dead_after(&self) -> Duration {
+    pub fn dead_after(&self) -> Duration {
         self.probing.dead_after.max(self.former_dead_after.unwrap_or_default().0)
     }
 

@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 /// The caller reads the counters this often.
 pub const COUNTING_INTERVAL: Duration = Duration::from_millis(250);
 /// A probe may be counted a reading before or after we count it ourselves, so one frame more says nothing.
@@ -17,7 +15,7 @@ const SURGE_FACTOR: u64 = 4;
 const BUSY_MEMORY: Duration = Duration::from_secs(1);
 
 /// The frames that have passed a port since any fixed instant.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct FrameCounts {
     /// Those that have come in.
     pub received: u64,
@@ -25,7 +23,7 @@ pub struct FrameCounts {
     pub sent: u64,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(crate) struct Traffic {
     last: Option<FrameCounts>,
     /// The probes that have passed in either direction since the last reading.

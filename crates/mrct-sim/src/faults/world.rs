@@ -324,7 +324,7 @@ impl World {
             Event::Poll(node) => self.poll(node)?,
             Event::Return(node) => {
                 self.hosts[node].absent_until = None;
-                self.machine_mut(node).end_restart();
+                self.hosts[node].unpolled = true;
             }
             Event::Connect(cable) => {
                 let greeted = self.handshake(&self.cables[cable]);
@@ -546,10 +546,10 @@ impl World {
     /// If a node is ready for that, all that is left of it is its record and its bridge.
     fn execute_new_program(&mut self, node: usize) {
         let host = &mut self.hosts[node];
-        if host.machine.prepare_record() {
+        if host.machine.is_ready_for_record() {
             let mut record = Vec::new();
-            wire::encode(&host.machine, &mut record);
-            host.machine = wire::decode(&record).expect("this process encoded it");
+            wire::encode(&host.machine.record(), &mut record);
+            host.machine = StateMachine::restore(wire::decode(&record).expect("this process encoded it"));
             host.absent_until = Some(self.now + host.restart_takes);
         }
     }

@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 use crate::{
     model::PortId,
     wiring::{GuardFlags, GuardState, INTERVAL, Probe, Prober, ReceivedProbe, SendTimer, Spell},
@@ -17,18 +15,18 @@ const MULTICAST_GAP: Duration = Duration::from_millis(40);
 /// An open port that is still open this long after our first answer cannot hear us.
 const DEAFNESS: Duration = Duration::from_millis(200);
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Answer {
     is_multicast: bool,
     shows_loop: bool,
     vlan: Option<u16>,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct Answers {
     owed: Option<Answer>,
     timer: SendTimer,
-    suspects_until: Duration,
+    pub suspects_until: Duration,
     next_multicast: Duration,
     next_warning: Duration,
     /// The probes from a port that is open beside ours.

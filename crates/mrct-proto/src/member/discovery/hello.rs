@@ -6,8 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    member::weigher::PortCost,
-    model::NodePort,
+    model::{NodePort, PortCost},
     wire::{self, Kind, Signed, sign},
     wiring::{NEXT_NODE, OWN_ADDRESS, Origin, Probe, Timestamp},
 };

@@ -6,7 +6,6 @@ use blake2::{
     Blake2sMac256,
     digest::{KeyInit, Mac},
 };
-use serde::{Deserialize, Serialize};
 
 use crate::{
     model::NodeId,
@@ -14,8 +13,8 @@ use crate::{
 };
 
 /// A network's keys, the newest first. Two nodes link if they have one in common.
-#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct NetworkKeys(Vec<[u8; 32]>);
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct NetworkKeys(pub(super) Vec<[u8; 32]>);
 
 /// The keys are left out, so that they never reach a log.
 impl fmt::Debug for NetworkKeys {

@@ -9,18 +9,18 @@ mod answers;
 mod hello;
 mod keys;
 mod permits;
+mod role;
 mod roster;
 mod segment;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde::{Deserialize, Serialize};
-
 pub(crate) use self::{
     hello::{Hello, Step},
     permits::Permits,
+    role::SegmentRole,
     roster::Roster,
-    segment::{Attachment, Role, Segment},
+    segment::{Attachment, Segment},
 };
 pub use self::{
     keys::{NetworkKeys, TcpFrame},
@@ -28,11 +28,12 @@ pub use self::{
 };
 use crate::{
     model::{NodeId, PortId},
+    wire::record::DiscoveryRecord,
     wiring::Probe,
 };
 
 /// All of this is empty at a node that has a config.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(crate) struct Discovery {
     pub keys: NetworkKeys,
     hello_keys: Vec<[u8; 32]>,
@@ -44,7 +45,6 @@ pub(crate) struct Discovery {
     pub unaccounted: Vec<(PortId, NodeId)>,
     /// The ports that the last poll has opened.
     pub open: BTreeSet<PortId>,
-    #[serde(skip)]
     pub outbox: Vec<Probe>,
 }
 
@@ -67,7 +67,7 @@ impl Discovery {
         self.outbox.push(hello.into_probe(&self.hello_keys));
     }
 
-    pub fn role(&self, port: PortId) -> Option<Role> {
+    pub fn role(&self, port: PortId) -> Option<SegmentRole> {
         self.segments.get(&port).map(|segment| segment.role)
     }
 
@@ -81,5 +81,28 @@ impl Discovery {
         let Some(permits) = self.permits.remove(&peer) else { return };
         let ports = self.segments.keys().filter(|&&port| permits.may_be_in_use(port));
         self.unaccounted.extend(ports.map(|&port| (port, peer)));
+    }
+
+    pub fn record(&self) -> DiscoveryRecord {
+        DiscoveryRecord {
+            keys: self.keys.0.clone(),
+            segments: self.segments.iter().map(|(&port, segment)| (port, segment.record())).collect(),
+            permits: self.permits.iter().map(|(&peer, permits)| (peer, permits.record())).collect(),
+            neighbours: self.roster.neighbours.iter().map(|(&peer, found)| (peer, found.record())).collect(),
+            open_ports: self.open.clone(),
+        }
+    }
+
+    pub fn restore(record: DiscoveryRecord) -> Self {
+        let neighbours = record.neighbours.into_iter().map(|(peer, found)| (peer, FoundNeighbour::restore(found)));
+        let mut discovery = Self {
+            segments: record.segments.into_iter().map(|(port, it)| (port, Segment::restore(port, it))).collect(),
+            permits: record.permits.into_iter().map(|(peer, it)| (peer, Permits::restore(it))).collect(),
+            roster: Roster { neighbours: neighbours.collect(), revision: 0 },
+            open: record.open_ports,
+            ..Self::default()
+        };
+        discovery.set_keys(NetworkKeys::new(record.keys));
+        discovery
     }
 }

@@ -6,12 +6,13 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
-use crate::model::{PortId, Violation};
+use crate::{
+    model::{PortId, Violation},
+    wire::record::PermitsRecord,
+};
 
 /// The permits of one link, for as long as its connection lasts. A permit names the designated port.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(crate) struct Permits {
     given: Option<PortId>,
     /// For each of our notices that the peer has yet to confirm, the permit that it withdraws.
@@ -55,5 +56,13 @@ impl Permits {
 
     pub fn handle_confirmation(&mut self) -> Result<(), Violation> {
         self.withdrawn.pop_front().map(drop).ok_or(Violation::Unexpected("notice"))
+    }
+
+    pub fn record(&self) -> PermitsRecord {
+        PermitsRecord { given: self.given, withdrawn: self.withdrawn.clone().into(), received: self.received }
+    }
+
+    pub fn restore(record: PermitsRecord) -> Self {
+        Self { given: record.given, withdrawn: record.withdrawn.into(), received: record.received }
     }
 }

@@ -2,9 +2,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use serde::{Deserialize, Serialize};
-
-use crate::model::NodeId;
+use crate::{model::NodeId, wire::record::FoundRecord};
 
 /// A cable or a neighbour that is lost is reported as down for this long, which gives an alert time to fire.
 const MEMORY: Duration = Duration::from_secs(600);
@@ -12,7 +10,7 @@ const MEMORY: Duration = Duration::from_secs(600);
 const MOST_LOST: usize = 64;
 
 /// A neighbour that discovery has found.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FoundNeighbour {
     /// What it calls itself.
     pub name: String,
@@ -29,9 +27,17 @@ impl FoundNeighbour {
         let cables = self.ports.iter().filter(|port| !port.is_empty()).count();
         self.lost.values().max().copied().filter(|_| self.lost.len() == cables)
     }
+
+    pub(super) fn record(&self) -> FoundRecord {
+        FoundRecord { name: self.name.clone(), ports: self.ports.clone(), lost: self.lost.clone() }
+    }
+
+    pub(super) fn restore(record: FoundRecord) -> Self {
+        Self { name: record.name, ports: record.ports, lost: record.lost }
+    }
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(crate) struct Roster {
     pub neighbours: BTreeMap<NodeId, FoundNeighbour>,
     /// Counts the changes that the caller must follow.

@@ -2,15 +2,14 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use serde::{Deserialize, Serialize};
-
 use super::{
     answers::Answers,
     hello::{Echo, Hello, Step},
+    role::SegmentRole,
 };
 use crate::{
-    member::weigher::PortCost,
-    model::{NodeId, NodePort, PortId},
+    model::{NodeId, NodePort, PortCost, PortId},
+    wire::record::{AttachmentRecord, SegmentRecord},
     wiring::{GuardState, INTERVAL, Origin, Probe, Prober, ReceivedProbe, Timestamp},
 };
 
@@ -19,22 +18,8 @@ const MOST_MEMBERS: usize = 64;
 /// Each step of a handshake must answer the one before within this time.
 const PATIENCE: Duration = Duration::from_secs(1);
 
-/// Who decides whether the port is open.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Role {
-    /// The guard does, and the port has no cable.
-    Guarded,
-    /// The port is the one that the guard opened on its segment. It stays open, and each member has a cable to it.
-    Designated,
-    /// The port is designated, but has closed while the guard listens again. A member that was open has fallen silent,
-    /// and its bridge may be forwarding without it.
-    Verifying,
-    /// The port has a cable to the designated one, and is open only while the tree uses that.
-    Member,
-}
-
 /// The far end of one cable.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(crate) struct Attachment {
     pub far: Origin,
     /// The cable's place among those of its link.
@@ -47,13 +32,13 @@ pub(crate) struct Attachment {
     pub is_direct: bool,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(crate) struct Segment {
     port: PortId,
     pub name: String,
     pub mtu: u32,
     pub cost: PortCost,
-    pub role: Role,
+    pub role: SegmentRole,
     /// When the guard last opened the port for its members.
     pub designated_at: Duration,
     pub peers: BTreeMap<NodeId, Attachment>,
@@ -72,7 +57,7 @@ impl Segment {
             name: name.to_owned(),
             mtu,
             cost,
-            role: Role::Guarded,
+            role: SegmentRole::Guarded,
             designated_at: Duration::ZERO,
             peers: BTreeMap::new(),
             answers: Answers::default(),
@@ -99,7 +84,7 @@ impl Segment {
 
     /// Whether the other nodes on the segment are this port's members.
     pub fn is_designated(&self) -> bool {
-        matches!(self.role, Role::Designated | Role::Verifying)
+        matches!(self.role, SegmentRole::Designated | SegmentRole::Verifying)
     }
 
     /// Whether this is a designated port, and a switch may lie behind it.
@@ -145,13 +130,13 @@ impl Segment {
     }
 
     pub fn become_designated(&mut self, now: Duration) {
-        if std::mem::replace(&mut self.role, Role::Designated) != Role::Designated {
+        if std::mem::replace(&mut self.role, SegmentRole::Designated) != SegmentRole::Designated {
             self.designated_at = now;
         }
     }
 
     pub fn become_member(&mut self) {
-        self.role = Role::Member;
+        self.role = SegmentRole::Member;
         self.joining_until = Duration::ZERO;
     }
 
@@ -170,10 +155,42 @@ impl Segment {
 
     pub fn poll_answer(&mut self, now: Duration, prober: &Prober) -> Option<Probe> {
         let answer = self.answers.poll(now, prober, self.port, &self.name)?;
-        matches!(self.role, Role::Designated | Role::Member).then_some(answer)
+        matches!(self.role, SegmentRole::Designated | SegmentRole::Member).then_some(answer)
     }
 
     pub fn answer_due(&self) -> Option<Duration> {
         self.answers.next_deadline()
+    }
+
+    pub fn record(&self) -> SegmentRecord {
+        let peer = |it: &Attachment| AttachmentRecord {
+            far: it.far.clone(),
+            place: it.index,
+            joined: it.joined,
+            since: it.since,
+            is_direct: it.is_direct,
+        };
+        SegmentRecord {
+            name: self.name.clone(),
+            mtu: self.mtu,
+            cost: self.cost,
+            role: self.role,
+            designated_at: self.designated_at,
+            suspects_until: self.answers.suspects_until,
+            peers: self.peers.values().map(peer).collect(),
+        }
+    }
+
+    pub fn restore(port: PortId, record: SegmentRecord) -> Self {
+        let mut segment = Self {
+            role: record.role,
+            designated_at: record.designated_at,
+            ..Self::new(port, &record.name, record.mtu, record.cost)
+        };
+        segment.answers.suspects_until = record.suspects_until;
+        for AttachmentRecord { far, place, joined, since, is_direct } in record.peers {
+            segment.peers.insert(far.node, Attachment { far, index: place, joined, since, is_direct });
+        }
+        segment
     }
 }

@@ -4,11 +4,8 @@ use std::time::Duration;
 
 use super::{segments::Parting, state::StateMachine};
 use crate::{
-    member::{
-        discovery::{FoundNeighbour, NetworkKeys, Role, Segment, Step},
-        weigher::PortCost,
-    },
-    model::{NodeId, NodePort, PortId},
+    member::discovery::{FoundNeighbour, NetworkKeys, Segment, SegmentRole, Step},
+    model::{NodeId, NodePort, PortCost, PortId},
     wiring::{Origin, Probe, SILENCE},
 };
 
@@ -41,7 +38,11 @@ impl StateMachine {
 
     /// The ports that have cables to other nodes.
     pub fn link_ports(&self) -> impl Iterator<Item = PortId> {
-        self.discovery.segments.iter().filter(|(_, segment)| segment.role != Role::Guarded).map(|(&port, _)| port)
+        self.discovery
+            .segments
+            .iter()
+            .filter(|(_, segment)| segment.role != SegmentRole::Guarded)
+            .map(|(&port, _)| port)
     }
 
     /// The port through which a discovered link's connection should go now, whether that is open or closed.
@@ -80,7 +81,7 @@ impl StateMachine {
                 self.discovery.roster.record_cable(peer, &attachment.far.node_name, attachment.index, name);
             }
         }
-        let has_cables = segment.role != Role::Guarded;
+        let has_cables = segment.role != SegmentRole::Guarded;
         for peer in self.segment_peers(port) {
             if let Some(cable) = self.segment_cable_mut(port, peer) {
                 cable.port_name = name.to_owned();
@@ -107,7 +108,8 @@ impl StateMachine {
 
     /// The tree says that this port of another node has gone.
     pub(super) fn handle_gone(&mut self, now: Duration, far: NodePort) {
-        let members = self.discovery.segments.iter().filter(|(_, it)| it.role == Role::Member && it.has_cable_to(far));
+        let members =
+            self.discovery.segments.iter().filter(|(_, it)| it.role == SegmentRole::Member && it.has_cable_to(far));
         for port in members.map(|(&port, _)| port).collect::<Vec<_>>() {
             self.send_hello(now, port, Step::Leave(far));
             self.detach(now, port, far.node, Parting::Closed);
@@ -149,7 +151,7 @@ impl StateMachine {
         let (Some(segment), Some(guarded)) = (self.discovery.segments.get_mut(&port), self.guard.port(port)) else {
             return;
         };
-        if segment.role != Role::Verifying {
+        if segment.role != SegmentRole::Verifying {
             return;
         }
         if guarded.holds_its_segment() {

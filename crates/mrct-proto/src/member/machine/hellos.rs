@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{segments::Parting, state::StateMachine};
 use crate::{
-    member::discovery::{Hello, Role, Step},
+    member::discovery::{Hello, SegmentRole, Step},
     model::{NodePort, PortId},
     wiring::{Envelope, NEXT_NODE, PortUse},
 };
@@ -63,15 +63,16 @@ impl StateMachine {
 
     fn may_take_members(&self, port: PortId) -> bool {
         match self.discovery.role(port) {
-            Some(Role::Designated) => true,
-            Some(Role::Guarded) => self.guard.port(port).is_some_and(|port| port.holds_its_segment()),
+            Some(SegmentRole::Designated) => true,
+            Some(SegmentRole::Guarded) => self.guard.port(port).is_some_and(|port| port.holds_its_segment()),
             _ => false,
         }
     }
 
     /// Whether the guard keeps a port closed for one that is open, and that may take it as a member.
     pub(super) fn is_seeking(&self, port: PortId) -> bool {
-        self.discovery.role(port) == Some(Role::Guarded) && self.guard.port(port).is_some_and(|port| port.stands_by())
+        self.discovery.role(port) == Some(SegmentRole::Guarded)
+            && self.guard.port(port).is_some_and(|port| port.stands_by())
     }
 
     fn take_member(&mut self, now: Duration, port: PortId, join: &Hello) {
@@ -88,7 +89,7 @@ impl StateMachine {
     }
 
     fn handle_acceptance(&mut self, now: Duration, port: PortId, acceptance: &Hello) {
-        let is_free = self.discovery.role(port) == Some(Role::Guarded) && !self.may_take_members(port);
+        let is_free = self.discovery.role(port) == Some(SegmentRole::Guarded) && !self.may_take_members(port);
         if !is_free || !self.attach(now, port, acceptance) {
             return self.send_hello(now, port, Step::Leave(acceptance.origin.key()));
         }

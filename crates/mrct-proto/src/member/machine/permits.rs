@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::state::StateMachine;
 use crate::{
     member::{
-        discovery::{Role, Segment},
+        discovery::{Segment, SegmentRole},
         instance::Misconduct,
     },
     model::{NodeId, Notice, PortId, TreeId, TreeNotice},
@@ -68,14 +68,16 @@ impl StateMachine {
         for (port, segment) in segments() {
             let withdrawal = self.withdrawal(port, segment);
             let is_open = match segment.role {
-                Role::Designated => withdrawal != Withdrawal::ClosesPort,
-                Role::Member => self.is_permitted(port, segment) && (!is_held || self.discovery.open.contains(&port)),
-                Role::Guarded | Role::Verifying => false,
+                SegmentRole::Designated => withdrawal != Withdrawal::ClosesPort,
+                SegmentRole::Member => {
+                    self.is_permitted(port, segment) && (!is_held || self.discovery.open.contains(&port))
+                }
+                SegmentRole::Guarded | SegmentRole::Verifying => false,
             };
             if is_open {
                 open.insert(port);
             }
-            if segment.role == Role::Designated && withdrawal == Withdrawal::None && !is_held {
+            if segment.role == SegmentRole::Designated && withdrawal == Withdrawal::None && !is_held {
                 free.insert(port);
             }
         }

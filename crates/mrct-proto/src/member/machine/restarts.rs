@@ -1,7 +1,7 @@
 //! A restart in place, at the node that restarts and at its neighbours.
 //!
-//! The node pauses its links, and the caller then serializes the state machine and hands it to the new program. That must
-//! happen at most once for each record, and the clock must go on.
+//! The node pauses its links, and the caller then hands its record to the new program. Each record may be used only once,
+//! and the clock must go on.
 
 use std::time::Duration;
 
@@ -10,8 +10,18 @@ use super::{
     state::{Loss, StateMachine},
 };
 use crate::{
-    member::{pauses::Verdict, peer_terms::Greeting},
-    model::{NodeId, Notice},
+    member::{
+        discovery::Discovery,
+        instance::TreeInstance,
+        neighbour::Neighbour,
+        pauses::{Pauses, Verdict},
+        peer_terms::Greeting,
+        run_timer::RunTimer,
+        vlans::VlanTree,
+    },
+    model::{NodeId, Notice, Settings, TreeId},
+    wire::record::Record,
+    wiring::{Guard, Prober, Probing},
 };
 
 /// A neighbour that has not confirmed the pause by then loses its link, so that it does not hold the others up.
@@ -28,19 +38,64 @@ impl StateMachine {
         self.restart_by.is_some()
     }
 
-    /// Returns whether the state machine may be serialized now, and if so readies it for that. The caller must have polled
-    /// since it last told it anything.
-    pub fn prepare_record(&mut self) -> bool {
-        let is_ready = self.is_restarting() && self.connected_peers().iter().all(|&peer| self.pauses.is_drained(peer));
-        if is_ready {
-            for instance in self.instances_mut() {
-                instance.set_run_aside();
-            }
-        }
-        is_ready
+    /// Whether every link is paused and nothing else is due, so that [`Self::record`] may follow. The caller must have polled
+    /// since it last told the state machine anything.
+    pub fn is_ready_for_record(&self) -> bool {
+        self.is_restarting()
+            && self.connected_peers().iter().all(|&peer| self.pauses.is_drained(peer))
+            && self.next_deadline().is_none_or(|due| due > self.last_poll)
     }
 
-    /// Lets the links connect again, in the new program, or in the old one if the new one could not be started.
+    /// What the next program needs. No run outlasts a restart, so this ends any that is under way.
+    pub fn record(&mut self) -> Record {
+        for instance in self.instances_mut() {
+            instance.set_run_aside();
+        }
+        self.follow_epoch(self.last_poll);
+        Record {
+            id: self.prober.id,
+            probing: Probing { dead_after: self.prober.dead_after(), ..self.prober.probing.clone() },
+            last_poll: self.last_poll,
+            timer: self.timer.record(),
+            duplicate: self.duplicate,
+            path_changes: self.path_changes,
+            common_tree: self.instance.record(),
+            vlans: self.vlans.iter().map(|(&vlan, tree)| (vlan, tree.record())).collect(),
+            vlan_trees_made: self.vlan_trees_made,
+            links: self.neighbours.iter().map(|(&peer, neighbour)| (peer, neighbour.record())).collect(),
+            pauses: self.pauses.record(),
+            listed_ports: self.listed.clone(),
+            guard: self.guard.record(),
+            discovery: self.discovery.record(),
+        }
+    }
+
+    /// Goes on from the old program's record. To the state machine, the restart has been a short freeze.
+    pub fn restore(record: Record) -> Self {
+        let Record { id, last_poll, path_changes, .. } = record;
+        let instance = TreeInstance::restore(TreeId::COMMON, id, record.common_tree);
+        let mut guard = Guard::restore(id, last_poll, record.guard);
+        guard.set_own_tree_vlans(record.vlans.iter().filter(|(_, it)| it.is_listed).map(|(&vlan, _)| vlan).collect());
+        Self {
+            timer: RunTimer::restore(instance.epoch(), record.timer),
+            reported_in: instance.epoch(),
+            announced_in: (instance.epoch(), instance.stage(), path_changes),
+            instance,
+            vlans: record.vlans.into_iter().map(|(vlan, it)| (vlan, VlanTree::restore(vlan, id, it))).collect(),
+            vlan_trees_made: record.vlan_trees_made,
+            neighbours: record.links.into_iter().map(|(peer, link)| (peer, Neighbour::restore(peer, link))).collect(),
+            prober: Prober::new(id, record.probing),
+            guard,
+            discovery: Discovery::restore(record.discovery),
+            pauses: Pauses::restore(record.pauses),
+            listed: record.listed_ports,
+            duplicate: record.duplicate,
+            path_changes,
+            ..Self::new(id, 0, 0, Settings::default(), last_poll)
+        }
+    }
+
+    /// Lets the links connect again, because the new program could not be started.
     pub fn end_restart(&mut self) {
         self.restart_by = None;
         for neighbour in self.neighbours.values_mut() {

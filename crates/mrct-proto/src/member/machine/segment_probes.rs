@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{segments::Parting, state::StateMachine};
 use crate::{
-    member::discovery::Role,
+    member::discovery::SegmentRole,
     model::{NodeId, PortId},
     wire,
     wiring::{Body, Envelope, GuardState, INTERVAL, Origin, ReceivedProbe, SILENCE},
@@ -17,7 +17,7 @@ impl StateMachine {
             segment.suspect_dead_node(now);
         }
         // Its multicasts travel along our tree, so only a guarded port without cables can tell that they came in by it.
-        let has_cables = self.discovery.role(port).is_some_and(|role| role != Role::Guarded);
+        let has_cables = self.discovery.role(port).is_some_and(|role| role != SegmentRole::Guarded);
         if !probe.is_multicast || (self.guard.port(port).is_some() && !has_cables) {
             self.outsiders.record(now, port, &probe.message.origin, probe.is_multicast);
         }
@@ -40,11 +40,11 @@ impl StateMachine {
 
     /// Takes a probe on a port that has cables. Returns false if it is one for the guard.
     pub(super) fn handle_segment_probe(&mut self, now: Duration, port: PortId, probe: &ReceivedProbe) -> bool {
-        let Some(segment) = self.discovery.segments.get(&port).filter(|it| it.role != Role::Guarded) else {
+        let Some(segment) = self.discovery.segments.get(&port).filter(|it| it.role != SegmentRole::Guarded) else {
             return false;
         };
         let role = segment.role;
-        let is_newly_designated = role == Role::Designated && now < segment.designated_at + SILENCE + INTERVAL;
+        let is_newly_designated = role == SegmentRole::Designated && now < segment.designated_at + SILENCE + INTERVAL;
         let shows_loop = probe.is_multicast && probe.flags().shows_loop;
         let origin = &probe.message.origin;
         let is_from_peer = segment.has_cable_to(origin.key());
@@ -57,7 +57,7 @@ impl StateMachine {
             }
             return true;
         }
-        if role == Role::Verifying {
+        if role == SegmentRole::Verifying {
             return false;
         }
         if probe.is_port_presumed || !probe.may_be_of(self.prober.probing.network) {
@@ -77,7 +77,7 @@ impl StateMachine {
                 return false;
             }
             // The designated port is verifying. Our link probe stops it only if it has given us up.
-            Body::Guard(..) if is_from_peer && role == Role::Member => self.hurry_cable(port, origin.node),
+            Body::Guard(..) if is_from_peer && role == SegmentRole::Member => self.hurry_cable(port, origin.node),
             Body::Guard(state, _) => self.answer_guard_probe(now, port, state, probe),
         }
         true
@@ -85,7 +85,7 @@ impl StateMachine {
 
     /// A port hears the probes of a link between these two nodes, which is not one of its own.
     fn handle_other_link(&mut self, now: Duration, port: PortId, ends: [NodeId; 2]) {
-        if self.discovery.role(port) == Some(Role::Designated) {
+        if self.discovery.role(port) == Some(SegmentRole::Designated) {
             // Two segments have been joined, and each has an open port.
             return self.verify(now, port);
         }
@@ -94,7 +94,7 @@ impl StateMachine {
             let is_heard = self.segment_cable(port, designated).is_some_and(|cable| cable.silence(now) < SILENCE);
             ends[0] != self.prober.id && ends[1] == designated && (is_heard || !self.is_open_for_any(port))
         };
-        if self.discovery.role(port) == Some(Role::Member) && !self.segment_peers(port).iter().any(is_fellow) {
+        if self.discovery.role(port) == Some(SegmentRole::Member) && !self.segment_peers(port).iter().any(is_fellow) {
             self.step_down(now, port);
         }
     }
@@ -127,7 +127,7 @@ impl StateMachine {
     }
 
     fn answer_guard_probe(&mut self, now: Duration, port: PortId, state: GuardState, probe: &ReceivedProbe) {
-        let is_open = self.discovery.role(port) == Some(Role::Designated) || self.is_open_for_any(port);
+        let is_open = self.discovery.role(port) == Some(SegmentRole::Designated) || self.is_open_for_any(port);
         let has_silent_peer = self.segment_cables(port).any(|cable| cable.silence(now) >= SILENCE);
         // While our tree borrows a switch, the lender's probes come in by the borrower and show no loop.
         if self.guard.is_sealed() && probe.is_multicast && state == GuardState::Open && !has_silent_peer {

@@ -7,7 +7,7 @@ use mrct_units::Weight;
 use super::state::StateMachine;
 use crate::{
     member::{
-        discovery::{Attachment, Hello, Role, Step},
+        discovery::{Attachment, Hello, SegmentRole, Step},
         neighbour::LinkChange,
         plan::{Cabling, LinkPlan},
         weigher::Weigher,
@@ -119,31 +119,33 @@ impl StateMachine {
             segment.suspect_dead_node(now);
         }
         match segment.role {
-            Role::Member if parting == Parting::Silent => self.return_to_guard(now, port, Resumption::Unanswered(far)),
-            Role::Member => self.return_to_guard(now, port, Resumption::Listening),
+            SegmentRole::Member if parting == Parting::Silent => {
+                self.return_to_guard(now, port, Resumption::Unanswered(far))
+            }
+            SegmentRole::Member => self.return_to_guard(now, port, Resumption::Listening),
             // If it is we that have been silent, the last member may have taken our place.
-            Role::Designated if (was_open || is_last) && parting != Parting::Closed => self.verify(now, port),
-            Role::Designated if is_last => self.return_to_guard(now, port, Resumption::Open),
+            SegmentRole::Designated if (was_open || is_last) && parting != Parting::Closed => self.verify(now, port),
+            SegmentRole::Designated if is_last => self.return_to_guard(now, port, Resumption::Open),
             _ => {}
         }
         if let Some(segment) = self.discovery.segments.get_mut(&port).filter(|_| is_last) {
-            segment.role = Role::Guarded;
+            segment.role = SegmentRole::Guarded;
         }
     }
 
     fn return_to_guard(&mut self, now: Duration, port: PortId, resumption: Resumption) {
         if let Some(segment) = self.discovery.segments.get_mut(&port) {
-            segment.role = Role::Guarded;
+            segment.role = SegmentRole::Guarded;
             self.guard.resume(now, NodePort { node: self.prober.id, port }, &segment.name, resumption);
         }
     }
 
     /// Closes a designated port until the guard has found it safe again. Its members keep their cables meanwhile.
     pub(super) fn verify(&mut self, now: Duration, port: PortId) {
-        if self.discovery.role(port) == Some(Role::Designated) {
+        if self.discovery.role(port) == Some(SegmentRole::Designated) {
             self.return_to_guard(now, port, Resumption::Listening);
             if let Some(segment) = self.discovery.segments.get_mut(&port) {
-                segment.role = Role::Verifying;
+                segment.role = SegmentRole::Verifying;
             }
         }
     }

@@ -5,8 +5,6 @@ use std::{
     time::Duration,
 };
 
-use serde::{Deserialize, Serialize};
-
 use crate::{
     member::{
         discovery::Discovery,
@@ -35,16 +33,11 @@ pub enum Loss {
 ///
 /// It is told the time, as a duration since any fixed instant. After each `handle_*` call, and at
 /// [`Self::next_deadline`], the caller must call [`Self::poll`].
-///
-/// It can be serialized for a restart in place, after [`Self::prepare_record`]. The names of its fields, and of theirs, are
-/// then the record's format: a new field needs a default, and a renamed one an alias.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct StateMachine {
     pub(super) instance: TreeInstance,
     /// The VLANs that this node or a neighbour lists for trees of their own.
-    #[serde(default)]
     pub(super) vlans: BTreeMap<u16, VlanTree>,
-    #[serde(default)]
     pub(super) vlan_trees_made: u64,
     pub(super) timer: RunTimer,
     pub(super) neighbours: BTreeMap<NodeId, Neighbour>,
@@ -257,7 +250,7 @@ impl StateMachine {
         self.follow_epoch(now);
     }
 
-    fn follow_epoch(&mut self, now: Duration) {
+    pub(super) fn follow_epoch(&mut self, now: Duration) {
         self.timer.follow_epoch(now, self.instance.epoch());
     }
 

@@ -10,7 +10,7 @@ use std::collections::BTreeSet;
 use super::{permits::Withdrawal, state::StateMachine};
 use crate::{
     member::{
-        discovery::{Role, Segment},
+        discovery::{Segment, SegmentRole},
         vlans::VlanTree,
     },
     model::{NodeId, PortId, TreeNotice},
@@ -61,10 +61,10 @@ impl StateMachine {
                 continue;
             }
             in_step.insert(port);
-            if segment.role == Role::Designated && withdrawal != Withdrawal::ClosesPort {
+            if segment.role == SegmentRole::Designated && withdrawal != Withdrawal::ClosesPort {
                 open.insert(port);
             }
-            if segment.role == Role::Designated && withdrawal == Withdrawal::None {
+            if segment.role == SegmentRole::Designated && withdrawal == Withdrawal::None {
                 free.insert(port);
             }
         }

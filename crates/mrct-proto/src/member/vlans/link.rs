@@ -1,13 +1,12 @@
 //! What the two ends of one connection have told each other of one VLAN.
 
-use serde::{Deserialize, Serialize};
-
 use crate::{
     member::discovery::Permits,
     model::{Tagging, TreeNotice, Violation},
+    wire::record::VlanLinkRecord,
 };
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(crate) struct VlanLink {
     /// How each end has last said that it carries the VLAN.
     ours: Option<Tagging>,
@@ -59,5 +58,29 @@ impl VlanLink {
         let is_carried = self.ours.is_some() || self.theirs.is_some() || self.unacknowledged > 0;
         let is_permitted = self.permits.is_any_in_use() || self.permits.received().is_some();
         !(is_carried || is_permitted || self.we_are_unanimous || self.they_are_unanimous || self.owed_confirmations > 0)
+    }
+
+    pub fn record(&self) -> VlanLinkRecord {
+        VlanLinkRecord {
+            tagging: [self.ours, self.theirs],
+            unanimity: [self.we_are_unanimous, self.they_are_unanimous],
+            unacknowledged: self.unacknowledged,
+            permits: self.permits.record(),
+            owed_confirmations: self.owed_confirmations,
+        }
+    }
+
+    pub fn restore(record: VlanLinkRecord) -> Self {
+        let [ours, theirs] = record.tagging;
+        let [we_are_unanimous, they_are_unanimous] = record.unanimity;
+        Self {
+            ours,
+            theirs,
+            unacknowledged: record.unacknowledged,
+            we_are_unanimous,
+            they_are_unanimous,
+            permits: Permits::restore(record.permits),
+            owed_confirmations: record.owed_confirmations,
+        }
     }
 }

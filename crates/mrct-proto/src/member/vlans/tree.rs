@@ -2,16 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde::{Deserialize, Serialize};
-
 use super::link::VlanLink;
 use crate::{
     member::instance::TreeInstance,
-    model::{Epoch, Link, NodeId, PortId, Tagging},
+    model::{Epoch, Link, NodeId, PortId, Tagging, TreeId},
+    wire::record::VlanRecord,
 };
 
 /// What a bridge has in one VLAN.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct VlanMembers {
     /// The ports that are in the VLAN and have carrier, whatever they lead to.
     pub ports: BTreeMap<PortId, Tagging>,
@@ -20,7 +19,7 @@ pub struct VlanMembers {
 }
 
 /// One node's part in the tree of one VLAN.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct VlanTree {
     /// This outlasts the listing for as long as the ports follow it. There is none for a VLAN that only a neighbour lists.
     pub(crate) instance: Option<TreeInstance>,
@@ -93,6 +92,32 @@ impl VlanTree {
     pub(crate) fn take_down(&mut self, peer: NodeId) {
         if let Some(instance) = &mut self.instance {
             instance.handle_link_down(peer);
+        }
+    }
+
+    pub(crate) fn record(&self) -> VlanRecord {
+        VlanRecord {
+            tree: self.instance.as_ref().map(TreeInstance::record),
+            ports: self.members.ports.clone(),
+            has_address: self.members.has_address,
+            is_listed: self.is_listed,
+            objected_in: self.objected_in,
+            is_followed: self.is_followed,
+            links: self.links.iter().map(|(&peer, link)| (peer, link.record())).collect(),
+            open_ports: self.open.clone(),
+        }
+    }
+
+    pub(crate) fn restore(vlan: u16, id: NodeId, record: VlanRecord) -> Self {
+        Self {
+            is_terminal: record.tree.as_ref().is_some_and(|tree| tree.demand > 0),
+            instance: record.tree.map(|tree| TreeInstance::restore(TreeId(vlan), id, tree)),
+            members: VlanMembers { ports: record.ports, has_address: record.has_address },
+            is_listed: record.is_listed,
+            objected_in: record.objected_in,
+            is_followed: record.is_followed,
+            links: record.links.into_iter().map(|(peer, link)| (peer, VlanLink::restore(link))).collect(),
+            open: record.open_ports,
         }
     }
 }

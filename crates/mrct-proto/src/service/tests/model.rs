@@ -11,7 +11,6 @@ use disjoint::DisjointSet;
 use crate::{
     model::{Epoch, NodeId, Stage, moves::Move},
     service::{Pointers, Target, pointers::Rule},
-    wire,
 };
 
 /// What the network has beyond plain mends and switches.
@@ -274,9 +273,7 @@ impl Model {
             wire.disconnect();
         }
         let host = &mut self.hosts[node];
-        let mut record = Vec::new();
-        wire::encode(&*host.pointers, &mut record);
-        host.pointers = Rc::new(wire::decode(&record).unwrap());
+        host.pointers = Rc::new(Pointers::restore(host.pointers.record()));
         // A run that is not over is lost.
         if !host.pending.is_empty() || !host.pointers.is_on_target() {
             host.begin_epoch(host.next_epoch());

@@ -8,8 +8,6 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use serde::{Deserialize, Serialize};
-
 use super::{
     bulletin::{Bulletin, REPETITION},
     port::GuardedPort,
@@ -17,6 +15,7 @@ use super::{
 };
 use crate::{
     model::{Epoch, NodeId, NodePort, PortId, UplinkNews},
+    wire::record::BorrowingRecord,
     wiring::prober::{INTERVAL, Prober, SILENCE},
 };
 
@@ -27,7 +26,7 @@ const SEALING: Duration = Duration::from_millis(500);
 /// After a failed attempt we wait for at least this long, in which a link that was held back comes up.
 const PAUSE: Duration = Duration::from_secs(3);
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 struct Attempt {
     port: PortId,
     lender: NodePort,
@@ -38,7 +37,7 @@ struct Attempt {
     is_vetoed: bool,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct Borrowing {
     attempt: Option<Attempt>,
     not_before: Duration,
@@ -108,6 +107,25 @@ impl Borrowing {
         let draw = fastrand::Rng::with_seed(prober.probing.session.wrapping_add(self.failures << 32)).u32(..8);
         self.not_before = now + PAUSE + draw * INTERVAL;
         (port, UplinkNews::Unseal)
+    }
+
+    /// A poll has ended any attempt that was vetoed.
+    pub fn record(&self) -> Option<BorrowingRecord> {
+        let &Attempt { port, lender, epoch, began, is_open, .. } = self.attempt.as_ref()?;
+        Some(BorrowingRecord { port, lender, epoch, began, is_open })
+    }
+
+    pub fn restore(record: Option<BorrowingRecord>) -> Self {
+        let attempt = |BorrowingRecord { port, lender, epoch, began, is_open }| Attempt {
+            port,
+            lender,
+            epoch,
+            began,
+            next_seal: began,
+            is_open,
+            is_vetoed: false,
+        };
+        Self { attempt: record.map(attempt), ..Self::default() }
     }
 }
 

@@ -3,8 +3,6 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 /// The LLC header of a BPDU, and its protocol id.
 const HEADER: [u8; 5] = [0x42, 0x42, 0x03, 0, 0];
 const CHANGE_NOTIFICATION: u8 = 0x80;
@@ -27,12 +25,12 @@ pub(super) enum Paths {
     MayChange,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct StpWatch {
-    last_bpdu: Option<Duration>,
-    was_flagged: bool,
+    pub last_bpdu: Option<Duration>,
+    pub was_flagged: bool,
     /// Under 802.1D a port learns nothing for one forward delay after it has been chosen. This is the end of that time.
-    learns_from: Option<Duration>,
+    pub learns_from: Option<Duration>,
 }
 
 impl StpWatch {

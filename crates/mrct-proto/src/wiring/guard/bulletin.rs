@@ -5,9 +5,10 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use serde::{Deserialize, Serialize};
-
-use crate::model::{NodePort, UplinkNews};
+use crate::{
+    model::{NodePort, UplinkNews},
+    wire::record::BulletinRecord,
+};
 
 /// A node repeats the news of each of its ports this often.
 pub(super) const REPETITION: Duration = Duration::from_millis(500);
@@ -17,20 +18,20 @@ const SEAL_MEMORY: Duration = Duration::from_secs(4);
 /// A faulty neighbour could make ports up, so we keep only so many.
 const MOST_PORTS: usize = 4096;
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 struct Forwarding {
     until: Duration,
     reflects: bool,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 struct Seal {
     until: Duration,
     /// We have vetoed it since we last heard it.
     is_vetoed: bool,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct Bulletin {
     forwarding: BTreeMap<NodePort, Forwarding>,
     seals: BTreeMap<NodePort, Seal>,
@@ -38,7 +39,7 @@ pub(super) struct Bulletin {
 
 impl Bulletin {
     /// Returns whether the news is of a forwarding port that we did not know.
-    pub fn record(&mut self, now: Duration, port: NodePort, news: UplinkNews) -> bool {
+    pub fn note(&mut self, now: Duration, port: NodePort, news: UplinkNews) -> bool {
         let has_room = self.forwarding.len() + self.seals.len() < MOST_PORTS;
         match news {
             UplinkNews::Forwarding { reflects, .. } if has_room => {
@@ -95,5 +96,23 @@ impl Bulletin {
             }
         }
         ports
+    }
+
+    pub fn record(&self) -> BulletinRecord {
+        BulletinRecord {
+            forwarding: self.forwarding.iter().map(|(&port, it)| (port, it.until, it.reflects)).collect(),
+            seals: self.seals.iter().map(|(&port, seal)| (port, seal.until)).collect(),
+        }
+    }
+
+    pub fn restore(record: BulletinRecord) -> Self {
+        Self {
+            forwarding: record
+                .forwarding
+                .into_iter()
+                .map(|(port, until, reflects)| (port, Forwarding { until, reflects }))
+                .collect(),
+            seals: record.seals.into_iter().map(|(port, until)| (port, Seal { until, is_vetoed: false })).collect(),
+        }
     }
 }

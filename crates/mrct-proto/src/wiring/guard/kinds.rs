@@ -45,3 +45,14 @@ pub(crate) enum Resumption {
     /// It no longer hears this port, which was the open one. The wire between them may come back to life at any time.
     Unanswered(Origin),
 }
+
+/// Why a rival comes first. The last of these that any rival has is the one that the status names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Claim {
+    /// It is not open, but would open before this port.
+    Waiting,
+    /// It shows a way back into the network that no other unlisted port can close.
+    Loop,
+    /// It is an unlisted port that forwards.
+    Open,
+}

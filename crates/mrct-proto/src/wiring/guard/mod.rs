@@ -24,9 +24,7 @@ use std::{
     time::Duration,
 };
 
-use serde::{Deserialize, Serialize};
-
-pub(crate) use self::kinds::{PortKind, Resumption};
+pub(crate) use self::kinds::{Claim, PortKind, Resumption};
 use self::{borrowing::Borrowing, bpdu::Paths, bulletin::Bulletin, pacer::Pacer};
 pub use self::{kinds::PortUse, port::GuardedPort, times::GUARD_LEASE};
 use super::{
@@ -34,7 +32,10 @@ use super::{
     prober::{INTERVAL, Prober, SILENCE},
     traffic::FrameCounts,
 };
-use crate::model::{Epoch, NodeId, NodePort, PortId, UplinkNews};
+use crate::{
+    model::{Epoch, NodeId, NodePort, PortId, UplinkNews},
+    wire::record::GuardRecord,
+};
 
 /// The first announcement may find the tree still changing, and so not reach the switch.
 const ANNOUNCEMENTS: u8 = 2;
@@ -42,14 +43,14 @@ const ANNOUNCEMENTS: u8 = 2;
 const ANNOUNCEMENT_DELAY: Duration = Duration::from_millis(30);
 
 /// News to pass along the tree, to every neighbour but the one that it came from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Report {
     pub from: Option<NodeId>,
     pub port: NodePort,
     pub news: UplinkNews,
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(crate) struct Guard {
     ports: BTreeMap<PortId, GuardedPort>,
     bulletin: Bulletin,
@@ -62,7 +63,6 @@ pub(crate) struct Guard {
     /// The VLANs that any port has been seen to carry, which a new port tries if it has no list of its own.
     vlans_seen: BTreeSet<u16>,
     /// The VLANs that have trees of their own. A dead node may join two ports in one of these alone.
-    #[serde(default)]
     own_tree_vlans: BTreeSet<u16>,
     /// The port behind which a switch has last changed its paths, and when to tell the tree of that.
     changed_switch: Option<PortId>,
@@ -253,7 +253,7 @@ impl Guard {
             let Report { port, news, .. } = report;
             let was_sealed = self.is_sealed();
             // A switch that we hear of for the first time may hold our hosts behind a cable that is closed now.
-            if self.bulletin.record(now, port, news) || news == UplinkNews::Moved {
+            if self.bulletin.note(now, port, news) || news == UplinkNews::Moved {
                 self.announcing.ask(ANNOUNCEMENTS);
             }
             match news {
@@ -320,5 +320,40 @@ impl Guard {
             self.announcing.next_deadline(),
         ];
         self.ports.values().map(GuardedPort::next_deadline).chain(deadlines).flatten().min()
+    }
+
+    /// No news may be waiting.
+    pub fn record(&self) -> GuardRecord {
+        let crossed_switch = self.crossed_switch.filter(|_| self.new_paths.next_deadline().is_some());
+        GuardRecord {
+            ports: self.ports.iter().map(|(&id, port)| (id, port.record())).collect(),
+            bulletin: self.bulletin.record(),
+            borrowing: self.borrowing.record(),
+            vlans_seen: self.vlans_seen.clone(),
+            announcements: self.announcements,
+            owes_announcement: self.announcing.next_deadline().is_some(),
+            owes_flush: self.switch_changes.next_deadline().is_some(),
+            uninformed_switch: self.changed_switch.or(crossed_switch),
+        }
+    }
+
+    /// `last_poll` is the old program's.
+    pub fn restore(node: NodeId, last_poll: Duration, record: GuardRecord) -> Self {
+        let port = |(port, record)| (port, GuardedPort::restore(last_poll, NodePort { node, port }, record));
+        let mut guard = Self {
+            ports: record.ports.into_iter().map(port).collect(),
+            bulletin: Bulletin::restore(record.bulletin),
+            borrowing: Borrowing::restore(record.borrowing),
+            vlans_seen: record.vlans_seen,
+            announcements: record.announcements,
+            last_poll,
+            ..Self::default()
+        };
+        guard.announcing.ask(record.owes_announcement.into());
+        guard.switch_changes.ask(record.owes_flush.into());
+        if let Some(port) = record.uninformed_switch {
+            guard.report_new_paths(last_poll, port);
+        }
+        guard
     }
 }

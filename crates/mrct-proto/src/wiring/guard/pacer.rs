@@ -2,14 +2,12 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 const GAP: Duration = Duration::from_millis(150);
 /// In the long run it is done only once in this time, though a quiet spell saves up for a burst.
 const LASTING_GAP: Duration = Duration::from_secs(2);
 const BURST: u32 = 20;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct Pacer {
     owed: u8,
     not_before: Duration,

@@ -2,14 +2,12 @@
 
 use std::{collections::BTreeSet, mem, time::Duration};
 
-use serde::{Deserialize, Serialize};
-
 use super::{
     bpdu::StpWatch,
     bulletin::{Bulletin, REPETITION},
-    kinds::{PortKind, PortUse, Resumption},
+    kinds::{Claim, PortKind, PortUse, Resumption},
     reflections::Reflections,
-    rivals::{Claim, Rival, Rivals},
+    rivals::{Rival, Rivals},
     times::{
         ANSWER_HOLD, BUSY_HOLD, DEFERENCE, GUARD_LEASE, GUEST_LISTENING, HOLD, LISTENING, LISTENING_INTERVAL,
         LISTENING_ROUNDS, QUIET_INTERVAL, SURGE, SURGE_INTERVAL, TAKEOVER_LISTENING, UNANSWERED_HOLD,
@@ -26,8 +24,10 @@ use crate::{
     },
 };
 
+mod record;
+
 /// A port that the config does not list.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct GuardedPort {
     pub(super) name: String,
     key: NodePort,

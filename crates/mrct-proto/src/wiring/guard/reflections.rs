@@ -1,12 +1,10 @@
 //! Tells a switch that sends each frame back once, which makes no loop, from one with a loop inside, which sends a probe
 //! back again and again.
 
-use serde::{Deserialize, Serialize};
-
 /// A port counts as reflecting until so many rounds of probes have not come back.
 const MEMORY_ROUNDS: u8 = 20;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct Reflections {
     /// The serial number of our last probe, and that of the last one that came back.
     sent: u32,

@@ -2,25 +2,13 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use serde::{Deserialize, Serialize};
-
-use crate::{model::NodePort, wiring::probe::Origin};
+use super::kinds::Claim;
+use crate::{model::NodePort, wire::record::RivalRecord, wiring::probe::Origin};
 
 /// Anyone on the port can make rivals up, so we keep only so many.
 const MOST_RIVALS: usize = 16;
 
-/// Why a rival comes first. The last of these that any rival has is the one that the status names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) enum Claim {
-    /// It is not open, but would open before this port.
-    Waiting,
-    /// It shows a way back into the network that no other unlisted port can close.
-    Loop,
-    /// It is an unlisted port that forwards.
-    Open,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(super) struct Rival {
     pub origin: Origin,
     pub claim: Claim,
@@ -56,7 +44,7 @@ impl Rival {
     }
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct Rivals {
     rivals: BTreeMap<NodePort, Rival>,
     /// An open port that should give way to ours, but has shown no sign of hearing it.
@@ -139,5 +127,29 @@ impl Rivals {
     pub fn sole_open(&self) -> Option<&Rival> {
         let mut others = self.rivals.values().filter(|rival| rival.claim != Claim::Waiting);
         others.next().filter(|first| first.claim == Claim::Open && others.next().is_none())
+    }
+
+    pub fn record(&self) -> Vec<RivalRecord> {
+        let record = |it: &Rival| RivalRecord {
+            origin: it.origin.clone(),
+            claim: it.claim,
+            last_heard: it.last_heard,
+            last_vouched: it.last_vouched,
+            until: it.until,
+            is_sealed: it.is_sealed,
+            is_deaf: it.is_deaf,
+            was_neighbour: it.was_neighbour,
+        };
+        self.rivals.values().map(record).collect()
+    }
+
+    pub fn restore(records: Vec<RivalRecord>) -> Self {
+        let mut rivals = Self::default();
+        for RivalRecord { origin, claim, last_heard, last_vouched, until, is_sealed, is_deaf, was_neighbour } in records
+        {
+            let rival = Rival::new(last_heard, origin, claim, Duration::ZERO);
+            rivals.insert(Rival { last_vouched, until, is_sealed, is_deaf, was_neighbour, ..rival });
+        }
+        rivals
     }
 }

@@ -5,26 +5,23 @@
 
 use std::{collections::BTreeSet, mem};
 
-use serde::{Deserialize, Serialize};
-
 /// Each round of probes covers at most so many VLANs for each of the four reasons to probe one.
 const AT_ONCE: usize = 16;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct Vlans {
     /// The VLANs that the port tries in turn while it listens, and the last of them that it has tried.
     candidates: BTreeSet<u16>,
     last_tried: u16,
     /// Likewise among the VLANs that have trees of their own, which must not wait behind thousands of others.
-    #[serde(default)]
     last_tried_with_own_tree: u16,
     /// The VLANs of the broadcasts that have come since the last round, and those of that round.
     active: BTreeSet<u16>,
     were_active: BTreeSet<u16>,
     /// The VLANs in which another unlisted port has been heard.
-    shared: BTreeSet<u16>,
+    pub shared: BTreeSet<u16>,
     /// The VLANs over which listed links run.
-    of_links: BTreeSet<u16>,
+    pub of_links: BTreeSet<u16>,
 }
 
 impl Vlans {
