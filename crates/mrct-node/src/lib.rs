@@ -25,7 +25,7 @@ pub use config::{
     NeighbourConfig, NetworkId, NetworkKey, NetworkKeyFile, NodeConfig, RunConfig, Timers,
 };
 pub use daemon::{
-    BridgeHandover, NodeError, RecordedPorts, RunOptions, check_config, close_bridge, close_ports,
+    BridgeTakeover, NodeError, RecordedPorts, RunOptions, check_config, close_bridge, close_ports,
     close_recorded_ports, leave_bridge, run_discovering_node, run_node,
 };
 pub use link::exercise_decoders;

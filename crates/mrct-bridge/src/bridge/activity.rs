@@ -4,13 +4,15 @@ use std::{collections::BTreeSet, io};
 
 use super::driver::Bridge;
 use crate::{
-    control::check_mstpd,
+    control::choice::check_mstpd,
     error::BridgeError,
-    monitor::InterfaceEvent,
-    packet_socket::{ETHERTYPE, Frame},
-    port::Arrival,
-    port_settings::{DISABLED, PortSettings},
-    probe_sockets::Heard,
+    kernel::{
+        monitor::InterfaceEvent,
+        packet_socket::{ETHERTYPE, Frame},
+        port_settings::{DISABLED, PortSettings},
+    },
+    ports::port::Arrival,
+    probes::sockets::Heard,
 };
 
 const BPDUS: [u8; 6] = [0x01, 0x80, 0xc2, 0, 0, 0];
@@ -158,8 +160,11 @@ impl Bridge {
     fn reread_interfaces(&self) -> io::Result<Vec<InterfaceEvent>> {
         let present = self.routing.interfaces()?;
         let indexes: BTreeSet<u32> = present.iter().map(|interface| interface.index).collect();
-        let gone = self.table.interfaces.keys().filter(|index| !indexes.contains(index));
-        let mut events: Vec<InterfaceEvent> = gone.map(|&index| InterfaceEvent::Gone(index)).collect();
+        // A dump can pass over an interface while others come and go, so we ask for each one that seems to be gone.
+        let missing = self.table.interfaces.keys().filter(|index| !indexes.contains(index));
+        let look_up =
+            |&index| self.routing.interface(index).map_or(InterfaceEvent::Gone(index), InterfaceEvent::Changed);
+        let mut events: Vec<InterfaceEvent> = missing.map(look_up).collect();
         events.extend(present.into_iter().map(InterfaceEvent::Changed));
         events.extend(self.routing.port_settings()?.into_iter().map(|(port, now)| InterfaceEvent::Settings(port, now)));
         events.push(InterfaceEvent::LocalAddressGone(self.plan.next_node));

@@ -10,28 +10,34 @@ use std::{
 };
 
 use crate::{
-    announcements::announcements,
-    bypass::{self, Bypass},
-    closed_ports,
-    control::{Control, Orders, PortControl},
+    control::{
+        bypass::{self, Bypass},
+        choice::{Control, Orders, PortControl},
+        vlan_gate::{GatedPort, VlanGate},
+    },
     error::BridgeError,
-    firewall::FirewallWatch,
-    handover::ask_for_port_states,
-    interface::{Interface, Stp},
-    monitor::Monitor,
-    nftables::KeptTable,
-    other_daemons::Claim,
-    packet_socket::{Frame, PacketSocket},
+    host::{firewall::FirewallWatch, other_daemons::Claim, takeover::ask_for_port_states},
+    kernel::{
+        interface::{Interface, Stp},
+        monitor::Monitor,
+        nftables::KeptTable,
+        packet_socket::{Frame, PacketSocket},
+        routing::Routing,
+    },
     plan::{Openings, Plan},
-    port::{Absence, Port, Role},
-    port_sets::PortSets,
-    port_table::PortTable,
-    probe_address::ProbeAddress,
-    probe_sockets::{ProbeSockets, source_for},
-    routing::Routing,
-    sender::PortSender,
-    survey::Survey,
-    vlan_gate::{GatedPort, VlanGate},
+    ports::{
+        closed_ports,
+        port::{Absence, Port, Role},
+        sets::PortSets,
+        survey::Survey,
+        table::PortTable,
+    },
+    probes::{
+        address::ProbeAddress,
+        announcements::announcements,
+        sender::PortSender,
+        sockets::{ProbeSockets, source_for},
+    },
 };
 
 /// How often we look whether the bypass and the VLAN gate are still there.
@@ -153,7 +159,7 @@ impl Bridge {
         self.sockets.follow(&probed.iter().map(|&(port, _)| (port.index, port)).collect(), &unlisted.collect());
         if let Some(bridge) = self.table.bridge()
             && bridge.learns_link_local
-            && let Err(cause) = self.routing.stop_link_local_learning(bridge.index)
+            && let Err(cause) = self.routing.set_link_local_learning(bridge.index, false)
         {
             tracing::warn!(bridge = bridge.name, %cause, "cannot stop the bridge from learning on closed ports");
         }
@@ -245,19 +251,17 @@ impl Bridge {
         }
     }
 
-    /// Opens these ports and closes the others, and renews the leases when that is due. Whenever `path_changes` has
-    /// moved, the bridge flushes the addresses that it has learned on all ports but those that lead only to hosts. It
-    /// does so again half a second after the last such change.
-    pub fn follow(&mut self, mut wanted: Openings, path_changes: u64) -> Result<(), BridgeError> {
+    /// Opens these ports and closes the others, and renews the leases when that is due.
+    pub fn follow(&mut self, mut wanted: Openings) -> Result<(), BridgeError> {
         #[cfg(feature = "pretend-vlans")]
-        if crate::pretend_vlans::is_on() {
-            crate::pretend_vlans::follow_highest_vlan(&mut wanted);
+        if crate::control::pretend_vlans::is_on() {
+            crate::control::pretend_vlans::follow_highest_vlan(&mut wanted);
         }
         if !wanted.vlans.is_empty() && !self.table.has_vlan_states() {
             wanted.treat_vlans_alike();
         }
         // The sockets can wait, and must not delay the messages that restore traffic.
-        if wanted == self.open && path_changes == self.flushed_at {
+        if wanted == self.open {
             self.sockets.follow_shortcut();
             self.sockets.renew_samples();
         }
@@ -274,15 +278,13 @@ impl Bridge {
             self.open = wanted;
             self.set_ports()?;
             // The bridge would go on sending a closed port's hosts' frames that way, and so drop them.
-            if path_changes == self.flushed_at {
-                for &port in before.difference(&after) {
-                    self.flush(port);
-                }
+            for &port in before.difference(&after) {
+                self.flush(port);
             }
         } else if self.are_sets_stale || self.has_kernel_strayed || is_renewal_near {
             self.set_ports()?;
         }
-        self.flush_for(path_changes);
+        self.flush_again_if_due();
         Ok(())
     }
 

@@ -11,26 +11,25 @@ use super::driver::Bridge;
 pub(super) const LONGEST_FLIGHT: Duration = Duration::from_millis(500);
 
 impl Bridge {
-    /// The count of path changes for which the bridge has last flushed. A caller that gives [`Self::follow`] this count
-    /// can send its messages first, and then call [`Self::flush_for`].
+    /// The count of path changes for which the bridge has last flushed.
     pub fn flushed_at(&self) -> u64 {
         self.flushed_at
     }
 
-    /// Flushes as [`Self::follow`] does. Even if none of our own ports has changed, hosts may now lie in another direction.
+    /// Flushes every port but those that lead only to hosts. Even if none of our own ports has changed, hosts may now lie in
+    /// another direction.
     pub fn flush_for(&mut self, path_changes: u64) {
-        let now = Instant::now();
-        if path_changes != self.flushed_at {
-            self.flushed_at = path_changes;
-            self.second_flush_due = Some(now + LONGEST_FLIGHT);
-            self.flush_paths("flushing learned addresses");
-        } else if self.second_flush_due.is_some_and(|due| due <= now) {
-            self.second_flush_due = None;
+        self.flushed_at = path_changes;
+        self.second_flush_due = Some(Instant::now() + LONGEST_FLIGHT);
+        self.flush_paths("flushing learned addresses");
+    }
+
+    pub(super) fn flush_again_if_due(&mut self) {
+        if self.second_flush_due.take_if(|due| *due <= Instant::now()).is_some() {
             self.flush_paths("flushing what frames in flight may have taught");
         }
     }
 
-    /// Flushes every port but those that lead only to hosts.
     fn flush_paths(&self, action: &str) {
         let ports = || self.sets.known.difference(&self.sets.edges).chain(&self.open.to_switches);
         self.log(action, ports());

@@ -10,20 +10,19 @@ use serde::{Deserialize, Serialize};
 
 use super::{driver::Bridge, flushing::LONGEST_FLIGHT};
 use crate::{
-    close::{read_interfaces, read_ports},
-    closing::Closing,
-    control::{Control, check_mstpd},
+    control::{
+        choice::{Control, check_mstpd},
+        close::{read_interfaces, read_ports},
+    },
     error::BridgeError,
-    firewall::FirewallWatch,
-    monitor::Monitor,
-    nftables::KeptTable,
-    other_daemons::Claim,
+    host::{firewall::FirewallWatch, other_daemons::Claim},
+    kernel::{monitor::Monitor, nftables::KeptTable, routing::Routing},
     plan::{Openings, Plan},
-    port_sets::PortSets,
-    port_table::{PortTable, TableRecord},
-    probe_address::ProbeAddress,
-    probe_sockets::ProbeSockets,
-    routing::Routing,
+    ports::{
+        sets::PortSets,
+        table::{PortTable, TableRecord},
+    },
+    probes::{address::ProbeAddress, closing::Closing, sockets::ProbeSockets},
 };
 
 /// What the next program must know to go on with a bridge as it is.

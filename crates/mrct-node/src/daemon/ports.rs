@@ -327,7 +327,7 @@ impl Ports {
             }
         }
         self.log_loops(machine);
-        self.bridge.follow(open, self.bridge.flushed_at())?;
+        self.bridge.follow(open)?;
         for probe in probes {
             let own_address = self.bridge.source_of(probe.port.0).filter(|_| probe.destination == OWN_ADDRESS);
             self.bridge.send(probe.port.0, probe.vlan, own_address.unwrap_or(probe.destination), &probe.payload);

@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use mrct_node::{BridgeHandover, DiscoveryConfig, DiscoverySettings, Locator, NetworkKeyFile, PortControl};
+use mrct_node::{BridgeTakeover, DiscoveryConfig, DiscoverySettings, Locator, NetworkKeyFile, PortControl};
 
 use crate::{
     host::{Membership, Service},
@@ -58,7 +58,7 @@ pub fn execute(args: &Args) -> Result<()> {
     if let Ok(status) = Locator::Bridge(args.bridge.clone()).status() {
         return Err(Failure::Input(format!("node {} drives {} already; stop it first", status.node, args.bridge)));
     }
-    let bridge = BridgeHandover::open(&args.bridge).map_err(Failure::input)?;
+    let bridge = BridgeTakeover::open(&args.bridge).map_err(Failure::input)?;
     let service = Service::find(&args.bridge)?;
     match start(&bridge, &membership, &service, &keys, &config.settings) {
         Ok(control) => {
@@ -73,7 +73,7 @@ pub fn execute(args: &Args) -> Result<()> {
 }
 
 fn start(
-    bridge: &BridgeHandover,
+    bridge: &BridgeTakeover,
     membership: &Membership,
     service: &Service,
     keys: &NetworkKeyFile,
