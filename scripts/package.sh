@@ -38,7 +38,7 @@ gather() {
   "$MRCT" completions fish >"$share/fish/vendor_completions.d/mrct.fish"
   "$MRCT" completions zsh >"$share/zsh/site-functions/_mrct"
   install -D -m 644 -t "$share/mrct" "$repository/deploy/prometheus/alerts.yml"
-  install -D -m 644 -t "$share/doc/mrct" "$repository"/{README.md,LICENSE-*}
+  install -D -m 644 -t "$share/doc/mrct" "$repository"/{README.md,CHANGELOG.md,LICENSE-*}
   install -D -m 644 -t "$share/doc/mrct/docs" "$repository"/docs/*
 }
 
@@ -52,11 +52,13 @@ build_deb() {
   local libraries='' size
   mv "$root"/usr/share/zsh/{site-functions,vendor-completions}
   cp "$repository/LICENSE-MIT" "$root/usr/share/doc/mrct/copyright"
+  gzip -9n <"$repository/CHANGELOG.md" >"$root/usr/share/doc/mrct/changelog.gz"
   if ldd "$MRCT" 2>/dev/null | grep -q libc.so; then
     libraries=', libc6, libgcc-s1'
   fi
   size=$(du -sk "$root" | cut -f 1)
   install -D -t "$root/DEBIAN" "$parts"/debian/{postinst,prerm,postrm}
+  (cd "$root" && find usr -type f -print0 | sort -z | xargs -0 md5sum >DEBIAN/md5sums)
   sed "s/@VERSION@/$version/; s/@ARCHITECTURE@/$(dpkg --print-architecture)/; s/@SIZE@/$size/; s/@LIBRARIES@/$libraries/" \
     "$parts/debian/control" >"$root/DEBIAN/control"
   dpkg-deb --root-owner-group -Zgzip -z6 --build "$root" "$out/mrct.deb" >/dev/null

@@ -102,8 +102,15 @@ fn both_packages_hold_the_same_parts() {
         "/usr/share/man/man1/mrct-join.1.gz",
         "/usr/share/bash-completion/completions/mrct",
         "/usr/share/mrct/alerts.yml",
+        "/usr/share/doc/mrct/CHANGELOG.md",
     ] {
         assert!(deb.contains(part) && rpm.contains(part), "{part}\n{deb}\n{rpm}");
     }
     assert!(rpm.contains("hooks configure") && rpm.contains("hooks remove"), "{rpm}");
+
+    let unpacked = scratch.path("unpacked");
+    run("dpkg-deb", &["--raw-extract", &scratch.path("mrct.deb"), &unpacked]).ok();
+    let checked = run("env", &["--chdir", &unpacked, "md5sum", "--check", "DEBIAN/md5sums"]).ok();
+    assert_eq!(checked.lines().count(), deb.lines().filter(|line| line.starts_with('-')).count());
+    assert!(checked.contains("usr/share/doc/mrct/changelog.gz: OK"), "{checked}");
 }

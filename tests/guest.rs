@@ -4,7 +4,7 @@ use std::{collections::HashMap, fs, thread};
 
 use crate::support::*;
 
-tests![the_units_the_safety_scenarios_and_the_package_hold_on_debian[Need::Time, Need::Machine, Need::Guest,   RPM]];
+tests![the_units_the_safety_scenarios_and_the_package_hold_on_debian[Need::Time, Need::Machine, Need::Guest, RPM]];
 
 /// Each guest takes one core.
 fn the_units_the_safety_scenarios_and_the_package_hold_on_debian() {
@@ -137,6 +137,7 @@ fn check_the_package() {
         after a reboot (2 2 0), the nodes find each other: succeeds
         the guests reach each other: succeeds
         the faster of two cables is used: succeeds
+        mrct: mrct-bridge@br0.service keeps its old program: it speaks protocol 2, and the new one speaks 9.
         the package is upgraded: succeeds
         the same processes run the new program: succeeds
         the guests reach each other: succeeds

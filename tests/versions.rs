@@ -25,7 +25,7 @@ fn install(network: &Network, version: u16) -> String {
 fn the_program_and_the_status_give_one_version() {
     let status = Network::running("a b 1\n").status(0).unwrap();
     assert_eq!(mrct(&["--version"]).ok(), format!("mrct {}\n", status.version));
-    assert_eq!(status.protocol, mrct_proto::wire::version());
+    assert_eq!(mrct(&["protocol"]).ok(), format!("{}\n", status.protocol));
     let changelog = fs::read_to_string(repository("CHANGELOG.md")).unwrap();
     assert_eq!(changelog.lines().find_map(|line| line.strip_prefix("## ")), Some(status.version.as_str()));
 }

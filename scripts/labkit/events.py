@@ -146,8 +146,7 @@ def compare(arguments: list[str], beside: str | None) -> None:
     """Runs a lab for mrct, one for the other build if there is one, and one for RSTP."""
     labs = {"mrct": (["--protocol", "mrct"], os.environ["MRCT"])}
     if beside:
-        # The other build may have no port states.
-        labs[beside] = (["--protocol", "mrct", "--ports", "nftables"], beside)
+        labs[beside] = (["--protocol", "mrct"], beside)
     labs[PROTOCOLS["rstp"].title] = (["--protocol", "rstp"], os.environ["MRCT"])
     columns = {}
     for title, (flags, binary) in labs.items():

@@ -62,6 +62,9 @@ enum Command {
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
     Units(manual::UnitsArgs),
+    /// Print the version of the protocol, which the packages compare with that of each running node
+    #[command(hide = true)]
+    Protocol,
 }
 
 fn main() -> ExitCode {
@@ -70,6 +73,7 @@ fn main() -> ExitCode {
         Command::Join(args) => join::execute(&args),
         Command::Leave(args) => leave::execute(&args),
         Command::Units(args) => manual::units(&args),
+        Command::Protocol => manual::protocol(),
         Command::Run(args) => run::execute(&args),
         Command::Simulate(args) => simulate::execute(&args),
         Command::Compare(args) => compare::execute(&args),

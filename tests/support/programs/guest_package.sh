@@ -163,6 +163,7 @@ second_boot() {
   report "the guests reach each other: $(outcome eventually is_whole)"
   report "the faster of two cables is used: $(outcome eventually uses_faster_cable)"
   nodes=$(pidof mrct)
+  report "$(MRCT_PRETEND_VERSION=9 /usr/libexec/mrct/hooks configure | grep -m 1 -F @br0)"
   report "the package is upgraded: $(outcome apt-get install --reinstall --yes /share/mrct.deb)"
   # shellcheck disable=SC2086 # The ids are separate words.
   report "the same processes run the new program: $(outcome eventually have_restarted_in_place $nodes)"

@@ -31,7 +31,7 @@ fn parse(text: &str) -> Result<Vec<RangeInclusive<u16>>, &str> {
     Ok(ranges)
 }
 
-/// Each VLAN's nodes, in ascending order. Earlier releases passed the attribute over, so a value that means something else
+/// Each VLAN's nodes, in ascending order. A file may use the attribute for something else, so a value that is no list of VLANs
 /// only gets a warning.
 pub(crate) fn members(draft: &mut Draft, graph: &Graph) -> BTreeMap<u16, Vec<usize>> {
     let mut listed = Vec::new();

@@ -1,4 +1,4 @@
-//! `mrct completions`, `mrct man` and `mrct units`, which write what a package holds beside the program.
+//! `mrct completions`, `mrct man`, `mrct units` and `mrct protocol`, which give a package what it needs beside the program.
 
 use std::path::PathBuf;
 
@@ -64,4 +64,8 @@ pub fn man(args: &ManArgs, cli: clap::Command) -> Result<()> {
     };
     (std::fs::create_dir_all(directory).and_then(|()| clap_mangen::generate_to(cli, directory)))
         .map_err(cannot(format!("write to {}", directory.display())))
+}
+
+pub fn protocol() -> Result<()> {
+    console::print(&format!("{}\n", mrct_proto::wire::version()))
 }
