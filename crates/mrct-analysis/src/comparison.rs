@@ -180,7 +180,7 @@ impl Comparison {
     }
 
     /// What the table means, in sentences.
-    pub fn findings(&self) -> Vec<String> {
+    pub(crate) fn findings(&self) -> Vec<String> {
         let (Some(ours), Some(stp), Some(best)) = (self.row("mrct"), self.row("stp"), self.row("stp-best-root")) else {
             return Vec::new();
         };

@@ -13,9 +13,9 @@ mod tree;
 mod verify;
 mod vlans;
 
-pub use baselines::{MAX_EXACT_NODES, minimum_spanning_tree, optimal_tree};
+pub use baselines::{minimum_spanning_tree, optimal_tree};
 pub use comparison::{Comparison, Row};
 pub use paths::{ShortestPaths, best_shortest_path_tree, lower_bound};
-pub use tree::{NotATree, Tree};
-pub use verify::{Flaw, verify};
+pub use tree::Tree;
+pub use verify::verify;
 pub use vlans::VlanGain;

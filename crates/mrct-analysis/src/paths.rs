@@ -24,7 +24,7 @@ impl ShortestPaths {
     }
 
     /// As 802.1D breaks ties: by the lower neighbour alone.
-    pub fn as_bridges_do(graph: &Graph, root: usize) -> Self {
+    pub(crate) fn as_bridges_do(graph: &Graph, root: usize) -> Self {
         Self::with_ties(graph, root, 0)
     }
 
@@ -55,7 +55,7 @@ impl ShortestPaths {
     }
 
     /// The sum of distances from the root to the terminals.
-    pub fn remoteness(&self, graph: &Graph) -> Cost {
+    pub(crate) fn remoteness(&self, graph: &Graph) -> Cost {
         graph.nodes.iter().zip(&self.distances).map(|(node, distance)| distance.times(node.demand.into())).sum()
     }
 

@@ -84,7 +84,7 @@ impl Tree {
     }
 
     /// By node, the demand in its subtree.
-    pub fn demands_below(&self, graph: &Graph) -> Vec<u32> {
+    pub(crate) fn demands_below(&self, graph: &Graph) -> Vec<u32> {
         let mut below: Vec<u32> = graph.nodes.iter().map(|node| node.demand).collect();
         for Link { ends: [parent, child], .. } in self.links().rev() {
             below[parent] += below[child];
@@ -108,7 +108,7 @@ impl Tree {
     }
 
     /// By node, the distance along the tree from `source`.
-    pub fn distances_from(&self, source: usize) -> Vec<Weight> {
+    pub(crate) fn distances_from(&self, source: usize) -> Vec<Weight> {
         let mut distances = vec![None; self.uplinks.len()];
         let mut node = source;
         let mut distance = Weight(0);

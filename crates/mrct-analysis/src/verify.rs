@@ -5,8 +5,9 @@ use std::{collections::HashMap, fmt::Display};
 use mrct_topology::{Graph, NameIndex, canonical};
 
 use crate::{
-    NotATree, Tree, best_shortest_path_tree, lower_bound,
+    Tree, best_shortest_path_tree, lower_bound,
     result::{RunResult, mean_distance},
+    tree::NotATree,
 };
 
 /// What is wrong with a result.

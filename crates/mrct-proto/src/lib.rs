@@ -4,7 +4,7 @@
 //!
 //! - A [`Node`] is one vertex for one run in the CONGEST model. It is told only its own [`Vertex`],
 //!   exchanges [`Message`]s stamped with a [`Round`], and ends with an [`Outcome`].
-//! - A [`Synchronizer`] runs a `Node` over asynchronous links. It is the barrier between neighbours
+//! - A `Synchronizer` runs a `Node` over asynchronous links. It is the barrier between neighbours
 //!   and holds them to one message a link a round.
 //! - A [`TreeInstance`] runs one `Synchronizer` in each [`Epoch`] as links come and go, and decides which links
 //!   are open for traffic.
@@ -20,17 +20,15 @@ pub mod wire;
 mod wiring;
 
 pub use member::{
-    Cabling, Damping, FoundNeighbour, Generation, Greeting, HEAVIEST as HEAVIEST_MEASURED, LinkPlan, Loss, Misconduct,
-    NetworkKeys, Output, PortRole, RoundTrip, Served, StateMachine, TcpFrame, TreeInstance, VlanMembers, VlanTree,
+    Cabling, Generation, Greeting, HEAVIEST as HEAVIEST_MEASURED, LinkPlan, Loss, Misconduct, NetworkKeys, Output,
+    PortRole, RoundTrip, StateMachine, TcpFrame, TreeInstance, VlanMembers, VlanTree,
 };
 pub use model::{
     Basis, Batch, Choice, Effort, Epoch, Fault, Frame, Link, MAX_BATCH, MAX_CABLES, MAX_MESSAGE_BYTES, MAX_ROOTS,
-    MAX_VLAN_TREES, Message, NodeId, NodePort, Notice, Outcome, Phase, Port, PortCost, PortId, Refined, Round,
-    Sampling, Settings, Signal, Stage, Summary, Tagging, Terms, Traffic, TreeId, TreeNotice, UplinkNews, VLAN_IDS,
-    Vertex, Violation,
+    MAX_VLAN_TREES, Message, NodeId, Notice, Outcome, Phase, Port, PortCost, PortId, Refined, Round, Sampling,
+    Settings, Signal, Stage, Summary, Tagging, Terms, Traffic, TreeId, VLAN_IDS, Vertex, Violation,
 };
 pub use run::{Arrival, Node, Outbox, sample_size};
-pub use synchronizer::Synchronizer;
 pub use wire::record::Record;
 pub use wiring::{
     COUNTING_INTERVAL, CableFault, CableHealth, Envelope, FrameCounts, GUARD_LEASE, GuardedPort, NEXT_NODE,

@@ -46,7 +46,7 @@ struct Heard {
 
 impl Synchronizer {
     /// Starts a run.
-    pub fn new(vertex: Vertex) -> Self {
+    pub(crate) fn new(vertex: Vertex) -> Self {
         let ports = vertex.links().len();
         let least_delay = vertex.links().iter().map(|link| link.rounds()).min().unwrap_or(0);
         Self {
@@ -65,12 +65,12 @@ impl Synchronizer {
     }
 
     /// See [`Node::refine`].
-    pub fn refine(&mut self) -> bool {
+    pub(crate) fn refine(&mut self) -> bool {
         self.node.refine()
     }
 
     /// Checks a neighbour's batch against the model and takes it in.
-    pub fn handle_batch(&mut self, port: Port, batch: Batch) -> Result<(), Fault> {
+    pub(crate) fn handle_batch(&mut self, port: Port, batch: Batch) -> Result<(), Fault> {
         let vertex = self.node.vertex();
         let settings = vertex.settings;
         let delay = vertex.link(port).rounds();
@@ -107,7 +107,7 @@ impl Synchronizer {
 
     /// Runs what the barrier allows and hands over the batches that are due.
     /// No round from `pace` on is run or sent; pass [`Round::NEVER`] for full speed.
-    pub fn poll(&mut self, pace: Round, mut transmit: impl FnMut(Port, Batch)) -> Result<(), Fault> {
+    pub(crate) fn poll(&mut self, pace: Round, mut transmit: impl FnMut(Port, Batch)) -> Result<(), Fault> {
         if self.node.next_round().is_some() {
             let barrier = self.barrier().map_or(Round::NEVER, |(_, round)| round).min(pace);
             // The node that is furthest behind can always go this far, and smaller steps only add frames.
@@ -156,7 +156,7 @@ impl Synchronizer {
     }
 
     /// Whether pacing still holds messages back.
-    pub fn has_unsent(&self) -> bool {
+    pub(crate) fn has_unsent(&self) -> bool {
         self.queues.0.iter().any(|queue| !queue.is_empty())
     }
 }

@@ -8,8 +8,9 @@ use blake2::{
     digest::{KeyInit, Mac, consts::U16},
 };
 use mrct_proto::{
-    Envelope, Epoch, Greeting, NetworkKeys, NodeId, Output, PortCost, PortId, PortRole, Probing, Settings,
-    StateMachine, TcpFrame, };
+    Envelope, Epoch, Greeting, NEXT_NODE, NetworkKeys, NodeId, Output, PortCost, PortId, PortRole, Probing, Settings,
+    StateMachine, TcpFrame,
+};
 
 const KEY: [u8; 32] = [1; 32];
 const NODES: usize = 3;

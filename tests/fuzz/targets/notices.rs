@@ -67,7 +67,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             let _ = machines[to.0 as usize].handle_notice(now, NodeId(from as u32), notice, CEILING);
         }
         output.frames.extend(wire::decode(step).map(|forged| (NodeId((from as u32 + 1) % 3), forged)));
-for (to, frame) in output.frames {
+        for (to, frame) in output.frames {
             let _ = machines[to.0 as usize].handle_frame(now, NodeId(from as u32), frame, CEILING);
         }
     }

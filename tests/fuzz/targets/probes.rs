@@ -4,12 +4,11 @@
 use std::{num::NonZeroU32, time::Duration};
 
 use mrct_proto::{
-    Cabling, Envelope, Greeting, LinkPlan, NodeId, Output, PortId, PortRole, Settings, StateMachine, Terms,
-    };
+    Cabling, Envelope, Greeting, LinkPlan, NEXT_NODE, NodeId, Output, PortId, PortRole, Settings, StateMachine, Terms,
+};
 
 fn machine(id: u32, peer: u32) -> StateMachine {
-    let mut machine =
-        StateMachine::new(NodeId(id), id.into(), 1, Settings::default(), Duration::ZERO);
+    let mut machine = StateMachine::new(NodeId(id), id.into(), 1, Settings::default(), Duration::ZERO);
     let mut cabling = Cabling::default();
     cabling.probes = true;
     cabling.keys = vec![[0; 32]];

@@ -69,7 +69,7 @@ impl DiscoverySettings {
     }
 
     /// Checks settings that were built and not loaded.
-    pub fn check(&self) -> Result<(), String> {
+    pub(crate) fn check(&self) -> Result<(), String> {
         let is_name = |name: &String| (1..=LONGEST_NODE_NAME).contains(&name.len()) && !name.contains(char::is_control);
         if let Some(name) = self.name.as_ref().filter(|name| !is_name(name)) {
             return Err(format!("name {name:?} must have 1 to {LONGEST_NODE_NAME} bytes, and no control character"));

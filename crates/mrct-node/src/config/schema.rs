@@ -245,7 +245,7 @@ impl NodeConfig {
     }
 
     /// How many terminals the node counts as.
-    pub fn effective_demand(&self) -> u32 {
+    pub(crate) fn effective_demand(&self) -> u32 {
         if self.terminal { self.demand.unwrap_or(1) } else { 0 }
     }
 

@@ -26,12 +26,12 @@ impl Damping {
     const LONGEST_OVERTIME: Duration = Duration::from_secs(10);
 
     /// The link came up.
-    pub fn handle_up(&mut self, now: Duration) {
+    pub(crate) fn handle_up(&mut self, now: Duration) {
         self.up_since = Some(now);
     }
 
     /// The link failed.
-    pub fn handle_down(&mut self, now: Duration) {
+    pub(crate) fn handle_down(&mut self, now: Duration) {
         let Some(up_since) = self.up_since.take() else { return };
         let forgiven = now.saturating_sub(up_since).as_secs() / Self::FORGIVEN_AFTER.as_secs();
         let earlier = self.failures.saturating_sub(forgiven.try_into().unwrap_or(u32::MAX));
@@ -55,7 +55,7 @@ impl Damping {
     ///
     /// A hold outlasts its time until the node has agreed on a tree without the link. Otherwise a large network could
     /// be too slow ever to finish a run between two flaps.
-    pub fn hold(&mut self, now: Duration, has_agreed: bool) -> Duration {
+    pub(crate) fn hold(&mut self, now: Duration, has_agreed: bool) -> Duration {
         if now < self.held_until {
             return self.held_until - now;
         }

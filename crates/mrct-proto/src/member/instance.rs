@@ -117,7 +117,7 @@ impl TreeInstance {
     }
 
     /// A link's connection ended. This must come before a new connection to the same peer is used.
-    pub fn handle_link_down(&mut self, peer: NodeId) {
+    pub(crate) fn handle_link_down(&mut self, peer: NodeId) {
         if self.links.remove(&peer).is_some() {
             self.abandon_run();
             self.pointers.handle_link_down(peer, self.epoch);
@@ -126,7 +126,7 @@ impl TreeInstance {
     }
 
     /// Takes a new demand and new settings.
-    pub fn reconfigure(&mut self, demand: u32, settings: Settings) {
+    pub(crate) fn reconfigure(&mut self, demand: u32, settings: Settings) {
         if demand != self.demand || settings != self.own_basis.settings {
             self.demand = demand;
             self.own_basis.settings = settings;
@@ -295,7 +295,7 @@ impl TreeInstance {
         Ok(port.map(|port| (run, port)))
     }
 
-    /// Does all that is due and adds the frames to `out`. `pace` is as in [`Synchronizer::poll`].
+    /// Does all that is due and adds the frames to `out`. `pace` is as in `Synchronizer::poll`.
     ///
     /// The caller must bring its ports in line with [`Self::open_links`] before it sends the frames.
     /// After an error it must poll again.

@@ -15,10 +15,9 @@ mod run_timer;
 mod vlans;
 mod weigher;
 
-pub use damping::Damping;
 pub(crate) use discovery::SegmentRole;
-pub use discovery::{FoundNeighbour, NetworkKeys, TcpFrame};
-pub use instance::{Generation, Misconduct, Served, TreeInstance};
+pub use discovery::{NetworkKeys, TcpFrame};
+pub use instance::{Generation, Misconduct, TreeInstance};
 pub use machine::{Loss, Output, PortRole, StateMachine};
 pub use peer_terms::Greeting;
 pub use plan::{Cabling, LinkPlan};

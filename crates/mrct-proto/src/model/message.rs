@@ -113,7 +113,7 @@ pub struct Verdict {
 impl Message {
     /// The phase under which it is counted.
     #[inline]
-    pub fn phase(&self) -> Phase {
+    pub(crate) fn phase(&self) -> Phase {
         use Signal::*;
         match self {
             Self::Signal(Wave(_) | Echo(..)) => Phase::Elect,

@@ -109,7 +109,7 @@ pub struct Choice {
 
 impl Choice {
     /// Heavier than any sane path, yet hundreds of it in a row stay within the limits.
-    pub const PENALTY: Weight = Weight(10_000_000_000 * mrct_units::SCALE);
+    pub(crate) const PENALTY: Weight = Weight(10_000_000_000 * mrct_units::SCALE);
 
     /// The weight that the protocol counts.
     pub(crate) fn effective_weight(&self, of_link: Weight) -> Weight {

@@ -97,7 +97,7 @@ impl Vertex {
     }
 
     /// Every port, in order.
-    pub fn ports(&self) -> impl Iterator<Item = Port> + use<> {
+    pub(crate) fn ports(&self) -> impl Iterator<Item = Port> + use<> {
         (0..self.links.len() as u32).map(Port)
     }
 

@@ -237,7 +237,7 @@ impl Node {
     }
 
     /// The tree before refinement, once known, in a run that refines.
-    pub fn paper_tree(&self) -> Option<&Outcome> {
+    pub(crate) fn paper_tree(&self) -> Option<&Outcome> {
         self.paper_tree.as_deref()
     }
 

@@ -27,7 +27,7 @@ pub fn encode(value: &impl Serialize, out: &mut Vec<u8>) {
 
 /// The length of the encoding of `value`.
 #[inline]
-pub fn encoded_len(value: &impl Serialize) -> usize {
+pub(crate) fn encoded_len(value: &impl Serialize) -> usize {
     let mut size = SizeWriter::default();
     bincode::serde::encode_into_writer(value, &mut size, config::standard())
         .expect("wire types hold only integers and sequences of known length");

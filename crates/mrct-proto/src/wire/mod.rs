@@ -7,7 +7,7 @@ mod signed;
 mod version;
 
 pub(crate) use codec::message_len;
-pub use codec::{DecodeError, MAX_FRAME_BYTES, decode, encode, encoded_len};
+pub use codec::{DecodeError, MAX_FRAME_BYTES, decode, encode};
 pub use elements::{decode_message, encode_element};
 pub(crate) use signed::{FRAMING_BYTES, Kind, Signed, other_version, sign};
 pub use version::version;

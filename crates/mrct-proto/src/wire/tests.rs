@@ -1,6 +1,6 @@
 use mrct_units::{Cost, Weight};
 
-use super::*;
+use super::{codec::encoded_len, *};
 use crate::model::{
     Basis, Batch, Effort, Epoch, Frame, MAX_BATCH, MAX_MESSAGE_BYTES, Message, NodeId, Notice, Round, Sampling,
     Settings, Signal, TreeId,

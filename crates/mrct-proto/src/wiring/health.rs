@@ -49,7 +49,7 @@ pub struct CableHealth {
 
 impl CableHealth {
     /// Whether the cable is for use only if nothing else connects.
-    pub fn is_degraded(&self) -> bool {
+    pub(crate) fn is_degraded(&self) -> bool {
         self.is_lossy || self.drops_full_frames
     }
 }

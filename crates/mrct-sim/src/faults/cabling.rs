@@ -151,10 +151,7 @@ impl CablingSim {
         // A link's last cable comes last, and so settles how many it has.
         for &(port, _) in &ports {
             if let PortRole::Listed(peer, cable) = self.ports[port].role {
-                let mut cabling = Cabling::default();
-                cabling.standby = vec![None; cable.into()];
-                cabling.probes = true;
-                cabling.keys = vec![[0; 32]];
+                let cabling = Cabling { keys: vec![[0; 32]], standby: vec![None; cable.into()], probes: true };
                 self.world.lay_cables(node, peer, cabling);
             }
         }
@@ -391,8 +388,7 @@ impl CablingSim {
             if is_on_loop || is_full {
                 *received += MANY_FRAMES;
             }
-            let mut counts = FrameCounts::default();
-            counts.received = *received;
+            let counts = FrameCounts { received: *received, ..FrameCounts::default() };
             self.world.machine_mut(node).handle_frame_counts(now, PortId(port as u32), counts);
         }
     }

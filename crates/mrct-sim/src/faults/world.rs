@@ -358,7 +358,7 @@ impl World {
     }
 
     /// Lets time pass while all that is under way stays where it is.
-    pub fn pass_time(&mut self, time: Duration) {
+    pub(crate) fn pass_time(&mut self, time: Duration) {
         self.now += time;
     }
 
@@ -682,7 +682,7 @@ impl World {
     }
 
     /// Starts a node afresh, killing it first if need be.
-    pub fn restart(&mut self, node: usize) {
+    pub(crate) fn restart(&mut self, node: usize) {
         self.kill(node);
         let Host { demand, settings, incarnation, .. } = self.hosts[node];
         self.hosts[node] = Host::new(id(node), demand, settings, incarnation + 1, self.now);
@@ -692,12 +692,12 @@ impl World {
     }
 
     /// Stops a node where it is, or lets it go on.
-    pub fn set_frozen(&mut self, node: usize, frozen: bool) {
+    pub(crate) fn set_frozen(&mut self, node: usize, frozen: bool) {
         self.hosts[node].frozen = frozen;
     }
 
     /// Lets the keepalives of every frozen node run out.
-    pub fn expire_keepalives(&mut self) {
+    pub(crate) fn expire_keepalives(&mut self) {
         for node in 0..self.hosts.len() {
             if self.hosts[node].frozen {
                 self.disconnect(node);
@@ -706,7 +706,7 @@ impl World {
     }
 
     /// Reloads a running node's config with another demand.
-    pub fn set_demand(&mut self, node: usize, demand: u32) {
+    pub(crate) fn set_demand(&mut self, node: usize, demand: u32) {
         if self.is_running(node) {
             let host = &mut self.hosts[node];
             host.demand = demand;

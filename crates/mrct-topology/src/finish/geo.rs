@@ -38,7 +38,7 @@ impl Position {
     }
 
     /// The great-circle distance in km, by the haversine formula.
-    pub fn distance_to(&self, other: &Self) -> Weight {
+    pub(crate) fn distance_to(&self, other: &Self) -> Weight {
         let haversine = |degrees: f64| (degrees.to_radians() / 2.0).sin().powi(2);
         let cosines = self.y.to_radians().cos() * other.y.to_radians().cos();
         let angle =

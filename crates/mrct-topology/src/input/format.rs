@@ -25,7 +25,7 @@ pub enum Format {
 
 impl Format {
     /// Every name that `--format` takes, which are also the extensions that hint at a format.
-    pub const NAMES: [(&str, Self); 20] = [
+    pub(crate) const NAMES: [(&str, Self); 20] = [
         ("gml", Self::Gml),
         ("graphml", Self::Graphml),
         ("dot", Self::Dot),
@@ -49,7 +49,7 @@ impl Format {
     ];
 
     /// The format of this name, in any case.
-    pub fn named(name: &str) -> Option<Self> {
+    pub(crate) fn named(name: &str) -> Option<Self> {
         Self::NAMES.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|&(_, format)| format)
     }
 }

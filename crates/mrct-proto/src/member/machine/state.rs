@@ -103,7 +103,7 @@ impl StateMachine {
     }
 
     /// Whether the served tree is the current epoch's last.
-    pub fn has_agreed(&self) -> bool {
+    pub(crate) fn has_agreed(&self) -> bool {
         self.instance.stage() == Some(Stage::Final)
     }
 

@@ -4,7 +4,7 @@ use std::{num::NonZeroU32, time::Duration};
 
 use mrct_units::{SCALE, Weight};
 
-use crate::*;
+use crate::{model::TreeNotice, *};
 
 pub const CEILING: Epoch = Epoch(999);
 pub const UPLINK: PortId = PortId(100);

@@ -2,6 +2,7 @@
 
 use super::bench::*;
 use crate::{
+    model::TreeNotice,
     model::moves::{FragmentId, Move},
     *,
 };

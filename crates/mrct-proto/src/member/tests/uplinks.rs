@@ -1,7 +1,7 @@
 //! Unlisted ports that lead to one plain switch, and what the nodes tell each other of them.
 
 use super::bench::*;
-use crate::*;
+use crate::{model::UplinkNews, *};
 
 fn connect(bench: &mut Bench, a: usize, b: usize) {
     bench.connect(a, b, |greeting| greeting.is_probed = true);
