@@ -31,6 +31,6 @@ pub use model::{
 pub use run::{Arrival, Node, Outbox, sample_size};
 pub use wire::record::Record;
 pub use wiring::{
-    COUNTING_INTERVAL, CableFault, CableHealth, Envelope, FrameCounts, GUARD_LEASE, GuardedPort, NEXT_NODE,
-    OWN_ADDRESS, Origin, PortUse, Probe, Probing, guard_probes,
+    COUNTING_INTERVAL, CableFault, CableHealth, Envelope, FrameCounts, GUARD_LEASE, GuardedPort, OWN_ADDRESS, Origin,
+    PortUse, Probe, Probing, guard_probes, next_node,
 };

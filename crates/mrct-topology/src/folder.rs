@@ -14,7 +14,7 @@ use crate::{
     model::error::{Place, list},
 };
 
-/// As [`read`](crate::read), for a folder of tables of neighbours. A table that does not name its host is that of the
+/// As [`load`](crate::load), for a folder of tables of neighbours. A table that does not name its host is that of the
 /// host that its file is named after. The files are read in the order of their names.
 pub fn read_folder(folder: &Path, options: &Options) -> Result<Topology, Error> {
     let name = folder.display().to_string();

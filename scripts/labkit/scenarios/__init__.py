@@ -53,6 +53,7 @@ FROM_ONE_KEY = [*discovery.SCENARIOS, *discovery.STORMS, *restarts.FROM_ONE_KEY,
 TOPOLOGIES: dict[Scenario, str] = {
     **dict.fromkeys(vlans.SCENARIOS, vlans.TOPOLOGY),
     **dict.fromkeys(flight.SCENARIOS, flight.TOPOLOGY),
+    **upgrade.TOPOLOGIES,
 }
 # These need neither a program from the tests' build nor a kernel with every kind of device.
 USUAL_GROUPS = [group for group in GROUPS if group not in ("devices", "upgrade", "vlans")]

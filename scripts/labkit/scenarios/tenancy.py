@@ -95,8 +95,8 @@ def flushed_ruleset(lab: Triangle) -> None:
 
 def flushed_addresses(lab: Triangle) -> None:
     lab.start()
-    run("bridge", "fdb", "delete", "02:6d:72:63:74:00", "dev", "b1", "self")
-    lab.expect(lambda: "02:6d:72:63:74:00" in run("bridge", "fdb", "show", "br", "b1"), "the probes' address is back")
+    run("bridge", "fdb", "delete", "02:6d:72:63:74:02", "dev", "b1", "self")
+    lab.expect(lambda: "02:6d:72:63:74:02" in run("bridge", "fdb", "show", "br", "b1"), "the probes' address is back")
 
 
 def dropping_firewall(lab: Triangle) -> None:

@@ -9,6 +9,7 @@ from functools import partial
 from .triangle import Triangle, require
 
 ORDER = (1, 0, 2)
+LINE = "".join(f"{node} {node + 1} 1\n" for node in range(5))
 
 
 def start_older(lab: Triangle) -> None:
@@ -16,7 +17,8 @@ def start_older(lab: Triangle) -> None:
         lab.mrct.variables[node] = ["MRCT_PRETEND_VERSION=1"]
         if older := os.environ.get("MRCT_OLDER"):
             lab.mrct.programs[node] = older
-    lab.start()
+    lab.mrct.start()
+    lab.expect_whole()
     require(lab.mrct.status(0)["protocol"] == 1, "MRCT_OLDER names a program of protocol version 1")
 
 
@@ -33,6 +35,7 @@ def hears_older(lab: Triangle, node: int) -> bool:
 def upgrade_with_configs(lab: Triangle) -> None:
     """The links between the versions are down, so two stray cables are all that joins them."""
     start_older(lab)
+    lab.expect_usual_tree()
     with lab.calm(limit=1):
         lab.cable("s1", "b1", "s2", "b2")
         lab.cable("t1", "b1", "t0", "b0")
@@ -59,5 +62,15 @@ def upgrade_from_one_key(lab: Triangle) -> None:
     lab.expect(lambda: not any(hears_older(lab, node) for node in ORDER), "the older version is forgotten")
 
 
-SCENARIOS = [upgrade_with_configs, upgrade_from_one_key]
-FROM_ONE_KEY = [upgrade_from_one_key]
+def upgrade_every_other_host(lab: Triangle) -> None:
+    """Each host comes to lie between two of the other version, whose link must run through its bridge."""
+    start_older(lab)
+    with lab.calm(limit=1):
+        for node in (1, 3, 5, 0, 2, 4):
+            upgrade(lab, node)
+            lab.expect_whole()
+
+
+SCENARIOS = [upgrade_with_configs, upgrade_from_one_key, upgrade_every_other_host]
+FROM_ONE_KEY = [upgrade_from_one_key, upgrade_every_other_host]
+TOPOLOGIES = {upgrade_every_other_host: LINE}

@@ -8,8 +8,8 @@ use blake2::{
     digest::{KeyInit, Mac, consts::U16},
 };
 use mrct_proto::{
-    Envelope, Epoch, Greeting, NEXT_NODE, NetworkKeys, NodeId, Output, PortCost, PortId, PortRole, Probing, Settings,
-    StateMachine, TcpFrame,
+    Envelope, Epoch, Greeting, NetworkKeys, NodeId, Output, PortCost, PortId, PortRole, Probing, Settings,
+    StateMachine, TcpFrame, next_node,
 };
 
 const KEY: [u8; 32] = [1; 32];
@@ -53,7 +53,7 @@ fn connect(machine: &mut StateMachine, now: Duration) {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut machines: [StateMachine; NODES] = std::array::from_fn(machine);
     let mut now = Duration::ZERO;
-    machines[0].handle_probe(now, PortId(0), Envelope::to(NEXT_NODE), bytes);
+    machines[0].handle_probe(now, PortId(0), Envelope::to(next_node()), bytes);
     TcpFrame::parse(bytes).map(|frame| frame.packet(&[KEY]));
     for (turn, step) in bytes.chunks(6).take(120).enumerate() {
         let from = turn % NODES;

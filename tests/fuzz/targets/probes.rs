@@ -4,7 +4,7 @@
 use std::{num::NonZeroU32, time::Duration};
 
 use mrct_proto::{
-    Cabling, Envelope, Greeting, LinkPlan, NEXT_NODE, NodeId, Output, PortId, PortRole, Settings, StateMachine, Terms,
+    Cabling, Envelope, Greeting, LinkPlan, NodeId, Output, PortId, PortRole, Settings, StateMachine, Terms, next_node,
 };
 
 fn machine(id: u32, peer: u32) -> StateMachine {
@@ -37,7 +37,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut machines = [machine(0, 1), machine(1, 0)];
     let mut now = Duration::ZERO;
     for port in 0..2 {
-        machines[0].handle_probe(now, PortId(port), Envelope::to(NEXT_NODE), bytes);
+        machines[0].handle_probe(now, PortId(port), Envelope::to(next_node()), bytes);
         machines[0].handle_bpdu(now, PortId(port), bytes);
     }
     for (turn, step) in bytes.chunks(12).take(40).enumerate() {

@@ -32,7 +32,7 @@ traces() {
   getent group mrct
   dpkg-divert --list | grep bridge-stp
   nft list tables | grep mrct
-  bridge fdb | grep 02:6d:72:63:74:00
+  bridge fdb | grep 02:6d:72:63:74:
   ip -details link | grep -E 'priority 63|mcast_router 2|group_fwd_mask 0x1'
   systemctl list-units --state=active,failed --type=service --no-legend 'mrct*'
 }

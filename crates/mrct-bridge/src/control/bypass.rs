@@ -20,7 +20,7 @@ use crate::{
 const NEVER_BRIDGED: [u8; 6] = [0x01, 0x80, 0xc2, 0, 0, 0x02];
 /// We replace the source too, because the bridge learns it even from these frames. The true source is often also the
 /// address of the neighbour's bridge, whose traffic would then be sent to a closed port.
-const NOBODY: [u8; 6] = *b"\x02mrct\x01";
+const NOBODY: [u8; 6] = *b"\x02mrct\xff";
 
 const DESTINATION: Field = Field::Ethernet(0);
 const SOURCE: Field = Field::Ethernet(6);

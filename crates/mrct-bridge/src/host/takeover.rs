@@ -20,6 +20,7 @@ use crate::{
     },
     plan::Plan,
     ports::table::PortTable,
+    probes::address::is_of_any_version,
 };
 
 /// Asks the kernel to leave the states of a bridge's ports to user space. Returns whether it does. If not, STP is off.
@@ -130,7 +131,8 @@ impl Takeover {
         };
         hand_over().map_err(self.failure())?;
         delete_tables(&plan.bridge)?;
-        routing.forget_settings(bridge.index, plan.next_node, table.ports());
+        routing.forget_settings(bridge.index, table.ports());
+        routing.delete_local_addresses(bridge.index, |address| is_of_any_version(plan, address));
         for &port in &paused {
             routing.set_up(port, true).map_err(self.failure())?;
         }

@@ -57,6 +57,13 @@ fn neighbour(ifindex: u32, state: NeighbourState, flags: NeighbourFlags, attribu
     )
 }
 
+fn local_address(address: [u8; 6], vlan: Option<u16>, holder: u32, is_holder_the_bridge: bool) -> Vec<u8> {
+    let mut entry = vec![NeighbourAttribute::LinkLayerAddress(address.into())];
+    entry.extend(vlan.map(NeighbourAttribute::Vlan));
+    let flags = if is_holder_the_bridge { NeighbourFlags::Own } else { NeighbourFlags::Controller };
+    neighbour(holder, NeighbourState::Permanent, flags, &entry)
+}
+
 fn vlan_header(index: u32) -> Vec<u8> {
     [[AddressFamily::Bridge.into(), 0, 0, 0], index.to_ne_bytes()].concat()
 }
@@ -66,19 +73,26 @@ pub(crate) struct FdbEntry {
     pub port: u32,
     pub address: [u8; 6],
     pub vlan: Option<u16>,
-    /// The bridge holds it, and not as one of its own.
-    is_behind_port: bool,
+    /// The bridge holds it, and not the port's hardware.
+    is_in_bridge: bool,
+    is_local: bool,
 }
 
 impl FdbEntry {
     pub fn parse(payload: &[u8]) -> Option<Self> {
         let NeighbourMessage { header, attributes, .. } = NeighbourMessage::parse(payload).ok()?;
-        let mut entry = Self { port: header.ifindex, address: [0; 6], vlan: None, is_behind_port: false };
+        let mut entry = Self {
+            port: header.ifindex,
+            address: [0; 6],
+            vlan: None,
+            is_in_bridge: false,
+            is_local: header.state == NeighbourState::Permanent,
+        };
         for attribute in attributes {
             match attribute {
                 NeighbourAttribute::LinkLayerAddress(address) => entry.address = address.try_into().ok()?,
                 NeighbourAttribute::Vlan(vlan) => entry.vlan = Some(vlan),
-                NeighbourAttribute::Controller(_) => entry.is_behind_port = header.state != NeighbourState::Permanent,
+                NeighbourAttribute::Controller(_) => entry.is_in_bridge = true,
                 _ => {}
             }
         }
@@ -158,10 +172,16 @@ impl Routing {
         self.dump(RTM_GETLINK, link(AddressFamily::Bridge, 0, &[with_vlans]), PortSettings::parse)
     }
 
+    fn fdb(&self, bridge: u32, is_local: bool) -> io::Result<Vec<FdbEntry>> {
+        let of_bridge = link(AddressFamily::Bridge, 0, &[LinkAttribute::Controller(bridge)]);
+        self.dump(RTM_GETNEIGH, of_bridge, |answer| {
+            FdbEntry::parse(answer).filter(|entry| entry.is_in_bridge && entry.is_local == is_local)
+        })
+    }
+
     /// The addresses that a bridge holds behind its ports.
     pub fn addresses_behind_ports(&self, bridge: u32) -> io::Result<Vec<FdbEntry>> {
-        let of_bridge = link(AddressFamily::Bridge, 0, &[LinkAttribute::Controller(bridge)]);
-        self.dump(RTM_GETNEIGH, of_bridge, |answer| FdbEntry::parse(answer).filter(|entry| entry.is_behind_port))
+        self.fdb(bridge, false)
     }
 
     /// Every IP address that the operator has given this host, each with the index of its interface.
@@ -240,25 +260,23 @@ impl Routing {
     /// Has a bridge take frames to this address for its own, and so never forward them. Without a VLAN, `holder` is the
     /// bridge. With one it is a port in that VLAN, and the entry ends when that port leaves.
     pub fn add_local_address(&self, address: [u8; 6], vlan: Option<u16>, holder: u32) -> io::Result<()> {
-        let mut entry = vec![NeighbourAttribute::LinkLayerAddress(address.into())];
-        entry.extend(vlan.map(NeighbourAttribute::Vlan));
-        let flags = if vlan.is_some() { NeighbourFlags::Controller } else { NeighbourFlags::Own };
-        self.set(RTM_NEWNEIGH, NLM_F_CREATE, neighbour(holder, NeighbourState::Permanent, flags, &entry))
+        self.set(RTM_NEWNEIGH, NLM_F_CREATE, local_address(address, vlan, holder, vlan.is_none()))
+    }
+
+    /// Deletes some of the addresses that a bridge takes for its own. One may be gone already, so no failure matters.
+    pub fn delete_local_addresses(&self, bridge: u32, is_unwanted: impl Fn([u8; 6]) -> bool) {
+        for FdbEntry { port, address, vlan, .. } in self.fdb(bridge, true).unwrap_or_default() {
+            if is_unwanted(address) {
+                let _ = self.set(RTM_DELNEIGH, 0, local_address(address, vlan, port, port == bridge));
+            }
+        }
     }
 
     /// Undoes the settings that stay when a node exits. Each may well be undone already, so no failure matters.
-    pub fn forget_settings<'a>(&self, bridge: u32, probes: [u8; 6], ports: impl Iterator<Item = &'a Interface>) {
+    pub fn forget_settings<'a>(&self, bridge: u32, ports: impl Iterator<Item = &'a Interface>) {
         let _ = self.set_link_local_learning(bridge, true);
-        let entry = [NeighbourAttribute::LinkLayerAddress(probes.into())];
-        let delete =
-            |holder, flags| self.set(RTM_DELNEIGH, 0, neighbour(holder, NeighbourState::Permanent, flags, &entry));
-        let _ = delete(bridge, NeighbourFlags::Own);
-        for port in ports {
-            let _ = delete(port.index, NeighbourFlags::Controller);
-            if port.is_multicast_router {
-                let _ =
-                    self.set_port(port.index, InfoBridgePort::MulticastRouter(BridgeMulticastRouterType::TempQuery));
-            }
+        for port in ports.filter(|port| port.is_multicast_router) {
+            let _ = self.set_port(port.index, InfoBridgePort::MulticastRouter(BridgeMulticastRouterType::TempQuery));
         }
     }
 

@@ -32,6 +32,14 @@ impl ProbeAddress {
             .retain(|&vlan, &mut port| table.filters_vlans() && table.has_port(port) && table.admits(port, vlan));
         let mut holders: BTreeMap<_, _> = self.tagged.iter().map(|(&vlan, &port)| (Some(vlan), port)).collect();
         holders.extend(wanted_holders(table));
+        // A node of another version may have left its address, and that version's probes must pass this bridge now.
+        if let Some(&bridge) = holders.get(&None)
+            && self.holders.get(&None) != Some(&bridge)
+        {
+            routing.delete_local_addresses(bridge, |address| {
+                is_of_any_version(plan, address) && address != plan.next_node
+            });
+        }
         for (&vlan, &holder) in &holders {
             if self.holders.get(&vlan) != Some(&holder)
                 && let Err(cause) = routing.add_local_address(plan.next_node, vlan, holder)
@@ -45,6 +53,11 @@ impl ProbeAddress {
         self.holders = holders;
         Ok(())
     }
+}
+
+/// Whether some version of the protocol sends its probes to this address.
+pub(crate) fn is_of_any_version(plan: &Plan, address: [u8; 6]) -> bool {
+    address[..5] == plan.next_node[..5]
 }
 
 /// A bridge that filters VLANs looks an untagged probe up in its port's PVID. Listed ports come last and so win, because

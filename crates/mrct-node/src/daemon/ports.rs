@@ -10,8 +10,8 @@ use std::{
 
 use mrct_bridge::{Activity, Arrival, Bridge, BridgeRecord, Openings, Plan, Role};
 use mrct_proto::{
-    COUNTING_INTERVAL, Envelope, FrameCounts, GUARD_LEASE, NEXT_NODE, NodeId, OWN_ADDRESS, PortCost, PortId, PortRole,
-    PortUse, Probe, Probing, StateMachine, TcpFrame, guard_probes,
+    COUNTING_INTERVAL, Envelope, FrameCounts, GUARD_LEASE, NodeId, OWN_ADDRESS, PortCost, PortId, PortRole, PortUse,
+    Probe, Probing, StateMachine, TcpFrame, guard_probes, next_node,
 };
 use serde::{Deserialize, Serialize};
 use tokio::io::{Interest, unix::AsyncFd};
@@ -33,7 +33,7 @@ pub(super) fn plan_of(config: &NodeConfig) -> Option<Plan> {
         unguarded: config.unguarded_ports.iter().cloned().collect(),
         probes: true,
         guards: config.guard == Some(true),
-        next_node: NEXT_NODE,
+        next_node: next_node(),
         guard_probes: guard_probes(config.network.unwrap_or_default().0),
         // A frozen node's ports must close before its neighbours give it up and open others.
         lease: config.timers.dead_after * 2 / 3,

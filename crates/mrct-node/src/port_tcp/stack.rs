@@ -3,7 +3,7 @@
 use std::{cell::RefCell, io, net::Ipv4Addr};
 
 use mrct_bridge::PortSender;
-use mrct_proto::{NEXT_NODE, NodeId, TcpFrame};
+use mrct_proto::{NodeId, TcpFrame, next_node};
 use smoltcp::{
     iface::{Config, Interface, SocketHandle, SocketSet},
     phy::{self, ChecksumCapabilities, DeviceCapabilities, Medium},
@@ -34,7 +34,7 @@ pub(super) struct Wire {
 impl Wire {
     fn send(&self, packet: &[u8]) {
         if let Some(sender) = &self.sender {
-            sender.send(NEXT_NODE, &TcpFrame::encode(self.ends[0], self.ends[1], packet, &self.keys));
+            sender.send(next_node(), &TcpFrame::encode(self.ends[0], self.ends[1], packet, &self.keys));
         }
     }
 

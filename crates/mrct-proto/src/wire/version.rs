@@ -1,6 +1,6 @@
 //! The version of the protocol.
 
-/// It must rise whenever a node of the last version would misread or refuse anything, and stay below 256.
+/// It must rise whenever a node of the last version would misread or refuse anything, and stay below 255.
 const VERSION: u16 = 2;
 
 /// The version of the protocol. Nodes of different versions make no link.

@@ -22,7 +22,7 @@ pub use guard::{GUARD_LEASE, GuardedPort, PortUse};
 pub use health::{CableFault, CableHealth};
 pub(crate) use outsiders::Outsiders;
 pub(crate) use probe::{Body, GuardFlags, GuardState, LinkBody, ReceivedProbe, Timestamp};
-pub use probe::{Envelope, NEXT_NODE, OWN_ADDRESS, Origin, Probe, guard_probes};
+pub use probe::{Envelope, OWN_ADDRESS, Origin, Probe, guard_probes, next_node};
 pub use prober::Probing;
 pub(crate) use prober::{INTERVAL, Prober, SILENCE};
 pub(crate) use send_timer::SendTimer;

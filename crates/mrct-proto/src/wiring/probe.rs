@@ -16,7 +16,11 @@ const MAX_NAME_BYTES: usize = 48;
 /// The address of the probes that must go no further than the next node. Each bridge holds it as one of its own, and so
 /// never forwards to it. A plain switch floods to it, because no frame ever comes from it. One of the IEEE's link-local
 /// addresses would not do, because plain switches drop those.
-pub const NEXT_NODE: [u8; 6] = *b"\x02mrct\0";
+///
+/// Its last byte differs with the version. So the bridge of another version floods to it too, and links can run through that.
+pub fn next_node() -> [u8; 6] {
+    [0x02, b'm', b'r', b'c', b't', wire::version() as u8]
+}
 
 /// A probe to this address must go to its own source address instead, which the state machine does not know.
 pub const OWN_ADDRESS: [u8; 6] = [0; 6];
@@ -44,7 +48,7 @@ pub struct Probe {
 impl Probe {
     /// Keeps the probe from passing through any bridge that has a node, alive or dead.
     pub(crate) fn for_next_node(self) -> Self {
-        Self { destination: NEXT_NODE, ..self }
+        Self { destination: next_node(), ..self }
     }
 }
 
@@ -214,7 +218,7 @@ impl ProbeMessage {
         payload.resize(size.max(payload.len()), 0);
         Probe {
             port: self.origin.port,
-            destination: self.multicast_address().unwrap_or(NEXT_NODE),
+            destination: self.multicast_address().unwrap_or(next_node()),
             vlan: None,
             payload,
         }
@@ -251,7 +255,13 @@ impl<'a> ReceivedProbe<'a> {
     pub fn within(self, envelope: Envelope) -> Option<Self> {
         let Envelope { destination, is_port_presumed, vlan, age } = envelope;
         let is_multicast = Some(destination) == self.message.multicast_address();
-        (is_multicast || destination == NEXT_NODE).then_some(Self { is_multicast, is_port_presumed, vlan, age, ..self })
+        (is_multicast || destination == next_node()).then_some(Self {
+            is_multicast,
+            is_port_presumed,
+            vlan,
+            age,
+            ..self
+        })
     }
 
     /// A link probe has none set.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     model::{NodePort, PortCost},
     wire::{self, Kind, Signed, sign},
-    wiring::{NEXT_NODE, OWN_ADDRESS, Origin, Probe, Timestamp},
+    wiring::{OWN_ADDRESS, Origin, Probe, Timestamp, next_node},
 };
 
 /// The hello that another one answers.
@@ -51,7 +51,7 @@ impl Hello {
     pub fn into_probe(self, keys: &[[u8; 32]]) -> Probe {
         let mut message = Vec::new();
         wire::encode_element(&self, false, &mut message);
-        let destination = if self.step == Step::NoSwitch { OWN_ADDRESS } else { NEXT_NODE };
+        let destination = if self.step == Step::NoSwitch { OWN_ADDRESS } else { next_node() };
         Probe { port: self.origin.port, destination, vlan: None, payload: sign(Kind::Hello, &message, keys) }
     }
 

@@ -6,7 +6,7 @@ use super::{segments::Parting, state::StateMachine};
 use crate::{
     member::discovery::{Hello, SegmentRole, Step},
     model::{NodePort, PortId},
-    wiring::{Envelope, NEXT_NODE, PortUse},
+    wiring::{Envelope, PortUse, next_node},
 };
 
 impl StateMachine {
@@ -17,7 +17,7 @@ impl StateMachine {
         }
         let Some((hello, is_signed)) = self.discovery.parse_hello(payload) else { return };
         // Bridges would forward a hello to any other address. That of `NoSwitch` is one that they know to lie behind it.
-        if envelope.destination != NEXT_NODE && !(is_signed && hello.step == Step::NoSwitch) {
+        if envelope.destination != next_node() && !(is_signed && hello.step == Step::NoSwitch) {
             return;
         }
         if !is_signed {

@@ -29,9 +29,6 @@ impl StateMachine {
         if envelope.is_port_presumed {
             return;
         }
-        if let Some(segment) = self.discovery.segments.get_mut(&port) {
-            segment.suspect_dead_node(now);
-        }
         self.outsiders.record_version(now, port, version);
         if version < wire::version() {
             self.guard.let_other_network_go_first(now, &self.prober, port);

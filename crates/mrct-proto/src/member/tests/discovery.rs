@@ -94,7 +94,7 @@ fn an_outsider_beyond_a_neighbour_is_not_named_on_the_cable_to_that_neighbour() 
     for _ in 0..300 {
         far.now += ms(1);
         wire.run(1);
-        for probe in far.poll(0).into_iter().filter(|probe| probe.destination != NEXT_NODE) {
+        for probe in far.poll(0).into_iter().filter(|probe| probe.destination != next_node()) {
             wire.nodes[0].handle_probe(wire.now, PORT, Envelope::to(probe.destination), &probe.payload);
         }
     }
@@ -111,7 +111,7 @@ fn a_recorded_handshake_makes_no_cable_and_gets_only_so_many_answers() {
     wire.run(5000);
     assert!(wire.cabled(0).is_empty());
     for (_, hello) in wire.hellos.iter().cycle().take(4000) {
-        wire.nodes[0].handle_probe(wire.now, PORT, Envelope::to(NEXT_NODE), hello);
+        wire.nodes[0].handle_probe(wire.now, PORT, Envelope::to(next_node()), hello);
     }
     let answers = wire.poll(0).iter().filter(|probe| is_hello(probe)).count();
     assert_eq!((wire.cabled(0), answers), (vec![], 64));
@@ -127,7 +127,7 @@ fn a_node_that_exits_is_let_go_at_once_and_its_farewell_cannot_be_used_again() {
 
     wire.nodes[1] = discovering(1, &[1], wire.now);
     wire.run(1000);
-    wire.nodes[0].handle_probe(wire.now, PORT, Envelope::to(NEXT_NODE), &farewell);
+    wire.nodes[0].handle_probe(wire.now, PORT, Envelope::to(next_node()), &farewell);
     assert_eq!(wire.cabled(0), [1]);
 }
 

@@ -7,7 +7,7 @@ use crate::*;
 fn after_hearing(payload: &[u8]) -> Bench {
     let mut bench = Bench::new(1, &[]);
     bench.nodes[0].handle_port_up(ms(0), UPLINK, PortRole::Unlisted, "uplink", 1500);
-    bench.nodes[0].handle_probe(ms(0), UPLINK, Envelope::to(NEXT_NODE), payload);
+    bench.nodes[0].handle_probe(ms(0), UPLINK, Envelope::to(next_node()), payload);
     bench
 }
 

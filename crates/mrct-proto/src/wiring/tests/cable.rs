@@ -393,7 +393,7 @@ fn where_the_port_is_only_presumed_nothing_counts_but_the_peers_signed_probes() 
     let mut hear = |sender, to, key| {
         let message = prober(sender).message(PORT, "far", Body::Link(LinkBody { to: NodeId(to), ..usual }));
         let payload = message.into_probe(&[[key; 32]], 0).payload;
-        let envelope = Envelope { is_port_presumed: true, ..Envelope::to(NEXT_NODE) };
+        let envelope = Envelope { is_port_presumed: true, ..Envelope::to(next_node()) };
         end.cable.handle_probe(ms(0), &end.prober, &ReceivedProbe::parse(&payload).unwrap().within(envelope).unwrap());
         end.cable.health(&end.prober).fault
     };
@@ -418,7 +418,7 @@ fn losses_are_excused_by_a_queue_on_a_busy_cable_but_not_by_a_wait_in_either_hos
                 ..end.usual(now)
             });
             let payload = prober(6).message(PORT, "far", body).into_probe(&[[7; 32]], 0).payload;
-            let envelope = Envelope { age: ms(age), ..Envelope::to(NEXT_NODE) };
+            let envelope = Envelope { age: ms(age), ..Envelope::to(next_node()) };
             end.cable.handle_probe(
                 ms(now),
                 &end.prober,

@@ -53,6 +53,6 @@ fn a_later_releases_optional_element_is_skipped_and_signed_with_the_rest() {
 fn a_probe_counts_only_at_an_address_that_a_node_would_use() {
     let payload = prober(3).guard_probe(PORT, "p", GuardState::Open, GuardFlags::default()).payload;
     let is_multicast = |address| Some(ReceivedProbe::parse(&payload)?.within(Envelope::to(address))?.is_multicast);
-    let addresses = [NEXT_NODE, guard_probes(0), guard_probes(1), *b"\x07m\0\0\0\0", [0xff; 6]];
+    let addresses = [next_node(), guard_probes(0), guard_probes(1), *b"\x07m\0\0\0\0", [0xff; 6]];
     assert_eq!(addresses.map(is_multicast), [Some(false), Some(true), None, None, None]);
 }
