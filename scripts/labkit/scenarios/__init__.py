@@ -49,7 +49,13 @@ GROUPS: dict[str, Sequence[Scenario]] = {
 MAY_STORM = [*GROUPS["strays"], *GROUPS["upgrade"]]
 # A neighbour's work would also spoil the scenarios with very short timers, and those in which no frame may be lost.
 RUN_ALONE = [*MAY_STORM, *load.SHORT_TIMERS, *restarts.SCENARIOS]
-FROM_ONE_KEY = [*discovery.SCENARIOS, *discovery.STORMS, *restarts.FROM_ONE_KEY, *upgrade.FROM_ONE_KEY, *vlans.FROM_ONE_KEY]
+FROM_ONE_KEY = [
+    *discovery.SCENARIOS,
+    *discovery.STORMS,
+    *restarts.FROM_ONE_KEY,
+    *upgrade.FROM_ONE_KEY,
+    *vlans.FROM_ONE_KEY,
+]
 TOPOLOGIES: dict[Scenario, str] = {
     **dict.fromkeys(vlans.SCENARIOS, vlans.TOPOLOGY),
     **dict.fromkeys(flight.SCENARIOS, flight.TOPOLOGY),
