@@ -17,7 +17,7 @@ from binary import mrct
 
 from .delay import Relay
 from .fabric import Fabric, LabError, ip, port, run, wait_until
-from .port_control import add_bridges, give_port_states, uses_states
+from .port_control import add_bridges, uses_states
 
 IDLE_SECONDS = 15
 VLANS = list(range(101, 117))
