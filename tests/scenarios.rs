@@ -7,8 +7,9 @@ use crate::{
     support::*,
 };
 
-/// A plain `cargo test` has time for these groups, under nftables.
-const QUICK: [&str; 5] = ["strays", "links", "ports", "boot", "upgrade"];
+/// A plain `cargo test` has time for these groups and scenarios, under nftables. Those that may storm run alone, so it has few.
+const QUICK: [&str; 8] =
+    ["links", "ports", "boot", "stray-cables", "host-ports", "plain-switch", "loop-behind-open-ports", "stp-switch"];
 /// These need devices that only the guest's kernel is sure to have.
 const IN_THE_GUEST: [&str; 2] = ["devices", "vlans"];
 
@@ -34,7 +35,7 @@ pub fn list() -> Vec<Test> {
 
 fn scenario(way: &'static str, group: &str, name: &str, runs_alone: bool) -> Test {
     let mut needs = Vec::new();
-    if way == "states" || !QUICK.contains(&group) {
+    if way == "states" || !(QUICK.contains(&group) || QUICK.contains(&name)) {
         needs.push(Need::Time);
     }
     needs.extend([NAMESPACES, NFT, PYTHON, PING, Need::Ipv6]);
