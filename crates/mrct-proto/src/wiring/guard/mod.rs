@@ -75,6 +75,8 @@ pub(crate) struct Guard {
     /// Some hosts may now lie behind another bridge than the rest of the network has learned.
     have_hosts_moved: bool,
     last_poll: Duration,
+    /// No program has listened since the last poll, however short a time ago that was.
+    is_restored: bool,
 }
 
 impl Guard {
@@ -281,9 +283,10 @@ impl Guard {
         self.bulletin.expire(now);
         self.read_inbox(now, prober.id);
 
+        let was_frozen = mem::take(&mut self.is_restored) || since_last_poll > 2 * INTERVAL;
         let mut fresh = Vec::new();
         for (&id, port) in &mut self.ports {
-            if since_last_poll > 2 * INTERVAL {
+            if was_frozen {
                 port.handle_freeze(now, since_last_poll);
             }
             if port.decide(now, &self.bulletin) {
@@ -347,6 +350,7 @@ impl Guard {
             vlans_seen: record.vlans_seen,
             announcements: record.announcements,
             last_poll,
+            is_restored: true,
             ..Self::default()
         };
         guard.announcing.ask(record.owes_announcement.into());
