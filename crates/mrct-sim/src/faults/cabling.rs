@@ -2,42 +2,31 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
+    ops::Range,
     time::Duration,
 };
 
 use fastrand::Rng;
 use mrct_proto::{
-    COUNTING_INTERVAL, Cabling, Envelope, FrameCounts, GUARD_LEASE, Misconduct, NetworkKeys, NodeId, PortCost, PortId,
-    PortRole, PortUse, Probe, Probing, Vertex, guard_probes,
+    Cabling, Envelope, FrameCounts, GUARD_LEASE, Misconduct, NetworkKeys, NodeId, PortCost, PortId, PortRole, PortUse,
+    Probe, Probing, guard_probes,
 };
 
 use super::{
-    learning::{self, AddressTables, OpenPort, StaleAddress},
+    learning::{AddressTables, OpenPort, StaleAddress},
+    steps::Setup,
     vlans::{HostVlans, VLANS},
+    wires::{Frame, Obstacle, Quality},
     world::World,
 };
 
 /// As the daemon's filter has them, with the usual timers.
 const LEASE: Duration = Duration::from_secs(2);
 const PROBE_LEASE: Duration = Duration::from_millis(600);
+const DEAD_AFTER: Duration = Duration::from_secs(3);
 const QUEUE_DELAY: Duration = Duration::from_millis(20);
-/// The frames that a storm or a full wire brings between two readings of a counter.
-const MANY_FRAMES: u64 = 100;
 /// The ports take these speeds by turns, in megabits a second.
 const SPEEDS: [u32; 5] = [1000, 1000, 10_000, 10_000, 100];
-
-/// What a wire does to the frames on it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Quality {
-    Sound,
-    Silent,
-    /// It drops those from this port.
-    OneWay(usize),
-    Lossy,
-    SmallMtu,
-    /// Traffic fills its queues whenever it carries any. They delay every frame, and drop many of those that come from an open port.
-    Full,
-}
 
 #[derive(Debug)]
 pub(super) struct Port {
@@ -47,11 +36,24 @@ pub(super) struct Port {
     pub wire: Option<usize>,
 }
 
+/// A probe on its way to a port, or waiting there to be read.
+#[derive(Debug)]
+struct Carried {
+    arrives: Duration,
+    to: usize,
+    probe: Probe,
+}
+
 #[derive(Debug)]
 pub(super) struct CablingSim {
     pub world: World,
     pub ports: Vec<Port>,
     pub wires: Vec<Quality>,
+    pub obstacles: Vec<Obstacle>,
+    pub switches_with_hosts: BTreeSet<usize>,
+    latency: Duration,
+    /// The time for which each stalled node does not run.
+    stalls: BTreeMap<usize, Range<Duration>>,
     /// By node, when its process died. Its ports then stay as they were, until any leases run out.
     pub died: Vec<Option<Duration>>,
     /// By node, whether it drives its ports by their STP states. They then have no leases, and its bridge always
@@ -61,12 +63,11 @@ pub(super) struct CablingSim {
     pub networks: Vec<u8>,
     /// By node, what its host has in each VLAN. It is empty if the network has no VLANs. Every port is in all of them.
     pub vlans: Vec<HostVlans>,
-    in_flight: Vec<(usize, Probe)>,
-    /// The probes that wait in the queue of a full wire, each with the time at which it leaves that.
-    queued: VecDeque<(Duration, usize, Probe)>,
-    /// By port, the frames that have come in.
-    received: BTreeMap<usize, u64>,
-    counting_due: Duration,
+    /// In the order in which they arrive.
+    in_flight: VecDeque<Carried>,
+    /// By port.
+    pub counts: BTreeMap<usize, FrameCounts>,
+    pub counting_due: Duration,
     incarnations: u64,
     addresses: AddressTables,
     /// Each node's count of path changes when its bridge last flushed.
@@ -74,41 +75,40 @@ pub(super) struct CablingSim {
 }
 
 impl CablingSim {
-    /// Lays one or two cables for each link, and starts every node. With `networks` the nodes are not told of the links.
-    pub fn new(vertices: &[Vertex], networks: Vec<u8>, has_vlans: bool, rng: &mut Rng) -> Self {
-        let discovers = !networks.is_empty();
-        let world = if discovers { World::for_discovery(vertices) } else { World::new(vertices) };
-        let died = vec![None; vertices.len()];
-        // A third of the networks use only nftables, a third only port states, and the others both. VLAN trees need states.
-        let share_of_states = if has_vlans { 2 } else { rng.u8(..3) };
+    /// Lays the cables, and starts every node.
+    pub fn new(setup: &Setup) -> Self {
+        let vertices = setup.vertices();
+        let nodes = vertices.len();
+        let discovers = !setup.keys.is_empty();
         let mut sim = Self {
-            uses_states: vertices.iter().map(|_| rng.u8(..2) < share_of_states).collect(),
-            world,
+            world: if discovers { World::for_discovery(&vertices) } else { World::new(&vertices) },
             ports: Vec::new(),
-            wires: Vec::new(),
-            died,
-            networks,
-            vlans: vertices.iter().filter(|_| has_vlans).map(|_| HostVlans::random(rng)).collect(),
-            in_flight: Vec::new(),
-            queued: VecDeque::new(),
-            received: BTreeMap::new(),
+            wires: vec![Quality::Sound; setup.cables.len()],
+            obstacles: Vec::new(),
+            switches_with_hosts: BTreeSet::new(),
+            latency: Duration::from_micros(setup.latency),
+            stalls: BTreeMap::new(),
+            died: vec![None; nodes],
+            uses_states: setup.uses_states.clone(),
+            networks: setup.keys.clone(),
+            vlans: setup.vlans.clone(),
+            in_flight: VecDeque::new(),
+            counts: BTreeMap::new(),
             counting_due: Duration::ZERO,
             incarnations: 0,
-            addresses: AddressTables::new(vertices.len()),
-            flushed_at: vec![0; vertices.len()],
+            addresses: AddressTables::new(nodes),
+            flushed_at: vec![0; nodes],
         };
-        sim.world.use_ports();
-        for vertex in vertices {
-            for peer in vertex.links().iter().map(|link| link.peer).filter(|&peer| vertex.id < peer) {
-                for cable in 0..1 + u8::from(rng.u8(..4) == 0) {
-                    let wire = Some(sim.new_wire());
-                    let role = |far| if discovers { PortRole::Unlisted } else { PortRole::Listed(far, cable) };
-                    let end = |near: NodeId, far| Port { node: near.0 as usize, role: role(far), wire };
-                    sim.ports.extend([end(vertex.id, peer), end(peer, vertex.id)]);
-                }
+        sim.world.use_ports(sim.latency);
+        for (wire, &(a, b, _)) in setup.cables.iter().enumerate() {
+            let place = setup.cables[..wire].iter().filter(|it| [(a, b), (b, a)].contains(&(it.0, it.1))).count();
+            for (node, far) in [(a, b), (b, a)] {
+                let role =
+                    if discovers { PortRole::Unlisted } else { PortRole::Listed(NodeId(far as u32), place as u8) };
+                sim.ports.push(Port { node, role, wire: Some(wire) });
             }
         }
-        for node in 0..vertices.len() {
+        for node in 0..nodes {
             sim.start(node);
         }
         sim
@@ -122,9 +122,14 @@ impl CablingSim {
         self.networks.get(node).copied().unwrap_or(0)
     }
 
-    pub fn new_wire(&mut self) -> usize {
-        self.wires.push(Quality::Sound);
-        self.wires.len() - 1
+    pub fn name_wire(&mut self, wire: usize) {
+        self.wires.resize(self.wires.len().max(wire + 1), Quality::Sound);
+    }
+
+    pub fn add_port(&mut self, node: usize, role: PortRole, wire: usize) {
+        self.name_wire(wire);
+        self.ports.push(Port { node, role, wire: None });
+        self.plug(self.ports.len() - 1, Some(wire));
     }
 
     pub fn ports_on(&self, wire: usize) -> impl Iterator<Item = usize> {
@@ -137,7 +142,21 @@ impl CablingSim {
 
     pub fn kill(&mut self, node: usize) {
         self.world.kill(node);
-        self.died[node].get_or_insert(self.world.now());
+        self.died[node] = self.stopped_at(node).or(Some(self.world.now()));
+        self.stalls.remove(&node);
+    }
+
+    /// Keeps a running node from running for a while. Its probes wait for it.
+    pub fn stall(&mut self, node: usize, lasts: Duration) {
+        if self.stopped_at(node).is_none() {
+            self.stalls.insert(node, self.world.now()..self.world.now() + lasts);
+            self.world.set_frozen(node, true);
+        }
+    }
+
+    /// When a node died or stalled, unless it runs.
+    pub fn stopped_at(&self, node: usize) -> Option<Duration> {
+        self.died[node].or(self.stalls.get(&node).map(|stall| stall.start))
     }
 
     /// Starts a node afresh. The edges that it left open stay so.
@@ -147,6 +166,7 @@ impl CablingSim {
         self.flushed_at[node] = 0;
         self.world.restart(node);
         self.died[node] = None;
+        self.stalls.remove(&node);
         self.incarnations += 1;
         // A link's last cable comes last, and so settles how many it has.
         for &(port, _) in &ports {
@@ -211,8 +231,7 @@ impl CablingSim {
         }
         self.ports[port].wire = wire;
         self.tell_of_vlans(node);
-        self.in_flight.retain(|&(to, _)| to != port);
-        self.queued.retain(|&(_, to, _)| to != port);
+        self.in_flight.retain(|carried| carried.to != port);
     }
 
     fn usage(&self, port: usize) -> Option<PortUse> {
@@ -221,7 +240,7 @@ impl CablingSim {
     }
 
     fn has_lease_ended(&self, node: usize, lease: Duration) -> bool {
-        !self.uses_states[node] && self.died[node].is_some_and(|died| died + lease <= self.world.now())
+        !self.uses_states[node] && self.stopped_at(node).is_some_and(|stopped| stopped + lease <= self.world.now())
     }
 
     pub fn is_open(&self, port: usize, vlan: Option<u16>) -> bool {
@@ -265,7 +284,7 @@ impl CablingSim {
     /// The open ports that running nodes have discovered cables on.
     pub fn discovered_ports(&self, vlan: Option<u16>) -> Vec<OpenPort> {
         let mut ports = self.carrying_ports(vlan);
-        ports.retain(|port| self.died[port.node].is_none() && self.usage(port.port).is_none());
+        ports.retain(|port| self.stopped_at(port.node).is_none() && self.usage(port.port).is_none());
         ports
     }
 
@@ -300,44 +319,58 @@ impl CablingSim {
     }
 
     pub fn stale_address(&self) -> Option<StaleAddress> {
-        // Neither of two networks hears of it when the other moves its paths.
+        // Neither of two networks hears of it when the other moves its paths, and the tables know of no obstacles.
         let is_one_network = self.networks.windows(2).all(|pair| pair[0] == pair[1]);
-        self.addresses.stale_address(&self.two_way_ports()).filter(|_| is_one_network)
+        self.addresses.stale_address(&self.two_way_ports()).filter(|_| is_one_network && self.obstacles.is_empty())
     }
 
-    fn is_listening(&self, node: usize) -> bool {
-        self.died[node].is_none() && !self.world.is_absent(node)
+    pub fn is_listening(&self, node: usize) -> bool {
+        self.stopped_at(node).is_none() && !self.world.is_absent(node)
     }
 
-    fn is_full(&self, wire: usize) -> bool {
+    pub fn is_full(&self, wire: usize) -> bool {
         self.wires[wire] == Quality::Full && self.ports_on(wire).any(|port| self.is_open(port, None))
     }
 
-    fn carry(&mut self, from: usize, probe: &Probe, crossed: &mut BTreeSet<usize>, rng: &mut Rng) {
-        let Some(wire) = self.ports[from].wire.filter(|&wire| crossed.insert(wire)) else { return };
-        let is_lost = match self.wires[wire] {
-            Quality::Sound => false,
+    /// Whether a wire ever carries such a frame from one end to the other. An end of `None` is the wire's own host.
+    pub fn passes(&self, wire: usize, ends: [Option<usize>; 2], frame: Frame) -> bool {
+        let is_mute = match self.wires[wire] {
             Quality::Silent => true,
-            Quality::OneWay(muted) => muted == from,
+            Quality::OneWay(muted) => ends[0] == Some(muted),
+            _ => false,
+        };
+        !is_mute && !self.obstacles.iter().any(|obstacle| obstacle.stops(wire, ends, frame))
+    }
+
+    /// Takes a probe that leaves a port at this time to all that it reaches. It enters each port only once.
+    fn carry(&mut self, from: usize, probe: &Probe, leaves: Duration, entered: &mut BTreeSet<usize>, rng: &mut Rng) {
+        let Some(wire) = self.ports[from].wire else { return };
+        self.counts.entry(from).or_default().sent += 1;
+        let is_lost = match self.wires[wire] {
             Quality::Lossy => rng.u8(..4) == 0,
             Quality::Full => self.is_full(wire) && self.is_open(from, None) && rng.u8(..3) == 0,
             Quality::SmallMtu => probe.payload.len() > 1400,
+            _ => false,
         };
-        for to in self.ports_on(wire).filter(|&to| to != from && !is_lost).collect::<Vec<_>>() {
+        let arrives = leaves + self.latency + if self.is_full(wire) { QUEUE_DELAY } else { Duration::ZERO };
+        let is_reached = |&to: &usize| {
+            to != from && !is_lost && self.passes(wire, [Some(from), Some(to)], Frame::of(probe)) && entered.insert(to)
+        };
+        for to in self.ports_on(wire).filter(is_reached).collect::<Vec<_>>() {
             let node = self.ports[to].node;
-            *self.received.entry(to).or_default() += 1;
-            if self.is_full(wire) {
-                self.queued.push_back((self.world.now() + QUEUE_DELAY, to, probe.clone()));
-            } else if self.died[node].is_none() {
-                self.in_flight.push((to, probe.clone()));
+            self.counts.entry(to).or_default().received += 1;
+            if self.died[node].is_none() {
+                let place = self.in_flight.partition_point(|earlier| earlier.arrives <= arrives);
+                self.in_flight.insert(place, Carried { arrives, to, probe: probe.clone() });
             }
             let passes_guard_probes = self.uses_states[node] || self.has_lease_ended(node, PROBE_LEASE);
             let is_own_networks = probe.destination == guard_probes(self.network_of(node).into());
             let is_guard_probe = probe.destination[..2] == guard_probes(0)[..2];
             if is_guard_probe && (passes_guard_probes || !is_own_networks) && self.is_open(to, probe.vlan) {
-                let onward: Vec<usize> = self.ports_of(node).filter(|&port| self.is_open(port, probe.vlan)).collect();
+                let onward: Vec<usize> =
+                    self.ports_of(node).filter(|&port| port != to && self.is_open(port, probe.vlan)).collect();
                 for port in onward {
-                    self.carry(port, probe, crossed, rng);
+                    self.carry(port, probe, arrives, entered, rng);
                 }
             }
         }
@@ -345,78 +378,64 @@ impl CablingSim {
 
     fn send_probes(&mut self, rng: &mut Rng) {
         for probe in self.world.take_probes() {
-            self.carry(probe.port.0 as usize, &probe, &mut BTreeSet::new(), rng);
+            self.carry(probe.port.0 as usize, &probe, self.world.now(), &mut BTreeSet::new(), rng);
         }
     }
 
-    /// When a queue next lets a probe go, or the nodes next read their counters.
+    /// When a probe next arrives, a stall ends, or the nodes read their counters.
     pub fn next_deadline(&self) -> Duration {
-        let deadlines = [self.queued.front().map(|&(due, ..)| due), self.world.next_deadline()];
-        deadlines.into_iter().flatten().fold(self.counting_due, Duration::min)
+        let arrival = self.in_flight.iter().map(|carried| carried.arrives).find(|&arrives| arrives > self.world.now());
+        let stall_ends = self.stalls.values().map(|stall| stall.end);
+        stall_ends.chain(arrival).chain(self.world.next_deadline()).fold(self.counting_due, Duration::min)
     }
 
-    /// Does what is due on the wires, now that time has passed.
-    pub fn catch_up(&mut self) {
+    /// Ends the stalls that are over, and the connections of the nodes that have been silent for too long.
+    pub fn follow_stalls(&mut self) {
         let now = self.world.now();
-        while self.queued.front().is_some_and(|&(due, ..)| due <= now) {
-            self.in_flight.extend(self.queued.pop_front().map(|(_, to, probe)| (to, probe)));
-        }
-        if now >= self.counting_due {
-            self.counting_due = now + COUNTING_INTERVAL;
-            self.count_frames();
-        }
-    }
-
-    /// The hosts are silent, so that the nodes probe as seldom as they ever will. Only a loop or a full wire brings frames.
-    fn count_frames(&mut self) {
-        let now = self.world.now();
-        let mut looping: Vec<_> = self.traffic().map(|vlan| (vlan, self.carrying_ports(vlan))).collect();
-        looping.retain(|(_, open)| learning::has_loop(self.died.len(), self.wires.len(), open.iter().copied()));
-        for (port, &Port { node, wire, .. }) in self.ports.iter().enumerate() {
-            let Some(wire) = wire.filter(|_| self.is_listening(node)) else { continue };
-            let mut is_on_loop = false;
-            for (vlan, open) in &looping {
-                if learning::is_on_loop(self.died.len(), self.wires.len(), open, port) {
-                    is_on_loop = true;
-                    if let Some(vlan) = *vlan {
-                        self.world.machine_mut(node).handle_tagged_broadcast(PortId(port as u32), vlan);
-                    }
-                }
+        for (&node, stall) in &self.stalls {
+            if now >= stall.start + DEAD_AFTER {
+                self.world.disconnect(node);
             }
-            let is_full = self.is_full(wire);
-            let received = self.received.entry(port).or_default();
-            if is_on_loop || is_full {
-                *received += MANY_FRAMES;
-            }
-            let counts = FrameCounts { received: *received, ..FrameCounts::default() };
-            self.world.machine_mut(node).handle_frame_counts(now, PortId(port as u32), counts);
+            self.world.set_frozen(node, now < stall.end);
         }
+        self.stalls.retain(|_, stall| now < stall.end);
     }
 
     /// Makes one thing happen at the present time. Returns false if nothing can.
     pub fn act(&mut self, rng: &mut Rng) -> Result<bool, Misconduct> {
         if self.discovers() {
-            let works = |&wire: &usize| !matches!(self.wires[wire], Quality::Silent | Quality::OneWay(_));
-            self.world.follow_routes(|port, node| {
-                let wire = self.ports[port.0 as usize].wire.filter(works);
-                wire.is_some() && self.ports.iter().any(|far| far.node == node && far.wire == wire)
-            });
+            self.follow_routes();
         }
-        if (self.in_flight.is_empty() || rng.bool()) && self.world.act(rng)? {
+        let now = self.world.now();
+        let arrived = self.in_flight.iter().take_while(|carried| carried.arrives <= now).map(|carried| carried.to);
+        let readable: Vec<usize> = arrived.filter(|&port| !self.stalls.contains_key(&self.ports[port].node)).collect();
+        if (readable.is_empty() || rng.bool()) && self.world.act(rng)? {
             self.send_probes(rng);
             return Ok(true);
         }
-        let Some(&(port, _)) = rng.choice(&self.in_flight) else { return Ok(false) };
-        // Each wire keeps its own order.
-        let first = self.in_flight.iter().position(|&(to, _)| to == port).unwrap_or(0);
-        let (_, probe) = self.in_flight.remove(first);
-        let now = self.world.now();
+        let Some(port) = rng.choice(readable) else { return Ok(false) };
+        // Each port keeps its own order.
+        let first = self.in_flight.iter().position(|carried| carried.to == port);
         let node = self.ports[port].node;
-        if self.is_listening(node) {
-            let mut envelope = Envelope::to(probe.destination);
-            envelope.vlan = probe.vlan;
+        if let Some(Carried { arrives, probe, .. }) = first.and_then(|first| self.in_flight.remove(first))
+            && self.is_listening(node)
+        {
+            let envelope = Envelope { vlan: probe.vlan, age: now - arrives, ..Envelope::to(probe.destination) };
             self.world.machine_mut(node).handle_probe(now, PortId(port as u32), envelope, &probe.payload);
         }
         Ok(true)
+    }
+
+    /// A discovered link's connection is unicast through its ports.
+    fn follow_routes(&mut self) {
+        let leads_to = |port: PortId, node: usize| {
+            let near = port.0 as usize;
+            let Some(wire) = self.ports[near].wire else { return false };
+            self.ports_on(wire).any(|far| {
+                self.ports[far].node == node && self.passes(wire, [Some(near), Some(far)], Frame::OurUnicast)
+            })
+        };
+        let stalled = self.world.stalled_routes(leads_to);
+        self.world.stall_connections(stalled);
     }
 }

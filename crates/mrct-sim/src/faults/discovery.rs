@@ -1,77 +1,18 @@
-//! A random series of changes to the cabling of nodes that discover their links, and what must hold after it.
-
-use std::time::Duration;
+//! Random changes to the cabling of nodes that discover their links, and what must hold after them.
 
 use disjoint::DisjointSet;
 use fastrand::Rng;
-use mrct_proto::{PortRole, Vertex};
 
 use super::{
-    cabling::{CablingSim, Port, Quality},
-    learning::{self, OpenPort},
-    trial::{MiswiringError, Trial},
+    cabling::{CablingSim, Port},
+    learning::OpenPort,
+    steps::Step,
+    wires::Quality,
 };
 
-/// Starts the vertices as bridges that have only a key, with a cable or two for each link. In some runs a few of them
-/// have another network's key. It inflicts `faults` new and moved cables, shared segments, guests, bad and full wires,
-/// kills, exits and restarts, and lets the network settle. `log` hears of each fault.
-///
-/// The ports that carry links must be free of loops after every event, unless a cable has been moved with its carrier
-/// up. No other loop may last a second. In the end every node and every switch must be joined to all that working wires
-/// lead to. The wires between two networks count for that only if each is in one piece without them. Where there is only one,
-/// no bridge may hold an address in the wrong direction.
-pub fn run_discovery(
-    vertices: &[Vertex],
-    faults: u32,
-    rng: &mut Rng,
-    log: impl FnMut(String),
-) -> Result<(), MiswiringError> {
-    run(vertices, faults, false, rng, log)
-}
-
-/// As [`run_discovery`], but the hosts have VLANs with trees of their own, and change their lists. Each VLAN must be as free of
-/// loops, and in the end as well joined, as the frames without a tag.
-pub fn run_discovery_with_vlans(
-    vertices: &[Vertex],
-    faults: u32,
-    rng: &mut Rng,
-    log: impl FnMut(String),
-) -> Result<(), MiswiringError> {
-    run(vertices, faults, true, rng, log)
-}
-
-fn run(
-    vertices: &[Vertex],
-    faults: u32,
-    has_vlans: bool,
-    rng: &mut Rng,
-    mut log: impl FnMut(String),
-) -> Result<(), MiswiringError> {
-    let has_outsiders = rng.u8(..4) == 0;
-    let networks: Vec<u8> = vertices.iter().map(|_| if has_outsiders && rng.u8(..3) == 0 { 2 } else { 1 }).collect();
-    log(format!("the nodes have the keys {networks:?}"));
-    let mut trial = Trial::new(CablingSim::new(vertices, networks, has_vlans, rng), has_link_loop);
-    trial.inflict_faults(faults, inflict, rng, log)?;
-    trial.finish(check_settled, rng)
-}
-
-fn has_link_loop(sim: &CablingSim, vlan: Option<u16>) -> bool {
-    let ports = sim.discovered_ports(vlan);
-    let has_loop = |&network: &u8| {
-        let own = ports.iter().copied().filter(|port| sim.networks[port.node] == network);
-        learning::has_loop(sim.died.len(), sim.wires.len(), own)
-    };
-    [1, 2].iter().any(has_loop)
-}
-
-fn add_port(sim: &mut CablingSim, node: usize, role: PortRole, wire: usize) -> usize {
-    sim.ports.push(Port { node, role, wire: None });
-    sim.plug(sim.ports.len() - 1, Some(wire));
-    sim.ports.len() - 1
-}
-
-fn inflict(trial: &mut Trial, rng: &mut Rng) -> Result<String, MiswiringError> {
-    let sim = &mut trial.sim;
+/// Draws new and moved cables, shared segments, guests, bad and full wires, kills, exits and restarts.
+pub(super) fn draw(sim: &CablingSim, rng: &mut Rng) -> Vec<Step> {
+    let new_wire = sim.wires.len();
     let [node, other_node] = [rng.usize(..sim.died.len()), rng.usize(..sim.died.len())];
     let is_running = sim.died[node].is_none();
     // A bad wire has just its two ports: no probe could find a loop that runs through one.
@@ -83,53 +24,27 @@ fn inflict(trial: &mut Trial, rng: &mut Rng) -> Result<String, MiswiringError> {
     // Nor could one find a loop that runs through a one-way wire and then through a dead node.
     let is_one_way = |wire: usize| matches!(sim.wires[wire], Quality::OneWay(_));
     let is_heard_one_way = sim.ports.iter().any(|port| port.node == node && port.wire.is_some_and(is_one_way));
-    Ok(match (rng.u8(..16), rng.choice(movable), rng.choice(sound)) {
-        (0..=2, _, Some(wire)) if is_running => {
-            format!("node {node} joins wire {wire} by port {}", add_port(sim, node, PortRole::Unlisted, wire))
-        }
+    match (rng.u8(..16), rng.choice(movable), rng.choice(sound)) {
+        (0..=2, _, Some(wire)) if is_running => vec![Step::NewPort { node, wire }],
         (3, ..) if is_running && sim.died[other_node].is_none() => {
-            let wire = sim.new_wire();
-            let ports = [node, other_node].map(|end| add_port(sim, end, PortRole::Unlisted, wire));
-            format!("wire {wire} joins nodes {node} and {other_node} by ports {ports:?}")
+            [node, other_node].map(|node| Step::NewPort { node, wire: new_wire }).into()
         }
-        (4 | 5, Some(port), wire) => {
-            sim.plug(port, wire.filter(|_| rng.bool()));
-            format!("port {port} is moved to wire {:?}", sim.ports[port].wire)
-        }
+        (4 | 5, Some(port), wire) => vec![Step::Plug { port, wire: wire.filter(|_| rng.bool()) }],
+        // No one could end a loop between two ports of a node that died before it had heard them.
         (6, Some(port), Some(wire)) if sim.ports[port].wire.is_some() && sim.died.iter().all(Option::is_none) => {
-            sim.ports[port].wire = Some(wire);
-            trial.has_listed_loop = |_, _| false;
-            // No one could end a loop between two ports of a node that died before it had heard them.
-            trial.run(Duration::from_millis(300), rng)?;
-            format!("port {port} was moved to wire {wire} 0.3 s ago, and kept its carrier")
+            vec![Step::Repatch { port, wire }, Step::Wait(300)]
         }
         (7 | 8, _, Some(wire)) if is_link(sim, wire) => {
             let one_way = Quality::OneWay(sim.ports_on(wire).next().unwrap_or(0));
             let qualities = [Quality::Silent, one_way, Quality::Lossy, Quality::SmallMtu, Quality::Full];
-            sim.wires[wire] = qualities[rng.usize(..qualities.len())];
-            format!("wire {wire} is {:?}", sim.wires[wire])
+            vec![Step::Impair { wire, quality: qualities[rng.usize(..qualities.len())] }]
         }
-        (9, ..) => {
-            sim.wires.fill(Quality::Sound);
-            "every wire is mended".to_owned()
-        }
-        (10, ..) if !is_heard_one_way => {
-            sim.kill(node);
-            format!("node {node} is killed")
-        }
-        (11, ..) if is_running && !is_heard_one_way => {
-            sim.stop(node, rng)?;
-            format!("node {node} exits")
-        }
-        (12, ..) if is_running => {
-            let wire = sim.new_wire();
-            format!("node {node} gets a guest on port {} and wire {wire}", add_port(sim, node, PortRole::Guest, wire))
-        }
-        _ => {
-            sim.start(node);
-            format!("node {node} starts afresh")
-        }
-    })
+        (9, ..) => vec![Step::Mend],
+        (10, ..) if !is_heard_one_way => vec![Step::Kill(node)],
+        (11, ..) if is_running && !is_heard_one_way => vec![Step::Stop(node)],
+        (12, ..) if is_running => vec![Step::NewGuest { node, wire: new_wire }],
+        _ => vec![Step::Start(node)],
+    }
 }
 
 /// Whether a wire is a cable between two running nodes of one network.
@@ -139,7 +54,9 @@ fn is_link(sim: &CablingSim, wire: usize) -> bool {
     are_running && matches!(nodes[..], [a, b] if a != b && sim.networks[a] == sim.networks[b])
 }
 
-fn check_settled(sim: &CablingSim, vlan: Option<u16>) -> Result<(), &'static str> {
+/// Every node and every switch must be joined to all that working wires lead to. The wires between two networks count for that
+/// only if each is in one piece without them.
+pub(super) fn check_settled(sim: &CablingSim, vlan: Option<u16>) -> Result<(), &'static str> {
     let nodes = sim.died.len();
     let join = |ports: &[OpenPort]| {
         let mut joined = DisjointSet::with_len(nodes + sim.wires.len());

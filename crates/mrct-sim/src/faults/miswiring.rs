@@ -1,61 +1,16 @@
-//! A random series of faults in the cabling of a network that has configs, and what must hold after it.
+//! Random faults in the cabling of a network that has configs, and what must hold after them.
 
 use std::collections::BTreeSet;
 
 use disjoint::DisjointSet;
 use fastrand::Rng;
-use mrct_proto::{PortId, PortRole, Vertex};
+use mrct_proto::PortRole;
 
-use super::{
-    cabling::{CablingSim, Port, Quality},
-    learning::{self, OpenPort},
-    trial::{MiswiringError, Trial},
-};
+use super::{cabling::CablingSim, learning::OpenPort, steps::Step, wires::Quality};
 
-/// Starts the vertices as bridges, inflicts `faults` stray and swapped cables, switches, guests,
-/// bad and full wires, kills and restarts, and lets the network settle. `log` hears of each fault.
-///
-/// After every event, the open ports of the configured cables must be free of loops. No other loop may last a second.
-/// In the end all that working cables join must be joined, by a degraded one only if need be. Every plain switch must
-/// then be attached, and must join the network if that is in two parts. No bridge may hold an address in the wrong direction.
-pub fn run_miswiring(
-    vertices: &[Vertex],
-    faults: u32,
-    rng: &mut Rng,
-    log: impl FnMut(String),
-) -> Result<(), MiswiringError> {
-    run(vertices, faults, false, rng, log)
-}
-
-/// As [`run_miswiring`], but the hosts have VLANs with trees of their own, and change their lists. Each VLAN must be as free of
-/// loops, and in the end as well joined, as the frames without a tag.
-pub fn run_miswiring_with_vlans(
-    vertices: &[Vertex],
-    faults: u32,
-    rng: &mut Rng,
-    log: impl FnMut(String),
-) -> Result<(), MiswiringError> {
-    run(vertices, faults, true, rng, log)
-}
-
-fn run(
-    vertices: &[Vertex],
-    faults: u32,
-    has_vlans: bool,
-    rng: &mut Rng,
-    log: impl FnMut(String),
-) -> Result<(), MiswiringError> {
-    let mut trial = Trial::new(CablingSim::new(vertices, Vec::new(), has_vlans, rng), has_listed_loop);
-    trial.inflict_faults(faults, |trial, rng| Ok(inflict(&mut trial.sim, rng)), rng, log)?;
-    trial.finish(check_settled, rng)
-}
-
-/// A stray cable can make a loop until a probe finds it, but the cables that the nodes have chosen never may.
-fn has_listed_loop(sim: &CablingSim, vlan: Option<u16>) -> bool {
-    learning::has_loop(sim.died.len(), sim.ports.len(), sim.configured_ports(vlan))
-}
-
-fn inflict(sim: &mut CablingSim, rng: &mut Rng) -> String {
+/// Draws stray and swapped cables, switches, guests, bad and full wires, kills and restarts.
+pub(super) fn draw(sim: &CablingSim, rng: &mut Rng) -> Vec<Step> {
+    let new_wire = sim.wires.len();
     let node = rng.usize(..sim.died.len());
     // A bad wire has just its two ports: no probe could find a loop that runs through one.
     let sound: Vec<usize> = (0..sim.wires.len()).filter(|&wire| sim.wires[wire] == Quality::Sound).collect();
@@ -67,60 +22,33 @@ fn inflict(sim: &mut CablingSim, rng: &mut Rng) -> String {
         (0..=2, _, _, wire) if sim.died[node].is_none() => {
             let others = sim.ports.iter().filter(|port| port.role == PortRole::Unlisted).filter_map(|port| port.wire);
             let switch = rng.choice(others.filter(|&wire| sim.wires[wire] == Quality::Sound).collect::<Vec<_>>());
-            let wire = [switch, switch, wire, None][rng.usize(..4)].unwrap_or_else(|| sim.new_wire());
-            sim.ports.push(Port { node, role: PortRole::Unlisted, wire: None });
-            sim.plug(sim.ports.len() - 1, Some(wire));
-            format!("node {node} gets the unlisted port {} on wire {wire}", sim.ports.len() - 1)
+            vec![Step::NewPort { node, wire: [switch, switch, wire, None][rng.usize(..4)].unwrap_or(new_wire) }]
         }
         (3, Some(one), Some(other), _) => {
-            let wires = [sim.ports[other].wire, sim.ports[one].wire];
-            for (port, wire) in [one, other].into_iter().zip(wires) {
-                sim.plug(port, wire);
-            }
-            format!("ports {one} and {other} are swapped")
+            [(one, other), (other, one)].map(|(port, from)| Step::Plug { port, wire: sim.ports[from].wire }).into()
         }
-        (4, Some(port), _, wire) => {
-            sim.plug(port, wire.filter(|_| rng.bool()));
-            format!("port {port} is moved to wire {:?}", sim.ports[port].wire)
-        }
-        (5, Some(port), _, Some(wire)) if sim.ports[port].wire.is_some() => {
-            sim.ports[port].wire = Some(wire);
-            format!("port {port} is moved to wire {wire} and keeps its carrier")
-        }
+        (4, Some(port), _, wire) => vec![Step::Plug { port, wire: wire.filter(|_| rng.bool()) }],
+        (5, Some(port), _, Some(wire)) if sim.ports[port].wire.is_some() => vec![Step::Repatch { port, wire }],
         (6 | 7, _, _, Some(wire)) if cable_ends(sim, wire).is_some() && sim.ports_on(wire).count() == 2 => {
             let one_way = Quality::OneWay(sim.ports_on(wire).next().unwrap_or(0));
-            sim.wires[wire] = [Quality::Silent, one_way, Quality::Lossy, Quality::SmallMtu][rng.usize(..4)];
-            format!("wire {wire} is {:?}", sim.wires[wire])
+            vec![Step::Impair {
+                wire,
+                quality: [Quality::Silent, one_way, Quality::Lossy, Quality::SmallMtu][rng.usize(..4)],
+            }]
         }
-        (8, ..) => {
-            sim.wires.fill(Quality::Sound);
-            "every wire is mended".to_owned()
-        }
+        (8, ..) => vec![Step::Mend],
         // No one else could end a loop between two ports of one node, if that died before it had heard them.
-        (9, ..) if !has_two_open_ports_on_a_wire(sim, node) => {
-            sim.kill(node);
-            format!("node {node} is killed")
-        }
-        (10, ..) if sim.died[node].is_none() => {
-            let wire = sim.new_wire();
-            sim.ports.push(Port { node, role: PortRole::Guest, wire: None });
-            sim.plug(sim.ports.len() - 1, Some(wire));
-            format!("node {node} gets a guest on port {} and wire {wire}", sim.ports.len() - 1)
-        }
+        (9, ..) if !has_two_open_ports_on_a_wire(sim, node) => vec![Step::Kill(node)],
+        (10, ..) if sim.died[node].is_none() => vec![Step::NewGuest { node, wire: new_wire }],
         (11, _, _, Some(wire))
             if is_switch(sim, wire) || (cable_ends(sim, wire).is_some() && sim.ports_on(wire).count() == 2) =>
         {
-            sim.wires[wire] = Quality::Full;
-            format!("wire {wire} is full")
+            vec![Step::Impair { wire, quality: Quality::Full }]
         }
         (12, Some(one), Some(other), _) if [one, other].iter().all(|&port| is_plugged_uplink(sim, port)) => {
-            fail_over(sim, one, other);
-            format!("an STP switch moves from port {one} to port {other}")
+            vec![Step::FailOver([one, other])]
         }
-        _ => {
-            sim.start(node);
-            format!("node {node} starts afresh")
-        }
+        _ => vec![Step::Start(node)],
     }
 }
 
@@ -133,18 +61,6 @@ fn has_two_open_ports_on_a_wire(sim: &CablingSim, node: usize) -> bool {
 
 fn is_plugged_uplink(sim: &CablingSim, port: usize) -> bool {
     sim.ports[port].wire.is_some_and(|wire| is_switch(sim, wire))
-}
-
-/// To the network, an STP switch is a plain one on the cable that it forwards on, and nothing on a cable that it blocks.
-/// When it changes cables, the two ports keep their carrier, and hear a BPDU that flags the change.
-fn fail_over(sim: &mut CablingSim, one: usize, other: usize) {
-    const TOPOLOGY_CHANGE: [u8; 8] = [0x42, 0x42, 0x03, 0, 0, 0, 0, 1];
-    let now = sim.world.now();
-    let wires = [sim.ports[other].wire, sim.ports[one].wire];
-    for (port, wire) in [one, other].into_iter().zip(wires) {
-        sim.ports[port].wire = wire;
-        sim.world.machine_mut(sim.ports[port].node).handle_bpdu(now, PortId(port as u32), &TOPOLOGY_CHANGE);
-    }
 }
 
 /// Whether a wire has ports, and none of them is listed.
@@ -163,7 +79,9 @@ fn cable_ends(sim: &CablingSim, wire: usize) -> Option<[usize; 2]> {
     listed().filter(|&[a, b]| a < b && listed().any(|back| back == [b, a])).min()
 }
 
-fn check_settled(sim: &CablingSim, vlan: Option<u16>) -> Result<(), &'static str> {
+/// All that working cables join must be joined, by a degraded one only if need be. Every plain switch must be attached, and must
+/// join the network if that is in two parts.
+pub(super) fn check_settled(sim: &CablingSim, vlan: Option<u16>) -> Result<(), &'static str> {
     let nodes = sim.died.len();
     let is_degraded = |wire: usize| matches!(sim.wires[wire], Quality::Lossy | Quality::SmallMtu);
     // A degraded link costs a VLAN's tree nothing where it leads only to nodes that are not in the VLAN.

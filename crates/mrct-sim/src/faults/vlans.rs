@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use fastrand::Rng;
 use mrct_proto::{PortId, Tagging, VlanMembers};
+use serde::{Deserialize, Serialize};
 
 /// The VLANs of every simulated network.
 pub const VLANS: [u16; 3] = [10, 20, 30];
 
 /// This outlasts the host's node.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct HostVlans {
     /// The VLANs that the node's config gives trees of their own.
     pub listed: BTreeSet<u16>,

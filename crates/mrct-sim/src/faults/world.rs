@@ -1,6 +1,6 @@
 //! Nodes, cables and connections, advanced one random event at a time.
 //!
-//! Events take no time. The clock moves when the schedule says so, or when nothing else can happen.
+//! Events take no time, though what is sent may. The clock moves when the schedule says so, or when nothing else can happen.
 
 use std::{collections::VecDeque, num::NonZeroU32, time::Duration};
 
@@ -28,6 +28,8 @@ pub struct World {
     incident: Vec<Vec<(usize, usize)>>,
     /// The links have cables and ports of their own, which the caller simulates. Otherwise a link is its own port.
     has_ports: bool,
+    /// How long all that is sent on a connection takes to arrive.
+    latency: Duration,
     /// The nodes find their own links, and a cable here is only the connection that two of them may have.
     discovers: bool,
     /// Those that the nodes have sent.
@@ -81,8 +83,10 @@ struct Cable {
     believed: [Option<u64>; 2],
     /// By side, whether the node there has ended the connection for a pause. It lasts until both have.
     drained: [bool; 2],
-    /// By side, what is on its way there.
-    in_flight: [VecDeque<Parcel>; 2],
+    /// By side, the id by which the node there last knew the other.
+    peers: [NodeId; 2],
+    /// By side, what is on its way there, and when it arrives.
+    in_flight: [VecDeque<(Duration, Parcel)>; 2],
 }
 
 #[derive(Debug)]
@@ -144,6 +148,7 @@ impl World {
             cables: Vec::new(),
             incident: vec![Vec::new(); vertices.len()],
             has_ports: false,
+            latency: Duration::ZERO,
             discovers,
             probes: Vec::new(),
             have_bridges_changed: false,
@@ -170,6 +175,7 @@ impl World {
                     connected: false,
                     believed: [None; 2],
                     drained: [false; 2],
+                    peers: [link.peer, vertex.id],
                     in_flight: Default::default(),
                 });
             }
@@ -208,7 +214,7 @@ impl World {
 
     /// The links that both ends let traffic cross, counting cut cables and dead or frozen nodes.
     pub fn open_links(&self) -> impl Iterator<Item = [usize; 2]> {
-        let passes = |from: usize, to| self.hosts[from].machine.instance().has_open(id(to));
+        let passes = |from: usize, to| self.hosts[from].machine.instance().has_open(self.id_of(to));
         self.cables.iter().map(|cable| cable.ends).filter(move |&[a, b]| passes(a, b) && passes(b, a))
     }
 
@@ -314,7 +320,8 @@ impl World {
 
     pub(super) fn next_deadline(&self) -> Option<Duration> {
         let hosts = self.hosts.iter().filter(|host| host.alive && !host.frozen);
-        hosts.filter_map(|host| host.absent_until.or(host.deadline)).min()
+        let arrivals = self.cables.iter().flat_map(|cable| &cable.in_flight).filter_map(|queue| Some(queue.front()?.0));
+        hosts.filter_map(|host| host.absent_until.or(host.deadline)).chain(arrivals.filter(|&at| at > self.now)).min()
     }
 
     /// Makes one thing happen at the present time. Returns false if nothing can.
@@ -347,7 +354,7 @@ impl World {
     pub fn mend(&mut self, rng: &mut Rng) -> Result<bool, Misconduct> {
         let queues = self.cables.iter_mut().flat_map(|cable| &mut cable.in_flight);
         for queue in queues {
-            queue.retain(|parcel| matches!(parcel, Parcel::Notice(_)));
+            queue.retain(|(_, parcel)| matches!(parcel, Parcel::Notice(_)));
         }
         self.act(rng)
     }
@@ -362,7 +369,8 @@ impl World {
         self.now += time;
     }
 
-    pub(super) fn use_ports(&mut self) {
+    pub(super) fn use_ports(&mut self, latency: Duration) {
+        self.latency = latency;
         self.has_ports = true;
     }
 
@@ -391,6 +399,10 @@ impl World {
         std::mem::take(&mut self.have_bridges_changed)
     }
 
+    fn id_of(&self, node: usize) -> NodeId {
+        self.machine(node).instance().id()
+    }
+
     fn machine(&self, node: usize) -> &StateMachine {
         &self.hosts[node].machine
     }
@@ -417,15 +429,18 @@ impl World {
         self.tell_of_vlans(node);
     }
 
-    /// A discovered link's connection runs through ports. It stalls unless `leads_to` holds for the port that
-    /// each end uses, and the node at the other end.
-    pub(super) fn follow_routes(&mut self, leads_to: impl Fn(PortId, usize) -> bool) {
-        for cable in &mut self.cables {
-            let [a, b] = cable.ends;
-            let passes = |from: usize, to| {
-                self.hosts[from].alive && self.hosts[from].machine.route(id(to)).is_some_and(|port| leads_to(port, to))
-            };
-            cable.stalled = !passes(a, b) || !passes(b, a);
+    /// A discovered link's connection runs through ports. By cable, this is whether it stalls, which it does unless `leads_to`
+    /// holds for the port that each end uses and the node at the other end.
+    pub(super) fn stalled_routes(&self, leads_to: impl Fn(PortId, usize) -> bool) -> Vec<bool> {
+        let passes = |from: usize, to| {
+            self.hosts[from].alive && self.machine(from).route(self.id_of(to)).is_some_and(|port| leads_to(port, to))
+        };
+        self.cables.iter().map(|&Cable { ends: [a, b], .. }| !passes(a, b) || !passes(b, a)).collect()
+    }
+
+    pub(super) fn stall_connections(&mut self, stalled: Vec<bool>) {
+        for (cable, is_stalled) in self.cables.iter_mut().zip(stalled) {
+            cable.stalled = is_stalled;
         }
     }
 
@@ -447,14 +462,14 @@ impl World {
     }
 
     fn cable_to(&self, node: usize, peer: NodeId) -> Option<(usize, usize)> {
-        self.incident[node].iter().copied().find(|&(cable, side)| id(self.cables[cable].ends[1 - side]) == peer)
+        self.incident[node].iter().copied().find(|&(cable, side)| self.cables[cable].peers[side] == peer)
     }
 
     /// What each side would say in a handshake, or `None` if one does not know the other yet.
     fn handshake(&self, cable: &Cable) -> Option<[Terms; 2]> {
         if self.discovers {
             let [a, b] = cable.ends;
-            return Some([self.machine(a).own_terms(id(b))?, self.machine(b).own_terms(id(a))?]);
+            return Some([self.machine(a).own_terms(self.id_of(b))?, self.machine(b).own_terms(self.id_of(a))?]);
         }
         let own = |side: usize| Terms {
             settings: self.hosts[cable.ends[side]].settings,
@@ -467,7 +482,9 @@ impl World {
     fn admits(&self, cable: &Cable) -> bool {
         let admits = |node: usize, peer: usize| {
             let machine = self.machine(node);
-            self.is_running(node) && machine.has_port(id(peer)) && machine.hold(self.now, id(peer)).is_none()
+            self.is_running(node)
+                && machine.has_port(self.id_of(peer))
+                && machine.hold(self.now, self.id_of(peer)).is_none()
         };
         let [a, b] = cable.ends;
         admits(a, b) && admits(b, a) && self.handshake(cable).is_some()
@@ -494,7 +511,7 @@ impl World {
             for side in (0..2).filter(|&side| self.is_running(cable.ends[side])) {
                 if cable.believed[side] != cable.connected.then_some(cable.connection) {
                     events.push(Event::Detect(index, side));
-                } else if !cable.in_flight[side].is_empty() {
+                } else if cable.in_flight[side].front().is_some_and(|&(arrives, _)| arrives <= self.now) {
                     events.push(Event::Deliver(index, side));
                 }
             }
@@ -521,7 +538,7 @@ impl World {
         for (peer, parcel) in hang_ups.chain(notices).chain(encoded) {
             let Some((cable, side)) = self.cable_to(node, peer) else { continue };
             match parcel {
-                Some(parcel) => self.cables[cable].send(side, parcel),
+                Some(parcel) => self.cables[cable].send(side, self.now + self.latency, parcel),
                 None => self.cables[cable].disconnect(),
             }
         }
@@ -590,10 +607,12 @@ impl World {
     }
 
     fn detect(&mut self, cable: usize, side: usize) {
+        let peer = self.id_of(self.cables[cable].ends[1 - side]);
         let cable = &mut self.cables[cable];
         let host = &mut self.hosts[cable.ends[side]];
         host.unpolled = true;
-        host.machine.handle_link_down(self.now, id(cable.ends[1 - side]), Loss::Failure);
+        host.machine.handle_link_down(self.now, cable.peers[side], Loss::Failure);
+        cable.peers[side] = peer;
         cable.believed[side] = cable.connected.then_some(cable.connection);
         let greeting = Greeting {
             ours: cable.greeted[side],
@@ -601,7 +620,7 @@ impl World {
             measured: cable.weight,
             is_probed: self.has_ports,
         };
-        if cable.connected && !host.machine.handle_connection(self.now, id(cable.ends[1 - side]), greeting) {
+        if cable.connected && !host.machine.handle_connection(self.now, peer, greeting) {
             cable.disconnect();
         }
     }
@@ -610,13 +629,14 @@ impl World {
         let cable = &mut self.cables[cable];
         let host = &mut self.hosts[cable.ends[side]];
         host.unpolled = true;
-        match cable.in_flight[side].pop_front() {
-            Some(Parcel::Frame(bytes)) => {
+        let has_arrived = cable.in_flight[side].front().is_some_and(|&(arrives, _)| arrives <= self.now);
+        match has_arrived.then(|| cable.in_flight[side].pop_front()).flatten() {
+            Some((_, Parcel::Frame(bytes))) => {
                 let frame: Frame = wire::decode(&bytes).expect("this process encoded it");
-                host.machine.handle_frame(self.now, id(cable.ends[1 - side]), frame, Epoch(u64::MAX))?;
+                host.machine.handle_frame(self.now, cable.peers[side], frame, Epoch(u64::MAX))?;
             }
-            Some(Parcel::Notice(notice)) => {
-                host.machine.handle_notice(self.now, id(cable.ends[1 - side]), notice, Epoch(u64::MAX))?
+            Some((_, Parcel::Notice(notice))) => {
+                host.machine.handle_notice(self.now, cable.peers[side], notice, Epoch(u64::MAX))?
             }
             None => {}
         }
@@ -685,7 +705,9 @@ impl World {
     pub(crate) fn restart(&mut self, node: usize) {
         self.kill(node);
         let Host { demand, settings, incarnation, .. } = self.hosts[node];
-        self.hosts[node] = Host::new(id(node), demand, settings, incarnation + 1, self.now);
+        // A node that has only a key draws its id at each start. The low bits keep the ids of different nodes apart.
+        let drawn = if self.discovers { Rng::with_seed(incarnation << 8 | node as u64).u32(..) << 8 } else { 0 };
+        self.hosts[node] = Host::new(NodeId(drawn | node as u32), demand, settings, incarnation + 1, self.now);
         // A node that starts closes its ports, and flushes them.
         self.flush(node);
         self.configure_links(node);
@@ -715,7 +737,7 @@ impl World {
         }
     }
 
-    fn disconnect(&mut self, node: usize) {
+    pub(super) fn disconnect(&mut self, node: usize) {
         for &(cable, _) in &self.incident[node] {
             self.cables[cable].disconnect();
         }
@@ -747,9 +769,9 @@ impl Cable {
         plan
     }
 
-    fn send(&mut self, from: usize, parcel: Parcel) {
+    fn send(&mut self, from: usize, arrives: Duration, parcel: Parcel) {
         if self.connected && self.believed[from] == Some(self.connection) {
-            self.in_flight[1 - from].push_back(parcel);
+            self.in_flight[1 - from].push_back((arrives, parcel));
         }
     }
 

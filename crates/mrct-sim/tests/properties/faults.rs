@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, time::Duration};
 use fastrand::Rng;
 use mrct_analysis::best_shortest_path_tree;
 use mrct_proto::{NodeId, Outcome, Stage, TreeInstance};
-use mrct_sim::faults::{World, run_discovery, run_miswiring, run_rollout, run_schedule};
+use mrct_sim::faults::{World, run_rollout, run_schedule};
 use mrct_topology::{Graph, Link, Node};
 use mrct_units::{SCALE, Weight};
 
@@ -26,26 +26,6 @@ pub fn log(fault: String) {
     if variable("MRCT_SEED").is_some() {
         println!("{fault}");
     }
-}
-
-fn miswire(rng: &mut Rng) {
-    let nodes = rng.usize(2..7);
-    let vertices = vertices(&random_graph(rng, nodes, 1), refining(rng.u8(..3), 20), |_| 1);
-    run_miswiring(&vertices, rng.u32(1..25), rng, log).unwrap();
-}
-
-#[test]
-fn miswiring_makes_no_lasting_loop_and_cuts_nothing_off() {
-    for_seeds(seeds(2), miswire);
-}
-
-#[test]
-fn discovery_makes_no_lasting_loop_and_cuts_nothing_off() {
-    for_seeds(seeds(4), |rng| {
-        let nodes = rng.usize(2..7);
-        let vertices = vertices(&random_graph(rng, nodes, 1), refining(rng.u8(..3), 20), |_| 1);
-        run_discovery(&vertices, rng.u32(0..25), rng, log).unwrap();
-    });
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Seeded properties of the protocol, judged by `mrct_analysis`, which shares no code with it.
 
+mod cabling;
 mod enumeration;
 mod faults;
 mod liars;

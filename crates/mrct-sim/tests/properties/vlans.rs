@@ -5,9 +5,7 @@ use std::{cell::Cell, collections::BTreeSet};
 use fastrand::Rng;
 use mrct_analysis::{Tree, lower_bound};
 use mrct_proto::Stage;
-use mrct_sim::faults::{
-    HostVlans, VLANS, World, run_discovery_with_vlans, run_miswiring_with_vlans, run_vlan_schedule,
-};
+use mrct_sim::faults::{HostVlans, VLANS, World, run_vlan_schedule};
 use mrct_topology::{Graph, Link, Node};
 use mrct_units::{SCALE, Weight};
 
@@ -86,24 +84,6 @@ fn no_vlan_ever_loops_and_each_ends_on_the_tree_that_all_can_follow() {
         own_trees.set(own_trees.get() + VLANS.iter().map(|&vlan| check_vlan(&world, nodes, vlan)).sum::<u32>());
     });
     assert!(own_trees.get() as usize + 1 >= seeds(1).count(), "only {} VLANs had their own trees", own_trees.get());
-}
-
-#[test]
-fn miswiring_makes_no_lasting_loop_in_any_vlan_and_cuts_none_off() {
-    for_seeds(seeds(8), |rng| {
-        let nodes = rng.usize(2..7);
-        let vertices = vertices(&random_graph(rng, nodes, 1), refining(rng.u8(..3), 20), |_| 1);
-        run_miswiring_with_vlans(&vertices, rng.u32(1..25), rng, log).unwrap();
-    });
-}
-
-#[test]
-fn discovery_makes_no_lasting_loop_in_any_vlan_and_cuts_none_off() {
-    for_seeds(seeds(8), |rng| {
-        let nodes = rng.usize(2..7);
-        let vertices = vertices(&random_graph(rng, nodes, 1), refining(rng.u8(..3), 20), |_| 1);
-        run_discovery_with_vlans(&vertices, rng.u32(0..25), rng, log).unwrap();
-    });
 }
 
 /// Every host lists every VLAN, and has an address in those for which `is_terminal` holds.
