@@ -31,7 +31,7 @@ pub(crate) enum Event {
 pub(crate) enum LinkEvent {
     /// Asks leave to dial. The answer comes once the link may come up, and says whether it is paused for a restart.
     WouldDial(oneshot::Sender<bool>),
-    /// Asks whether to take the peer's call.  
+    /// Asks whether to take the peer's call.
     Called(oneshot::Sender<Result<(), LinkError>>),
     /// Dropping the sender ends the connection, once all that was queued is written.
     Up {

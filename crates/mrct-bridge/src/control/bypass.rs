@@ -46,7 +46,7 @@ pub(crate) struct PortChain {
     addresses: Vec<IpAddr>,
 }
 
-/// The chains that the bridge's ports need.  
+/// The chains that the bridge's ports need.
 pub(crate) fn chains_for(table: &PortTable, all_addresses: Vec<(u32, IpAddr)>) -> BTreeSet<PortChain> {
     let mut by_interface = BTreeMap::<u32, Vec<IpAddr>>::new();
     for (index, address) in all_addresses {

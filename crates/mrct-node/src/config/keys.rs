@@ -34,7 +34,7 @@ impl fmt::Debug for Key {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Keys(pub BTreeMap<NodeId, Key>);
 
-/// A whole key file.  
+/// A whole key file.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct KeyRing {
     /// What each link tries first.

@@ -89,7 +89,7 @@ impl Neighbour {
         self.is_parting |= self.connection.take().is_some();
     }
 
-    /// Whether the link may connect now.  
+    /// Whether the link may connect now.
     pub fn admit(&self, protocol: &Protocol) -> Result<(), LinkError> {
         let machine = &protocol.machine;
         if !machine.has_port(self.peer()) {

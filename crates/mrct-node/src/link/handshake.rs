@@ -134,7 +134,7 @@ async fn connect_to_any(path: &Path, addresses: &[SocketAddr]) -> Result<TcpStre
     Ok(futures_util::future::select_ok(attempts).await?.0)
 }
 
-/// Tries the newest key and then the one before.  Returns the link's weight too.
+/// Tries the newest key and then the one before. Returns the link's weight too.
 pub(super) async fn dial(setup: &Setup, destination: Destination<'_>) -> Result<(Call, Weight), LinkError> {
     let mut keys = &setup.keys[..];
     loop {

@@ -14,7 +14,7 @@ use crate::{
 /// What the handshake of a connection has settled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Greeting {
-    /// What this end said.  
+    /// What this end said.
     pub ours: Terms,
     /// What the peer said.
     pub theirs: Terms,

@@ -411,7 +411,7 @@ impl Pointers {
     }
 
     /// A broadcast that has left our subtree by the old link may come back from the new parent, and any bridge below us
-    /// would then look for its sender above.  
+    /// would then look for its sender above.
     fn flush_subtree(&mut self, new_parent: NodeId) {
         self.effects.must_flush = true;
         if self.neighbours.values().any(|it| it.role.is_below()) {

@@ -3,12 +3,11 @@
 use std::collections::BTreeSet;
 
 use disjoint::DisjointSet;
-use mrct_proto::PortRole;
 
 use super::{
     cabling::CablingSim,
     learning::{self, OpenPort},
-    wires::Frame,
+    wires::FrameKind,
 };
 
 /// A host on a node's bridge, or on an outside switch.
@@ -23,7 +22,7 @@ pub enum Host {
 fn crosses(sim: &CablingSim, from: OpenPort, to: OpenPort) -> bool {
     from.wire == to.wire
         && from.port != to.port
-        && sim.passes(from.wire, [Some(from.port), Some(to.port)], Frame::Broadcast)
+        && sim.passes(from.wire, [Some(from.port), Some(to.port)], FrameKind::Broadcast)
 }
 
 /// The ports by which a broadcast leaves that has come in by `entry`.
@@ -57,11 +56,11 @@ fn reached_from(sim: &CablingSim, open: &[OpenPort], source: Host) -> BTreeSet<H
         Host::OnSwitch(wire) => vec![(wire, None)],
     };
     while let Some((wire, from)) = leaving.pop() {
-        if sim.passes(wire, [from, None], Frame::Broadcast) {
+        if sim.passes(wire, [from, None], FrameKind::Broadcast) {
             reached.insert(Host::OnSwitch(wire));
         }
         for &entry in open.iter().filter(|it| it.wire == wire && Some(it.port) != from) {
-            if sim.passes(wire, [from, Some(entry.port)], Frame::Broadcast) && entered.insert(entry.port) {
+            if sim.passes(wire, [from, Some(entry.port)], FrameKind::Broadcast) && entered.insert(entry.port) {
                 reached.insert(Host::OnBridge(entry.node));
                 leaving.extend(exits(open, entry).map(|exit| (exit.wire, Some(exit.port))));
             }
@@ -74,12 +73,9 @@ fn reached_from(sim: &CablingSim, open: &[OpenPort], source: Host) -> BTreeSet<H
 /// port is part of such a path only where it leads to its peer's.
 pub(super) fn unreached(sim: &CablingSim, vlan: Option<u16>) -> Option<[Host; 2]> {
     let nodes = sim.died.len();
-    let peer_of = |port: usize| match sim.ports[port].role {
-        PortRole::Listed(peer, _) => Some(peer.0 as usize),
-        _ => None,
-    };
+    let peer_of = |port: usize| sim.ports[port].configured_peer();
     let is_two_way =
-        |wire, a, b| sim.passes(wire, [a, b], Frame::Broadcast) && sim.passes(wire, [b, a], Frame::Broadcast);
+        |wire, a, b| sim.passes(wire, [a, b], FrameKind::Broadcast) && sim.passes(wire, [b, a], FrameKind::Broadcast);
     let mut joined = DisjointSet::with_len(nodes + sim.wires.len());
     let running = |wire| {
         sim.ports_on(wire).map(|port| (port, sim.ports[port].node)).filter(|&(_, node)| sim.stopped_at(node).is_none())

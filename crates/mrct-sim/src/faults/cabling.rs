@@ -16,7 +16,7 @@ use super::{
     learning::{AddressTables, OpenPort, StaleAddress},
     steps::Setup,
     vlans::{HostVlans, VLANS},
-    wires::{Frame, Obstacle, Quality},
+    wires::{FrameKind, Obstacle, Quality},
     world::World,
 };
 
@@ -34,6 +34,16 @@ pub(super) struct Port {
     pub role: PortRole,
     /// The cable or plain switch that it is plugged into. Without one it has no carrier.
     pub wire: Option<usize>,
+}
+
+impl Port {
+    /// The node that the config says this port leads to.
+    pub fn configured_peer(&self) -> Option<usize> {
+        match self.role {
+            PortRole::Listed(peer, _) => Some(peer.0 as usize),
+            _ => None,
+        }
+    }
 }
 
 /// A probe on its way to a port, or waiting there to be read.
@@ -122,12 +132,13 @@ impl CablingSim {
         self.networks.get(node).copied().unwrap_or(0)
     }
 
-    pub fn name_wire(&mut self, wire: usize) {
+    /// Adds sound wires until there is one with this number.
+    pub fn ensure_wire(&mut self, wire: usize) {
         self.wires.resize(self.wires.len().max(wire + 1), Quality::Sound);
     }
 
     pub fn add_port(&mut self, node: usize, role: PortRole, wire: usize) {
-        self.name_wire(wire);
+        self.ensure_wire(wire);
         self.ports.push(Port { node, role, wire: None });
         self.plug(self.ports.len() - 1, Some(wire));
     }
@@ -269,7 +280,7 @@ impl CablingSim {
     /// its own, numbered after its first port, even where several run through one switch.
     pub fn configured_ports(&self, vlan: Option<u16>) -> Vec<OpenPort> {
         let open = self.open_ports(vlan);
-        let leads_to = |port: &OpenPort, other: &OpenPort| matches!(self.ports[port.port].role, PortRole::Listed(peer, _) if peer.0 as usize == other.node);
+        let leads_to = |port: &OpenPort, other: &OpenPort| self.ports[port.port].configured_peer() == Some(other.node);
         let mut ports = Vec::new();
         for near in &open {
             for far in open.iter().filter(|far| far.wire == near.wire && far.node > near.node) {
@@ -333,7 +344,7 @@ impl CablingSim {
     }
 
     /// Whether a wire ever carries such a frame from one end to the other. An end of `None` is the wire's own host.
-    pub fn passes(&self, wire: usize, ends: [Option<usize>; 2], frame: Frame) -> bool {
+    pub fn passes(&self, wire: usize, ends: [Option<usize>; 2], frame: FrameKind) -> bool {
         let is_mute = match self.wires[wire] {
             Quality::Silent => true,
             Quality::OneWay(muted) => ends[0] == Some(muted),
@@ -354,7 +365,10 @@ impl CablingSim {
         };
         let arrives = leaves + self.latency + if self.is_full(wire) { QUEUE_DELAY } else { Duration::ZERO };
         let is_reached = |&to: &usize| {
-            to != from && !is_lost && self.passes(wire, [Some(from), Some(to)], Frame::of(probe)) && entered.insert(to)
+            to != from
+                && !is_lost
+                && self.passes(wire, [Some(from), Some(to)], FrameKind::of(probe))
+                && entered.insert(to)
         };
         for to in self.ports_on(wire).filter(is_reached).collect::<Vec<_>>() {
             let node = self.ports[to].node;
@@ -432,7 +446,7 @@ impl CablingSim {
             let near = port.0 as usize;
             let Some(wire) = self.ports[near].wire else { return false };
             self.ports_on(wire).any(|far| {
-                self.ports[far].node == node && self.passes(wire, [Some(near), Some(far)], Frame::OurUnicast)
+                self.ports[far].node == node && self.passes(wire, [Some(near), Some(far)], FrameKind::OurUnicast)
             })
         };
         let stalled = self.world.stalled_routes(leads_to);

@@ -38,7 +38,7 @@ fn count_storm(sim: &mut CablingSim, vlan: Option<u16>, is_harsh: bool) {
     if entries.is_empty() {
         return;
     }
-    for looped @ &OpenPort { node, port, .. } in &open {
+    for &OpenPort { node, port, .. } in &open {
         if !learning::is_on_loop(sim.died.len(), sim.wires.len(), &open, port) {
             continue;
         }
@@ -47,7 +47,7 @@ fn count_storm(sim: &mut CablingSim, vlan: Option<u16>, is_harsh: bool) {
             counts.sent += MANY_FRAMES;
         }
         // Only in a harsh schedule does a port miss a storm that passes it one way.
-        if entries.contains(looped) || !is_harsh {
+        if entries.iter().any(|entry| entry.port == port) || !is_harsh {
             counts.received += MANY_FRAMES;
             if let Some(vlan) = vlan.filter(|_| sim.is_listening(node)) {
                 sim.world.machine_mut(node).handle_tagged_broadcast(PortId(port as u32), vlan);

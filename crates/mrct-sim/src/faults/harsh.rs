@@ -5,10 +5,10 @@ use fastrand::Rng;
 use super::{
     cabling::CablingSim,
     steps::Step,
-    wires::{Frames, Obstacle},
+    wires::{Filter, Obstacle},
 };
 
-const FILTERS: [Frames; 3] = [Frames::OurEtherType, Frames::UnregisteredMulticast, Frames::UnknownUnicast];
+const FILTERS: [Filter; 3] = [Filter::OurEtherType, Filter::UnregisteredMulticast, Filter::UnknownUnicast];
 
 pub(super) fn draw(sim: &CablingSim, rng: &mut Rng) -> Vec<Step> {
     let node = rng.usize(..sim.died.len());
@@ -18,8 +18,8 @@ pub(super) fn draw(sim: &CablingSim, rng: &mut Rng) -> Vec<Step> {
     let obstruct = |wire, from, to, drops| vec![Step::Obstruct(Obstacle { wire, from, to, drops })];
     match (rng.u8(..8), rng.choice(&plugged), rng.choice(&plugged)) {
         (0, Some(&(_, wire)), _) => obstruct(wire, vec![], vec![], filter),
-        (1, Some(&(mute, wire)), _) => obstruct(wire, vec![mute], vec![], Frames::All),
-        (2, Some(&(deaf, wire)), _) => obstruct(wire, vec![], vec![deaf], Frames::All),
+        (1, Some(&(mute, wire)), _) => obstruct(wire, vec![mute], vec![], Filter::All),
+        (2, Some(&(deaf, wire)), _) => obstruct(wire, vec![], vec![deaf], Filter::All),
         (3, Some(&(_, wire)), Some(&(_, other))) if wire != other => {
             vec![Step::Trunk { wires: [wire, other], drops: rng.bool().then_some(filter) }]
         }
@@ -27,7 +27,7 @@ pub(super) fn draw(sim: &CablingSim, rng: &mut Rng) -> Vec<Step> {
         (4, ..) => {
             let wire = sim.wires.len();
             let guests = rng.choose_multiple(running, 2).into_iter().map(|node| Step::NewGuest { node, wire });
-            obstruct(wire, vec![], vec![], Frames::OurEtherType).into_iter().chain(guests).collect()
+            obstruct(wire, vec![], vec![], Filter::OurEtherType).into_iter().chain(guests).collect()
         }
         (5, Some(&(_, wire)), _) => vec![Step::NewHost { wire }],
         (6, ..) => vec![Step::Kill(node)],

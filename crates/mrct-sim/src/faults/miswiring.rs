@@ -71,10 +71,7 @@ fn is_switch(sim: &CablingSim, wire: usize) -> bool {
 
 /// The nodes of the least link that has a port at each end on this wire. Parallel cables may be crossed.
 fn cable_ends(sim: &CablingSim, wire: usize) -> Option<[usize; 2]> {
-    let ends = |port: usize| match sim.ports[port].role {
-        PortRole::Listed(peer, _) => Some([sim.ports[port].node, peer.0 as usize]),
-        _ => None,
-    };
+    let ends = |port: usize| Some([sim.ports[port].node, sim.ports[port].configured_peer()?]);
     let listed = || sim.ports_on(wire).filter_map(ends);
     listed().filter(|&[a, b]| a < b && listed().any(|back| back == [b, a])).min()
 }

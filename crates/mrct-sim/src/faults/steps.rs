@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     vlans::HostVlans,
-    wires::{Frames, Obstacle, Quality},
+    wires::{Filter, Obstacle, Quality},
 };
 
 /// A network at its start. Nodes, ports and wires are each numbered from 0.
@@ -77,7 +77,7 @@ impl Setup {
         }
     }
 
-    /// Filters, one-way wires, stalls and deaths may come anywhere, and excuse nothing.
+    /// Filters, one-way wires, stalls and deaths may come anywhere, and the hosts must still reach each other in the end.
     pub fn harsh(self) -> Self {
         Self { is_harsh: true, ..self }
     }
@@ -135,7 +135,7 @@ pub(super) enum Step {
     /// Two switches are joined, and both have the first one's number from now on.
     Trunk {
         wires: [usize; 2],
-        drops: Option<Frames>,
+        drops: Option<Filter>,
     },
     /// The wires of two ports are exchanged by an STP switch, which flags that in a BPDU.
     FailOver([usize; 2]),

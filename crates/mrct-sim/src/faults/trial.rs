@@ -11,7 +11,7 @@ use super::{
     counters,
     learning::{self, StaleAddress},
     steps::{CablingSchedule, Setup, Step},
-    wires::{Frames, Obstacle, Quality},
+    wires::{Filter, Obstacle, Quality},
 };
 
 const LONGEST_LOOP: Duration = Duration::from_secs(1);
@@ -79,11 +79,11 @@ impl Trial {
             Step::NewPort { node, wire } => sim.add_port(node, PortRole::Unlisted, wire),
             Step::NewGuest { node, wire } => sim.add_port(node, PortRole::Guest, wire),
             Step::NewHost { wire } => {
-                sim.name_wire(wire);
+                sim.ensure_wire(wire);
                 sim.switches_with_hosts.insert(wire);
             }
             Step::Plug { port, wire } => {
-                sim.name_wire(wire.unwrap_or(0));
+                sim.ensure_wire(wire.unwrap_or(0));
                 sim.plug(port, wire);
             }
             Step::Repatch { port, wire } => self.repatch(port, wire),
@@ -110,12 +110,12 @@ impl Trial {
     }
 
     fn repatch(&mut self, port: usize, wire: usize) {
-        self.sim.name_wire(wire);
+        self.sim.ensure_wire(wire);
         self.sim.ports[port].wire = Some(wire);
         self.moved.insert(port, self.sim.world.now());
     }
 
-    fn join_switches(&mut self, [wire, other]: [usize; 2], drops: Option<Frames>) {
+    fn join_switches(&mut self, [wire, other]: [usize; 2], drops: Option<Filter>) {
         let [near, far] = [wire, other].map(|wire| self.sim.ports_on(wire).collect::<Vec<_>>());
         for &port in &far {
             self.repatch(port, wire);

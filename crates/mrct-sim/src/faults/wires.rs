@@ -19,7 +19,7 @@ pub(super) enum Quality {
 
 /// A frame, as far as a filter tells it from others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Frame {
+pub(super) enum FrameKind {
     /// A host's broadcast, which stands for all its traffic.
     Broadcast,
     OurMulticast,
@@ -27,7 +27,7 @@ pub(super) enum Frame {
     OurUnicast,
 }
 
-impl Frame {
+impl FrameKind {
     pub fn of(probe: &Probe) -> Self {
         if probe.destination[0] & 1 == 1 { Self::OurMulticast } else { Self::OurUnicast }
     }
@@ -36,7 +36,7 @@ impl Frame {
 /// What a filter drops.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Frames {
+pub(super) enum Filter {
     All,
     OurEtherType,
     UnregisteredMulticast,
@@ -54,19 +54,19 @@ pub(super) struct Obstacle {
     /// Likewise, the ports that it keeps them from.
     #[serde(default)]
     pub to: Vec<usize>,
-    pub drops: Frames,
+    pub drops: Filter,
 }
 
 impl Obstacle {
     /// An end of `None` is the wire's own host.
-    pub fn stops(&self, wire: usize, [from, to]: [Option<usize>; 2], frame: Frame) -> bool {
+    pub fn stops(&self, wire: usize, [from, to]: [Option<usize>; 2], frame: FrameKind) -> bool {
         let is_among =
             |ports: &[usize], end: Option<usize>| ports.is_empty() || end.is_some_and(|port| ports.contains(&port));
         let is_dropped = match self.drops {
-            Frames::All => true,
-            Frames::OurEtherType => frame != Frame::Broadcast,
-            Frames::UnregisteredMulticast => frame == Frame::OurMulticast,
-            Frames::UnknownUnicast => frame == Frame::OurUnicast,
+            Filter::All => true,
+            Filter::OurEtherType => frame != FrameKind::Broadcast,
+            Filter::UnregisteredMulticast => frame == FrameKind::OurMulticast,
+            Filter::UnknownUnicast => frame == FrameKind::OurUnicast,
         };
         is_dropped && wire == self.wire && is_among(&self.from, from) && is_among(&self.to, to)
     }

@@ -280,7 +280,7 @@ impl World {
         self.incident[node].iter().map(|&(cable, _)| cable).collect()
     }
 
-    /// Changes what a host has in its VLANs, unless its node is frozen or restarting.  
+    /// Changes what a host has in its VLANs, unless its node is frozen or restarting.
     pub fn set_vlans(&mut self, node: usize, vlans: HostVlans) {
         if self.is_running(node) {
             self.vlans[node] = vlans;
@@ -511,7 +511,7 @@ impl World {
             for side in (0..2).filter(|&side| self.is_running(cable.ends[side])) {
                 if cable.believed[side] != cable.connected.then_some(cable.connection) {
                     events.push(Event::Detect(index, side));
-                } else if cable.in_flight[side].front().is_some_and(|&(arrives, _)| arrives <= self.now) {
+                } else if cable.has_arrival(side, self.now) {
                     events.push(Event::Deliver(index, side));
                 }
             }
@@ -629,8 +629,10 @@ impl World {
         let cable = &mut self.cables[cable];
         let host = &mut self.hosts[cable.ends[side]];
         host.unpolled = true;
-        let has_arrived = cable.in_flight[side].front().is_some_and(|&(arrives, _)| arrives <= self.now);
-        match has_arrived.then(|| cable.in_flight[side].pop_front()).flatten() {
+        if !cable.has_arrival(side, self.now) {
+            return Ok(());
+        }
+        match cable.in_flight[side].pop_front() {
             Some((_, Parcel::Frame(bytes))) => {
                 let frame: Frame = wire::decode(&bytes).expect("this process encoded it");
                 host.machine.handle_frame(self.now, cable.peers[side], frame, Epoch(u64::MAX))?;
@@ -773,6 +775,10 @@ impl Cable {
         if self.connected && self.believed[from] == Some(self.connection) {
             self.in_flight[1 - from].push_back((arrives, parcel));
         }
+    }
+
+    fn has_arrival(&self, side: usize, now: Duration) -> bool {
+        self.in_flight[side].front().is_some_and(|&(arrives, _)| arrives <= now)
     }
 
     fn drain(&mut self, side: usize) {

@@ -52,7 +52,7 @@ pub(crate) struct Filter {
     did_commands_arrive: bool,
 }
 
-/// Reads what an earlier node has left in the kernel, if it has left a table.  
+/// Reads what an earlier node has left in the kernel, if it has left a table.
 pub(crate) fn read_sets(bridge: &str) -> io::Result<Option<PortSets>> {
     let Some(table) = Table::open(Family::Bridge, bridge).ok().filter(Table::exists) else { return Ok(None) };
     let indexes = |set| io::Result::Ok(table.elements(set)?.iter().filter_map(|key| u32_at(key, 0)).collect());

@@ -28,7 +28,7 @@ use crate::{
 const DRAINING: Duration = Duration::from_millis(500);
 
 impl StateMachine {
-    /// Begins to pause every link.   No link connects from now on.
+    /// Begins to pause every link. No link connects from now on.
     pub fn begin_restart(&mut self, now: Duration) {
         self.restart_by.get_or_insert(now + DRAINING);
     }

@@ -195,7 +195,7 @@ impl Model {
         faults
     }
 
-    /// One for each set of the node's links that may be given up.  
+    /// One for each set of the node's links that may be given up.
     fn restarts_in_place(&self, node: usize) -> impl Iterator<Item = Event> {
         let mut own = 0;
         for (index, _) in self.wires.iter().enumerate().filter(|(_, wire)| wire.ends.contains(&node)) {
